@@ -1,0 +1,1 @@
+"""Matrix equations and factorisations that work under `jit`, `vmap` and any derivative."""

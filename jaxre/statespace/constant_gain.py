@@ -1,0 +1,158 @@
+"""The likelihood from a filter whose gain never changes, corrected exactly for its start.
+
+Take any fixed point P of the Riccati equation, with gain K and forecast covariance Ω. With
+
+    L = T - K H,   Δ = P0 - P,   S = Σ (H Lᵗ)' Ω⁻¹ H Lᵗ,   s = Σ (H Lᵗ)' Ω⁻¹ v(t),
+
+where v are the forecast errors under the constant gain,
+
+    log-likelihood = constant-gain log-likelihood - ½ log det(I + ΔS) + ½ s'(I + ΔS)⁻¹ Δ s.
+
+All sums are taken by pairing neighbours, so a sample of N periods needs log N products, not N.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxre.linalg.arrays import size, symmetric
+from jaxre.linalg.dense import inverse_logdet
+from jaxre.linalg.riccati import riccati
+from jaxre.linalg.spectrum import decays_or_grows
+from jaxre.linalg.stein import lyapunov
+from jaxre.linalg.tracing import if_needed, nan_unless, one_at_a_time
+from jaxre.statespace.kalman import LOG_TWO_PI, SINGULAR, Belief, Evidence, Joint
+
+# The correction cancels terms of this size at most, so that eight decimals survive.
+MAX_CANCELLATION = 1e8
+
+
+class Gain(NamedTuple):
+    K: Array
+    L: Array
+    W: Array  # Ω⁻¹
+    logdet: Array
+    next_P: Array
+
+
+def _gain(system: Joint, P: Array) -> Gain:
+    m = len(system.F) - len(P)
+    V = system.F @ P @ system.F.T + system.V
+    W, logdet = inverse_logdet(V[:m, :m])
+    K = V[m:, :m] @ W
+    return Gain(K, system.F[m:] - K @ system.F[:m], W, logdet, V[m:, m:] - K @ V[:m, m:])
+
+
+@one_at_a_time
+def _stabilising(system: Joint, P0: Array) -> Array:
+    # A start above the solution matters: zero can be a fixed point whose L is explosive.
+    H, first = system.F[: -len(P0)], _gain(system, P0)
+    Z, _ = riccati(first.L.T, first.next_P - P0, -H.T @ first.W @ H, first.L, 1e-15 * size(P0), 20)
+    P = symmetric(P0 + Z)
+    last = _gain(system, P)
+    usual = jnp.sqrt(jnp.diagonal(P0) + 1e-30 * size(P0))
+    settled = jnp.all(jnp.abs(last.next_P - P) <= 1e-12 * jnp.outer(usual, usual))
+    # Near a unit root of L the derivative of P does not exist.
+    return nan_unless(settled & decays_or_grows(last.L * (1 + 1e-4))[0], P)
+
+
+@jax.custom_jvp
+def steady_covariance(system: Joint, P0: Array) -> Array:
+    """The stabilising solution of the Riccati equation, found from P0; NaN if there is none."""
+    return _stabilising(system, P0)
+
+
+@steady_covariance.defjvp
+def _(primals: tuple[Joint, Array], tangents: tuple[Joint, Array]) -> tuple[Array, Array]:
+    P = steady_covariance(*primals)
+    gain, change = jax.jvp(lambda system: _gain(system, P), primals[:1], tangents[:1])
+    return P, lyapunov(gain.L, change.next_P)
+
+
+def _powers(L: Array, periods: int) -> list[Array]:
+    """L, L², L⁴, ..., one for each binary digit of `periods`."""
+    powers = [L]
+    for _ in range(periods.bit_length() - 1):
+        powers.append(powers[-1] @ powers[-1])
+    return powers
+
+
+def _fixed_point(system: Joint, P0: Array, periods: int, square: bool) -> Array:
+    """With as many shocks as series zero is a fixed point, and it will do unless its L explodes."""
+    zero = jnp.zeros_like(P0)
+    if not len(P0):
+        return zero
+    if not square:
+        return steady_covariance(system, P0)
+    last = _powers(_gain(lax.stop_gradient(system), zero).L, periods)[-1]
+    explodes = ~(jnp.abs(jnp.trace(last)) + jnp.abs(jnp.sum(last * last.T)) < 2 * len(P0) + 100)
+    find = jax.checkpoint(steady_covariance)
+    return if_needed(explodes & jnp.isfinite(P0).all(), lambda: find(system, P0), zero)
+
+
+def _pairs(rows: Array) -> tuple[Array, Array]:
+    rows = jnp.pad(rows, ((0, len(rows) % 2), (0, 0)))
+    return rows[0::2], rows[1::2]
+
+
+def _recursion(b: Array, powers: list[Array]) -> Array:
+    """All of a(t) = L a(t-1) + b(t), from a(0) = b(0)."""
+    if len(b) == 1:
+        return b
+    L, (even, odd) = powers[0], _pairs(b)
+    odd = _recursion(even @ L.T + odd, powers[1:] or powers)
+    even = even + jnp.pad(odd[:-1], ((1, 0), (0, 0))) @ L.T
+    return jnp.concatenate([even, odd], axis=1).reshape(2 * len(odd), b.shape[1])[: len(b)]
+
+
+def _vector_sum(w: Array, powers: list[Array]) -> Array:
+    """Σ (Lᵗ)' w(t)."""
+    for L in powers[: (len(w) - 1).bit_length()]:
+        even, odd = _pairs(w)
+        w = even + odd @ L
+    return w[0]
+
+
+def _matrix_sums(M: Array, powers: list[Array], lengths: tuple[int, ...]) -> list[Array]:
+    """Σ (Lᵗ)' M Lᵗ over the first periods, for each of the lengths."""
+    totals: list = [None] * len(lengths)
+    for digit, L in enumerate(powers):
+        for i, length in enumerate(lengths):
+            if length >> digit & 1:
+                totals[i] = M if totals[i] is None else M + L.T @ totals[i] @ L
+        M = M + L.T @ M @ L
+    return totals
+
+
+def constant_gain_filter(
+    system: Joint, state: Belief, data: Array, usual: Array, lengths: tuple[int, ...], square: bool
+) -> list[Evidence]:
+    """The evidence in the first periods of data without gaps, for each of the (positive) lengths.
+
+    `square` says that there are as many shocks as series. NaN wherever the result cannot be trusted.
+    """
+    periods, m = data.shape
+    P = _fixed_point(system, state.covariance, periods, square)
+    H, gain, Delta = system.F[:m], _gain(system, P), state.covariance - P
+    powers = _powers(gain.L, periods)
+    states = _recursion(jnp.concatenate([state.mean[None], data[:-1] @ gain.K.T]), powers)
+    errors = data - states @ H.T
+    surprises = errors @ gain.W
+    precision = jnp.diagonal(gain.W) * usual
+    regular = jnp.all((precision > 0) & (precision < SINGULAR))
+
+    def evidence(length: int, S: Array) -> Evidence:
+        s = _vector_sum(surprises[:length] @ H, powers)
+        squares, excess = jnp.sum(errors[:length] * surprises[:length]), Delta @ S
+        C, logdet = inverse_logdet(jnp.eye(len(S)) + excess)
+        explained = s @ (C @ (Delta @ s))
+        value = -0.5 * (length * (m * LOG_TWO_PI + gain.logdet) + logdet + squares - explained)
+        accurate = jnp.abs(explained) + jnp.abs(jnp.diagonal(excess)).sum() < MAX_CANCELLATION
+        D = state.diffuse
+        return Evidence(nan_unless(regular & accurate, value), s @ C @ D, D.T @ S @ C @ D)
+
+    return list(map(evidence, lengths, _matrix_sums(H.T @ gain.W @ H, powers, lengths)))

@@ -1,0 +1,41 @@
+"""Paths: impulse responses, simulations and announced shocks."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxre.linalg.arrays import Indices, take
+from jaxre.statespace.space import StateSpace
+
+
+@partial(jax.jit, static_argnames="periods")
+def impulse_responses(space: StateSpace, periods: int, impulses: Array | None = None) -> Array:
+    """[period, variable, experiment], for one column of `impulses` in each experiment."""
+    impact = space.J @ (space.impulses if impulses is None else impulses)
+    return lax.scan(lambda x, _: (space.H @ take(x, space.lagged), x), impact, length=periods)[1]
+
+
+@jax.jit
+def path(space: StateSpace, shocks: Array, state: Array | None = None) -> Array:
+    """[period, variable] in deviations, when each period's shocks come as a surprise."""
+    return space.propagate(jnp.zeros(len(space.lagged)) if state is None else state, shocks @ space.J.T)
+
+
+@partial(jax.jit, static_argnames="periods")
+def draw_shocks(space: StateSpace, key: Array, periods: int) -> Array:
+    return jax.random.normal(key, (periods, len(space.covariance))) @ space.impulses.T
+
+
+@partial(jax.jit, static_argnames="led")
+def discounted_future(G: Array, led: Indices, forcing: Array) -> Array:
+    """d(t) = forcing[t] + G d(t+1)[led]: what a path that is known today adds to each period."""
+
+    def step(later: Array, push: Array) -> tuple[Array, Array]:
+        now = push + G @ take(later, led)
+        return now, now
+
+    return lax.scan(step, jnp.zeros(forcing.shape[1:]), forcing, reverse=True)[1]
