@@ -1,7 +1,84 @@
-"""Solve and estimate linear rational-expectations models in JAX."""
-import jax
-jax.config.update("jax_enable_x64", True)
-__version__ = "0.1.0"
-from jaxre.errors import *
-from jaxre.solvers.solve import solve
+"""Solve and estimate linear rational-expectations models in JAX.
+
+Importing jaxre turns on float64 and, unless told otherwise, gives JAX one CPU device for each core.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxre import _setup  # noqa: F401
+
+# isort: split
+from jaxre.errors import JaxreError, JaxreWarning, Status
+from jaxre.model.model import Model
+from jaxre.model.priors import Prior
+from jaxre.solvers.continuous import solve_continuous
+from jaxre.solvers.control import solve_control
 from jaxre.solvers.diagnosis import diagnose
+from jaxre.solvers.king_watson import solve_king_watson, solve_timing
+from jaxre.solvers.klein import solve_binder_pesaran, solve_klein
+from jaxre.solvers.polynomial import solve_polynomial
+from jaxre.solvers.reduction import reduce_system
+from jaxre.solvers.sims import solve_sims
+from jaxre.solvers.solve import Solution, solve
+from jaxre.solvers.switching import solve_switching
+
+if TYPE_CHECKING:
+    from jaxre.data.read import read_data
+    from jaxre.estimation.calibrate import calibrate
+    from jaxre.estimation.estimate import estimate
+    from jaxre.estimation.identification import identify
+    from jaxre.estimation.mode import find_mode
+    from jaxre.estimation.result import load_result
+    from jaxre.examples import example
+    from jaxre.modfile.load import load, parse
+    from jaxre.policy.commitment import commitment
+    from jaxre.policy.discretion import discretion
+    from jaxre.policy.loss import loss
+    from jaxre.policy.simple_rule import frontier, optimal_rule
+    from jaxre.report.export import to_latex
+    from jaxre.report.plots import plot
+    from jaxre.sweeps.sweep import sweep
+
+__version__ = "0.1.0"
+
+# These need pandas, Lark, NumPyro, Optax or Matplotlib, so they are imported on first use.
+_LAZY = {
+    "calibrate": "estimation.calibrate",
+    "commitment": "policy.commitment",
+    "discretion": "policy.discretion",
+    "estimate": "estimation.estimate",
+    "example": "examples",
+    "find_mode": "estimation.mode",
+    "frontier": "policy.simple_rule",
+    "identify": "estimation.identification",
+    "load": "modfile.load",
+    "load_result": "estimation.result",
+    "loss": "policy.loss",
+    "optimal_rule": "policy.simple_rule",
+    "parse": "modfile.load",
+    "plot": "report.plots",
+    "read_data": "data.read",
+    "sweep": "sweeps.sweep",
+    "to_latex": "report.export",
+}
+
+__all__ = [
+    "JaxreError", "JaxreWarning", "Model", "Prior", "Solution", "Status", "calibrate", "commitment", "diagnose",
+    "discretion", "estimate", "example", "find_mode", "frontier", "identify", "load", "load_result", "loss",
+    "optimal_rule", "parse", "plot", "read_data", "reduce_system", "solve", "solve_binder_pesaran",
+    "solve_continuous", "solve_control", "solve_king_watson", "solve_klein", "solve_polynomial", "solve_sims",
+    "solve_switching", "solve_timing", "sweep", "to_latex",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'jaxre' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"jaxre.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -28,7 +28,7 @@ def as_array(name: str, value: Any, *shape: int | None) -> Array:
     if array.ndim != len(shape) or any(want not in (None, got) for got, want in zip(array.shape, shape)):
         wanted = ", ".join("any" if length is None else str(length) for length in shape)
         raise JaxreError(f"{name} has shape {array.shape}, but it must have shape ({wanted}).")
-    return jnp.asarray(array, jnp.float64)
+    return array.astype(np.float64)  # type: ignore[return-value]
 
 
 def as_square(**matrices: Any) -> list[Array]:
@@ -46,7 +46,7 @@ def take(M: Array, indices: Sequence[int], axis: int = 0) -> Array:
     first = indices[0] if len(indices) else 0
     run = tuple(indices) == tuple(range(first, first + len(indices)))
     which = slice(first, first + len(indices)) if run else np.array(indices)
-    return jnp.asarray(M)[(slice(None),) * (axis % M.ndim) + (which,)]
+    return M[(slice(None),) * (axis % M.ndim) + (which,)]
 
 
 def spread(M: Array, columns: Sequence[int], width: int) -> Array:

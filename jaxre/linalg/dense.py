@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxre.linalg.tracing import one_at_a_time
@@ -14,14 +15,33 @@ eigh = one_at_a_time(lambda M: tuple(jnp.linalg.eigh(M)))
 qr = one_at_a_time(lambda M: jnp.linalg.qr(M, mode="complete")[0])
 
 
+def _by_substitution(M: Array, B: Array) -> tuple[Array, Array]:
+    lu, _, order = lax.linalg.lu(M)
+    X = lax.linalg.triangular_solve(lu, B[order], left_side=True, lower=True, unit_diagonal=True)
+    return lax.linalg.triangular_solve(lu, X, left_side=True, lower=False), lu
+
+
+def _by_elimination(M: Array, B: Array) -> tuple[Array, Array]:
+    """For small matrices on a CPU. Factoring [M B] applies the pivots and L⁻¹ to B in the same call."""
+    n = len(M)
+    both = lax.linalg.lu(jnp.concatenate([M, B], axis=1))[0]
+    lu, B = both[:, :n], both[:, n:]
+    if B.size < 1024:
+        return lax.linalg.triangular_solve(lu, B, left_side=True, lower=False), lu
+    # From here on OpenBLAS wakes its threads for a triangular solve, which takes longer than the solve.
+    # Factoring U above a tiny identity leaves U⁻¹ in the identity's place, on one thread.
+    tiny = 2.0**-400
+    below = lax.linalg.lu(jnp.concatenate([jnp.triu(lu), tiny * np.eye(n)]))[0][n:]
+    return jnp.where(jnp.abs(jnp.diagonal(lu)).min() > tiny, below / tiny, jnp.nan) @ B, lu
+
+
 @one_at_a_time
 def _lu_solve(M: Array, B: Array) -> tuple[Array, Array]:
     """M⁻¹B and log |det M|. A singular M gives infinity or NaN."""
     if not len(M):
         return B, jnp.zeros(())
-    lu, _, order = lax.linalg.lu(M)
-    X = lax.linalg.triangular_solve(lu, B[order], left_side=True, lower=True, unit_diagonal=True)
-    X = lax.linalg.triangular_solve(lu, X, left_side=True, lower=False)
+    on_cpu = _by_elimination if len(M) <= 70 else _by_substitution
+    X, lu = lax.platform_dependent(M, B, cpu=on_cpu, default=_by_substitution)
     return X, jnp.log(jnp.abs(jnp.diagonal(lu))).sum()
 
 

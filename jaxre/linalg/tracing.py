@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, dataclass_transform
 
@@ -12,6 +13,9 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 T = TypeVar("T")
+
+# On small matrices the older code generator of jaxlib 0.10 compiles in half the time, and runs no slower.
+QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 
 
 def static(default: Any = dataclasses.MISSING) -> Any:
@@ -29,6 +33,21 @@ def pytree(cls: type[T]) -> type[T]:
 def is_traced(*values: Any) -> bool:
     """Whether any value is unknown for now, so that failure must be a status and not an exception."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def compiled(function: Callable[..., T], static: str | tuple[str, ...] = ()) -> Callable[..., T]:
+    """`jit`, for a function that users reach by a plain call and whose compile time they feel."""
+    inside = jax.jit(function, static_argnames=static)
+    outermost = jax.jit(function, static_argnames=static, compiler_options=QUICK_COMPILE)
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> T:
+        if is_traced(arguments, keywords):
+            return inside(*arguments, **keywords)
+        with jax.core.eval_context():  # compiler options are refused within another jit
+            return outermost(*arguments, **keywords)
+
+    return call
 
 
 def choose(condition: Any, yes: T, no: T) -> T:
@@ -107,7 +126,11 @@ def flat_where_infinite(function: Callable[[T], tuple[Array, Any]]) -> Callable[
     def _(primals: tuple[T], tangents: tuple[T]) -> tuple[Any, Any]:
         value, slope, extra = jax.linearize(function, *primals, has_aux=True)
         finite = jnp.isfinite(value)
-        change = slope(jax.tree.map(lambda t: jnp.where(finite, t, 0.0), tangents[0]))
+
+        def kept(tangent: Array) -> Array:
+            return tangent if tangent.dtype == jax.dtypes.float0 else jnp.where(finite, tangent, 0.0)
+
+        change = slope(jax.tree.map(kept, tangents[0]))
         still = jax.tree.map(jax.custom_derivatives.zero_from_primal, extra)
         return (value, extra), (jnp.where(finite, change, 0.0), still)
 

@@ -14,6 +14,7 @@ from jaxre.linalg.fixed_point import iterate
 from jaxre.linalg.spectrum import decays_or_grows
 from jaxre.linalg.stein import stein
 from jaxre.linalg.tracing import all_finite, choose, first_that_holds, if_needed
+from jaxre.solvers.options import Options
 from jaxre.solvers.system import Factors, Iteration, Outcome, System
 from jaxre.solvers.verdict import Census, census, certificate
 
@@ -31,6 +32,18 @@ def _drift(system: System, X: Array, factors: Factors) -> Array:
     return size(take(factors.F, system.led) - X) / jnp.maximum(1.0, size(X))
 
 
+def _shifted(iteration: Iteration, mu: Array) -> Iteration:
+    """The iteration on F - μI, which solves (A + μB + μ²C, B + 2μC, C). Rendahl (2017), section 3.2."""
+
+    def run(system: System, start: Array, tol: Array, most: Array) -> tuple[Array, Array]:
+        A, B, C = system.full()
+        centre = mu * jnp.eye(len(B))
+        X, steps = iteration(System.dense(A + mu * B + mu**2 * C, B + 2 * mu * C, C), start - centre, tol, most)
+        return X + centre, steps
+
+    return run
+
+
 class _Round(NamedTuple):
     start: Array
     census: Census
@@ -39,29 +52,31 @@ class _Round(NamedTuple):
     done: Array
 
 
-def search(
-    iteration: Iteration, system: System, start: Array, cutoff: Array, tol: Array, most: Array, restart: bool
-) -> Outcome:
+def search(iteration: Iteration, system: System, start: Array, options: Options) -> Outcome:
     """Iterate from `start` and find the verdict. Nearly always the first round settles both.
 
     A solvent that is only roughly right is polished by another round. Where there is no solvent, or
     it proves nothing, the roots are counted; if they show a unique solution, the next round starts there.
     """
+    cutoff, tol, most, restart = options.cutoff, options.tol, options.max_iterations, options.select != "any"
 
     def next_round(last: _Round) -> _Round:
-        X, steps = iteration(system, last.start, tol, most - last.outcome.iterations)
+        first = last.number == 0
+        run = iteration if options.shift is None else _shifted(iteration, jnp.where(first, options.shift, 0.0))
+        X, steps = run(system, last.start, tol, most - last.outcome.iterations)
         steps += last.outcome.iterations
         factors = system.step(X)
         drift, can_go_on = _drift(system, X, factors), (steps < most) & (last.number + 1 < MAX_ROUNDS)
-        exact = drift <= jnp.maximum(10 * tol, jnp.where(last.number == 0, 1e-11, 1e-9))
+        exact = drift <= jnp.maximum(10 * tol, jnp.where(first, 1e-11, 1e-9))
         verdict, plausible = certificate(system, factors, cutoff)
 
         counted = last.census.verdict != Status.UNDECIDED
         proved = exact & (verdict != Status.UNDECIDED)
         confirmed = exact & counted & plausible
-        polish = ~exact & (drift < 1e-4) & can_go_on
+        # Many steps mean a narrow gap between the roots, where a small drift can hide a larger error.
+        polish = (~exact | (first & restart & (steps > 14))) & (drift < 1e-4) & can_go_on
         stuck = finite & ~proved & ~polish & ~counted & ~last.done
-        count = if_needed(stuck, lambda: census(system, cutoff), last.census)
+        count = if_needed(stuck, lambda: census(system, cutoff), last.census) if options.thorough else last.census
         again = stuck & (count.verdict == Status.UNIQUE) & can_go_on & (restart | (exact & plausible))
         status = first_that_holds(
             (~finite, Status.NOT_FINITE),

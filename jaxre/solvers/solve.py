@@ -6,14 +6,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxre.errors import JaxreError
 from jaxre.linalg.arrays import Indices, as_array, as_square, spread, take
 from jaxre.linalg.dense import inverse
 from jaxre.linalg.spectrum import CUTOFF
 from jaxre.linalg.stein import stein
-from jaxre.linalg.tracing import nan_unless, pytree, static
-from jaxre.solvers.core import Options, Solved, solve_system, solver_options, with_start
+from jaxre.linalg.tracing import compiled, is_traced, nan_unless, pytree, static
+from jaxre.solvers.core import Solved, solve_system
+from jaxre.solvers.options import Options, lean_first, solver_options, with_start
 from jaxre.solvers.system import System
 from jaxre.statespace.dynamics import Dynamics
 from jaxre.statespace.responses import discounted_future
@@ -68,6 +71,8 @@ class Solution(Dynamics):
         The shocks are zero after their last row. `initial` holds the variables' levels in period -1.
         """
         space = self._space()
+        if not is_traced(self._G) and np.isnan(self._G).any():
+            raise JaxreError("Announced shocks are not defined for discretion, timing or select='minimum_norm'.")
         forcing = as_array("shocks", shocks, None, len(self.shocks)) @ self.Q.T
         before = self.steady_state if initial is None else as_array("initial", initial, len(self.F))
         state = take(before - self.steady_state, self._lagged)
@@ -104,8 +109,8 @@ def as_solution(system: System, solved: Solved, names: Names | None = None) -> S
     )
 
 
-@jax.jit
-def _solve(A: Array, B: Array, C: Array, D: Array | None, options: Options) -> Solution:
+@compiled
+def _solve(options: Options, A: Array, B: Array, C: Array, D: Array | None) -> Solution:
     system = System.dense(A, B, C)
     if D is not None:
         return as_solution(system, solve_system(system, D, options))
@@ -148,4 +153,4 @@ def solve(
         None if F0 is None else as_array("F0", F0, *A.shape),
         None if shift is None else as_array("shift", shift),
     )
-    return _solve(A, B, C, None if D is None else as_array("D", D, len(A), None), options)
+    return lean_first(_solve, options, A, B, C, None if D is None else as_array("D", D, len(A), None))

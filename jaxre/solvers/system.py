@@ -48,7 +48,7 @@ class System:
 
     def current(self, X: Array) -> Array:
         """M = B + C F: the coefficient on x(t), once expectations are formed by X."""
-        return self.B + spread(self.C @ X, self.lagged, len(self.B))
+        return self.B + spread(self.C @ X, self.lagged, self.B.shape[1])
 
     def step(self, X: Array) -> Factors:
         """One step of time iteration from X."""

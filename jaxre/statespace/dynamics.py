@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxre.errors import JaxreError, Status, whole_number
 from jaxre.linalg.arrays import as_array, take
-from jaxre.linalg.tracing import flat_where_infinite, is_traced, pytree
+from jaxre.linalg.tracing import compiled, flat_where_infinite, is_traced, pytree
 from jaxre.statespace import likelihood
 from jaxre.statespace.kalman import Measurement
 from jaxre.statespace.moments import Filter, autocovariances, frequency_filter
@@ -41,13 +41,18 @@ def _filter(hp_filter: Any, band: Any) -> Filter | None:
     return frequency_filter(hp_filter, band)
 
 
-@partial(jax.jit, static_argnames="plan")
+@partial(compiled, static="plan")
 def _log_likelihood(
     space: StateSpace, measurement: Measurement, data: Array, initial: Initial, plan: likelihood.Plan
 ) -> tuple[Array, Array]:
     deviations = data - take(space.mean, measurement.observed)[None, :]
     guarded = flat_where_infinite(lambda inputs: likelihood.log_likelihood(*inputs, plan))
     return guarded((space, measurement, deviations, initial))
+
+
+@compiled
+def _state_space(solution: Dynamics) -> StateSpace:
+    return solution._state_space()
 
 
 @pytree
@@ -72,7 +77,7 @@ class Dynamics:
     def _space(self) -> StateSpace:
         if not is_traced(self.status) and jnp.ndim(self.status):
             raise JaxreError("This is a batch of solutions. Call the method inside vmap, on one at a time.")
-        return self._state_space().required()
+        return _state_space(self).required()
 
     def with_shock_covariance(self, covariance: Any) -> Self:
         """The same solution, driven by shocks with another covariance."""
@@ -116,7 +121,7 @@ class Dynamics:
         plan = likelihood.plan(data, presample, initial)
         value, status = _log_likelihood(space, measurement, data, initial, plan)
         likelihood.require_regular(
-            status, space, series, lambda: likelihood.singular_series(space, measurement, data, initial)
+            status, (space, data), series, lambda: likelihood.singular_series(space, measurement, data, initial)
         )
         return value
 

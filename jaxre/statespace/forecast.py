@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxre.linalg.arrays import size, take
 from jaxre.linalg.dense import cholesky, pseudo_inverse, rank
-from jaxre.linalg.tracing import nan_unless
+from jaxre.linalg.tracing import compiled, nan_unless
 from jaxre.statespace.responses import impulse_responses
 from jaxre.statespace.space import StateSpace
 
@@ -24,7 +24,7 @@ class Conditions(NamedTuple):
     shocks: tuple[int, ...] | None
 
 
-@partial(jax.jit, static_argnames=("periods", "conditions"))
+@partial(compiled, static=("periods", "conditions"))
 def forecast(
     space: StateSpace, state: Array, covariance: Array, periods: int, conditions: Conditions, targets: Array
 ) -> tuple[Array, Array]:

@@ -92,14 +92,14 @@ def log_likelihood(
     return jnp.where(solved & jnp.isfinite(value), value, -jnp.inf), lax.stop_gradient(status)
 
 
-def require_regular(status: Any, data: Any, series: tuple[str, ...], locate: Callable[[], Any]) -> None:
+def require_regular(status: Any, inputs: Any, series: tuple[str, ...], locate: Callable[[], Any]) -> None:
     """Outside `jit`, raise for the two failures that no other parameter values are likely to cure."""
     if is_traced(status):
         return
     if status == Status.NONSTATIONARY:
         raise SolutionError(Status.NONSTATIONARY)
     if status == Status.STOCHASTIC_SINGULARITY:
-        guilty = series if is_traced(data) else [series[i] for i in locate()] or series
+        guilty = series if is_traced(inputs) else [series[i] for i in locate()] or series
         raise singularity_error(guilty)
 
 

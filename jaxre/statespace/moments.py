@@ -13,7 +13,7 @@ from jaxre.linalg.arrays import symmetric, take
 from jaxre.linalg.dense import solve
 from jaxre.linalg.spectrum import CUTOFF, decays_or_grows, stable_projector
 from jaxre.linalg.stein import lyapunov
-from jaxre.linalg.tracing import if_needed
+from jaxre.linalg.tracing import compiled, if_needed
 from jaxre.statespace.responses import impulse_responses
 from jaxre.statespace.space import StateSpace
 
@@ -77,7 +77,7 @@ def _integrate(space: StateSpace, filter: Filter, of: Any, zero: Array) -> Array
     return lax.scan(add, zero, filter)[0]
 
 
-@partial(jax.jit, static_argnames="lags")
+@partial(compiled, static="lags")
 def autocovariances(space: StateSpace, lags: int, filter: Filter | None = None) -> Array:
     """[k, i, j] = Cov(x_i(t), x_j(t-k)) for k up to `lags`. NaN for a variable with a unit root."""
     if filter is not None:
@@ -94,7 +94,7 @@ def autocovariances(space: StateSpace, lags: int, filter: Filter | None = None) 
     return jnp.where(jnp.outer(stationary, stationary)[None], jnp.concatenate([now[None], later]), jnp.nan)
 
 
-@partial(jax.jit, static_argnames="horizon")
+@partial(compiled, static="horizon")
 def variance_by_shock(space: StateSpace, horizon: int | None = None, filter: Filter | None = None) -> Array:
     """[variable, shock]: each orthogonal shock's part of the variance, or of the forecast error's."""
     if horizon is not None:

@@ -9,28 +9,29 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxre.linalg.arrays import Indices, take
+from jaxre.linalg.tracing import compiled
 from jaxre.statespace.space import StateSpace
 
 
-@partial(jax.jit, static_argnames="periods")
+@partial(compiled, static="periods")
 def impulse_responses(space: StateSpace, periods: int, impulses: Array | None = None) -> Array:
     """[period, variable, experiment], for one column of `impulses` in each experiment."""
     impact = space.J @ (space.impulses if impulses is None else impulses)
     return lax.scan(lambda x, _: (space.H @ take(x, space.lagged), x), impact, length=periods)[1]
 
 
-@jax.jit
+@compiled
 def path(space: StateSpace, shocks: Array, state: Array | None = None) -> Array:
     """[period, variable] in deviations, when each period's shocks come as a surprise."""
     return space.propagate(jnp.zeros(len(space.lagged)) if state is None else state, shocks @ space.J.T)
 
 
-@partial(jax.jit, static_argnames="periods")
+@partial(compiled, static="periods")
 def draw_shocks(space: StateSpace, key: Array, periods: int) -> Array:
     return jax.random.normal(key, (periods, len(space.covariance))) @ space.impulses.T
 
 
-@partial(jax.jit, static_argnames="led")
+@partial(compiled, static="led")
 def discounted_future(G: Array, led: Indices, forcing: Array) -> Array:
     """d(t) = forcing[t] + G d(t+1)[led]: what a path that is known today adds to each period."""
 

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxre.linalg.tracing import compiled
 from jaxre.statespace.kalman import Evidence, Measurement, Update, joint, kalman_filter, update
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.start import Initial, integrate_diffuse, start
@@ -20,7 +21,7 @@ class Smoothed(NamedTuple):
     end_covariance: Array  # of the state after the last period
 
 
-@jax.jit
+@compiled
 def smooth(space: StateSpace, measurement: Measurement, data: Array, initial: Initial) -> Smoothed:
     """The disturbance smoother of Durbin and Koopman (2012, section 4.5), from any start."""
     system, m = joint(space, measurement), data.shape[1]
@@ -54,7 +55,7 @@ def smooth(space: StateSpace, measurement: Measurement, data: Array, initial: In
     return Smoothed(space.propagate(a, forcing), shocks, slopes[:, :m] @ measurement.errors, end_covariance)
 
 
-@jax.jit
+@compiled
 def contributions(space: StateSpace, smoothed: Smoothed) -> Array:
     """[period, variable, cause]: each shock's part in the deviations, then that of the initial state."""
     forcing = space.J[None] * smoothed.shocks[:, None, :]

@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxre.errors import SolutionError, position
+from jaxre.errors import SolutionError, Status, position
 from jaxre.linalg.arrays import Indices, take
 from jaxre.linalg.dense import cholesky
-from jaxre.linalg.tracing import all_finite, is_traced, pytree, static
+from jaxre.linalg.tracing import is_traced, pytree, static
 
 
 class Names(NamedTuple):
@@ -77,8 +78,10 @@ class StateSpace:
         """Itself; but outside `jit`, an error if the solve gave no matrices."""
         if is_traced(self.status, self.H, self.J):
             return self
-        if self.status != 0 and not (self.H.size + self.J.size and all_finite(self.H, self.J)):
-            raise SolutionError(int(self.status))
+        if (status := int(self.status)) != Status.UNIQUE:
+            entries = np.concatenate([np.ravel(self.H), np.ravel(self.J)])
+            if not entries.size or np.isnan(entries).any():
+                raise SolutionError(status)
         return self
 
     def propagate(self, state: Array, forcing: Array) -> Array:

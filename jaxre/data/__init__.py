@@ -1,0 +1,1 @@
+"""Data files, turned into tables; and the part of MATLAB that data files and model files use."""

@@ -1,0 +1,1 @@
+"""Named equations, their steady state and linearisation, and priors on their parameters."""

@@ -1,0 +1,120 @@
+"""Solving a model by a plain call: compiled once, with failures put into words."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxre.errors import JaxreError, SolutionError, Status, listed
+from jaxre.linalg.tracing import compiled, is_traced, nan_unless
+from jaxre.model.definition import Definition, Linearisation, solve_linearisation
+from jaxre.model.equations import Values
+from jaxre.model.steady_state import failure_message
+from jaxre.solvers.core import Solved
+from jaxre.solvers.diagnosis import Diagnosis, diagnose_system
+from jaxre.solvers.options import Options, lean_first, solver_options
+from jaxre.solvers.sims import minimum_norm_solution
+from jaxre.solvers.solve import Solution, as_solution
+from jaxre.statespace.space import Names
+
+T = TypeVar("T")
+
+
+def program(definition: Definition, function: Callable[..., T], *static: str) -> Callable[..., T]:
+    """`function(definition, ...)` compiled, and kept with the definition."""
+    if function not in definition.programs:
+        definition.programs[function] = compiled(partial(function, definition), static)
+    return definition.programs[function]
+
+
+def model_options(definition: Definition, **options: Any) -> Options:
+    return solver_options(**{"cutoff": definition.cutoff, **options})
+
+
+def linearise(definition: Definition, overrides: Values) -> Linearisation:
+    return program(definition, type(definition).linearise)(overrides)
+
+
+def _dressed(solution: Solution, linear: Linearisation) -> Solution:
+    steady_state = nan_unless(linear.status != Status.NO_STEADY_STATE, linear.steady_state)
+    return dataclasses.replace(solution, steady_state=steady_state, shock_covariance=linear.covariance)
+
+
+def _as_solution(linear: Linearisation, solved: Solved, names: Names) -> Solution:
+    return _dressed(as_solution(linear.system, solved, names), linear)
+
+
+@partial(compiled, static="names")
+def _solve_plain(options: Options, linear: Linearisation, names: Names) -> Solution:
+    return _as_solution(linear, solve_linearisation(linear, options), names)
+
+
+def _solve_variant(definition: Definition, options: Options, linear: Linearisation) -> Solution:
+    return _as_solution(*definition.solve(linear, options), definition.form.names)
+
+
+def _solve_minimum_norm(definition: Definition, options: Options, linear: Linearisation) -> Solution:
+    fine = linear.status == Status.UNIQUE
+    solution = minimum_norm_solution(linear.system, nan_unless(fine, linear.D), definition.form.names, options.cutoff)
+    steady_state = jnp.concatenate([linear.steady_state, linear.steady_state[np.array(linear.system.led, int)]])
+    solution = dataclasses.replace(solution, status=jnp.where(fine, solution.status, linear.status))
+    return _dressed(solution, linear._replace(steady_state=steady_state))
+
+
+def solve(definition: Definition, overrides: Values, select: str | None = None, **keywords: Any) -> Solution:
+    definition.require_square()
+    plain = type(definition).solve is Definition.solve and definition.information is None
+    options = model_options(definition, select=None if select == "minimum_norm" else select, **keywords)
+    linear = linearise(definition, overrides)
+    require_linearised(definition, linear)
+    if select == "minimum_norm":
+        if not plain:
+            raise JaxreError("select='minimum_norm' has no meaning under discretion, or timing within the period.")
+        solution = program(definition, _solve_minimum_norm)(options, linear)
+    elif plain:
+        # Models of one shape share this compiled solver, so a new calibration compiles next to nothing.
+        solution = lean_first(partial(_solve_plain, names=definition.form.names), options, linear._replace(parameters={}))
+    else:
+        solution = lean_first(program(definition, _solve_variant), options, linear)
+    if not is_traced(solution.status, linear):
+        status = Status(int(solution.status))
+        if status in (Status.SINGULAR, Status.NOT_FINITE) and plain:
+            raise SolutionError(status, f"{definition.name}: {_why_unsolvable(definition, linear)}")
+        if status in (Status.SINGULAR, Status.NO_OPTIMUM, Status.NO_STEADY_STATE):
+            raise SolutionError(status, f"{definition.name}: {status.message}")
+    return solution
+
+
+def require_linearised(definition: Definition, linear: Linearisation) -> None:
+    """Outside `jit`, raise if there is no steady state, or no point in going on from it."""
+    if is_traced(linear) or (status := Status(int(linear.status))) == Status.UNIQUE:
+        return
+    message, levels = status.message, np.asarray(linear.levels)
+    if status == Status.NO_STEADY_STATE:
+        equations = definition.static or definition.equations
+        message = failure_message(definition.steady, equations, levels, np.asarray(linear.residuals))
+        negative = [name for name, x in zip(equations.names.variables[: equations.names.visible], levels) if x <= 0]
+        if definition.logs and negative and np.abs(linear.residuals).max() < 1e-5:
+            message = f"loglinear needs a positive steady state, but not so for {listed(negative)}. Leave it out."
+    raise SolutionError(status, f"{definition.name}: {message}")
+
+
+def _why_unsolvable(definition: Definition, linear: Linearisation) -> str:
+    matrices = np.concatenate([*jax.tree.leaves(linear.system), linear.D], axis=1)
+    broken = [definition.form.labels[i] for i in np.flatnonzero(~np.isfinite(matrices).all(axis=1))]
+    if broken:
+        return f"{Status.NOT_FINITE.message} This is so, at the steady state, in {'; '.join(broken[:8])}."
+    return diagnose(definition, linear).message
+
+
+def diagnose(definition: Definition, linear: Linearisation) -> Diagnosis:
+    form = definition.form
+    if len(form.labels) != len(form.names.variables):
+        raise JaxreError("Under discretion the solution is not chosen among roots, so there are none to check.")
+    return diagnose_system(linear.system, definition.cutoff, tuple(form.labels), form.names.variables)

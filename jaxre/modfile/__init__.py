@@ -1,0 +1,1 @@
+"""Dynare's language: macros, statements and their meaning, turned into a model and its commands."""

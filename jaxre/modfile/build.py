@@ -1,0 +1,218 @@
+"""From what a file has said to the definition of a model."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from jaxre.errors import JaxreError, counted, listed
+from jaxre.model import variants
+from jaxre.model.calibration import Calibration
+from jaxre.model.definition import Definition, Formula, Objective
+from jaxre.model.equations import Term, Values
+from jaxre.model.expression import ZERO, Node, number, substitute, symbol, symbols, total
+from jaxre.model.priors import Prior
+from jaxre.model.program import Program
+from jaxre.model.steady_state import SteadyState
+from jaxre.model.symbolic import SymbolicEquations
+from jaxre.modfile.commands import Command, Options
+from jaxre.modfile.detrend import detrended
+from jaxre.modfile.source import MAX_SHIFT, MAX_VARIABLES, Place, Refusal
+from jaxre.modfile.state import KNOWN_SHOCK, PARAMETER, SHOCK, VARIABLE, Equation, Frozen, State, Unknown
+from jaxre.policy.commitment import under_commitment
+from jaxre.policy.discretion import under_discretion
+from jaxre.statespace.space import Names
+
+
+def _names(state: State) -> Names:
+    variables = state.names(VARIABLE)
+    return Names((*variables, *state.expectations), state.names(SHOCK, KNOWN_SHOCK), len(variables))
+
+
+def _in_standard_timing(state: State, nodes: list[Node], labels: list[str]) -> list[Node]:
+    def earlier(key: Any) -> Node | None:
+        moves = isinstance(key, Term) and key.name in state.predetermined and key.shift is not None
+        return symbol(Term(key.name, key.shift - 1)) if moves else None
+
+    return detrended(state, substitute(nodes, earlier) if state.predetermined else nodes, labels)
+
+
+def _equations(state: State, lines: list[Equation]) -> SymbolicEquations:
+    labels = [
+        f"equation {i + 1}" + (f" '{line.tags['name']}'" if "name" in line.tags else "") + f" ({line.place})"
+        for i, line in enumerate(lines)
+    ]
+    equations = SymbolicEquations(_names(state), labels, _in_standard_timing(state, [line.residual for line in lines], labels))
+    reach: dict[tuple[str, bool], int] = defaultdict(int)
+    for name, shift in equations.terms:
+        reach[name, (shift or 0) > 0] = max(reach[name, (shift or 0) > 0], abs(shift or 0))
+    size = len(equations.names.variables) + sum(max(distance - 1, 0) for distance in reach.values())
+    if size > MAX_VARIABLES or max(reach.values(), default=0) > MAX_SHIFT + 1:
+        raise lines[0].place.error(f"With its leads and lags the model passes the limit of {MAX_VARIABLES:,} variables.")
+    if state.linear and (culprit := equations.first_nonlinear()):
+        raise JaxreError(
+            f"The model is declared linear, but {culprit[0]} is not linear in '{culprit[1]}'. Correct it, or "
+            "write 'model;' and give a steady state."
+        )
+    return equations
+
+
+def _level(state: State, name: str) -> float:
+    if isinstance(value := state.levels.get(name, 0.0), Unknown):
+        raise value.refusal(f"the initial value of '{name}'")
+    return value
+
+
+def _steady_state(state: State, equations: SymbolicEquations) -> SteadyState:
+    names, given = equations.names, state.steady_model or {}
+    sets = tuple(name for name in given if state.kinds.get(name) == PARAMETER)
+    nodes = [given[name] if name in given else number(_level(state, name)) for name in names.variables[: names.visible]]
+    nodes += [given[name] for name in sets]
+    early = [key.name for key in symbols(nodes) if isinstance(key, Term) and state.kinds[key.name] == VARIABLE]
+    if early and state.steady_place:
+        if not state.planner:
+            raise state.steady_place.error(f"This block uses {listed(early)} before setting it. Reorder its lines.")
+        if any(isinstance(key, Term) and key.name in early for key in symbols(nodes[names.visible :])):
+            raise Refusal(state.steady_place, "a parameter that depends on the planner's instrument", "Set it outside.")
+    nodes = substitute(nodes, lambda key: number(_level(state, key.name)) if isinstance(key, Term) else None)
+
+    # An expectation is at rest where its argument is.
+    known = {name: number(_level(state, name)) for name in names.shocks} | dict(zip(names.variables[: names.visible] + sets, nodes))
+    for name, residual in zip(state.expectations, equations.nodes[len(equations.nodes) - len(state.expectations) :]):
+        known[name] = ZERO
+        known[name] = -substitute([residual], lambda key: known.get(key.name if isinstance(key, Term) else key))[0]
+    program = Program([known[name] for name in names.variables + sets])
+
+    def values(p: Values) -> tuple[Any, Values]:
+        result, n = program(p), len(names.variables)
+        changed = result[n:].tolist() if isinstance(result, np.ndarray) else [result[n + i] for i in range(len(sets))]
+        return result[:n], dict(zip(sets, changed))
+
+    shocks = np.array([_level(state, name) for name in names.shocks], float)
+    exact = state.steady_model is not None or state.nocheck
+    return SteadyState(values, exact, shocks, frozenset(program.parameters), sets, verify=not state.nocheck)
+
+
+def _calibration(state: State) -> Calibration:
+    parameters, shocks = state.names(PARAMETER), state.names(SHOCK, KNOWN_SHOCK)
+    followers = defaultdict(list)
+    for key, sources in state.sources.items():
+        for source in sources if key in state.values else ():
+            followers[source].append(key)
+    values = {key: state.number(key) for key in (*parameters, *state.values)}
+    calibration = Calibration(values, parameters, shocks, tuple(state.observables), {k: tuple(v) for k, v in followers.items()})
+    for (a, b), (covariance, correlation) in state.pairs.items():
+        scale = state.number(f"stderr {a}") * state.number(f"stderr {b}")
+        if correlation is None and covariance and not scale > 0:
+            raise JaxreError(f"{state.path.name}: '{a}' and '{b}' have a covariance, but one has no variance. Give it one.")
+        if scale > 0 and abs(covariance) > 0:
+            correlation = covariance / scale
+        if {a, b} <= {*shocks} or {a, b} <= {*state.observables}:
+            values[calibration.key(f"corr {a}, {b}")] = correlation or 0.0
+    return calibration
+
+
+def _with_priors(state: State, definition: Definition) -> Definition:
+    priors: dict[str, Prior] = {}
+    for key, line in state.estimated.items():
+        name = definition.calibration.label(key)
+        try:
+            unobserved = [v for v in key.replace(",", "").split()[1:] if state.kinds[v] == VARIABLE and v not in state.observables]
+            if unobserved and not state.observables:
+                continue  # varobs is still to come
+            if unobserved:
+                raise JaxreError(f"'{unobserved[0]}' is not in varobs, so it can have no measurement error.")
+            priors[name] = Prior(**line.prior)
+            variants.with_priors(definition, {name: priors[name]})
+        except JaxreError as error:
+            raise line.place.error(f"'{name}': {error}") from None
+    return variants.with_priors(definition, priors)
+
+
+def _following(state: State, frozen: Frozen) -> Node:
+    """The expression itself, unless its parameters have changed since it was read."""
+    now = substitute([frozen.node], lambda key: number(state.number(key)))[0].value
+    return frozen.node if math.isclose(now, frozen.value, rel_tol=1e-12) else number(frozen.value)
+
+
+def _formula(nodes: list[Node]) -> Formula:
+    program = Program(nodes)
+    return Formula(program, frozenset(program.parameters))
+
+
+def _objective(state: State) -> Objective | None:
+    node = state.objective
+    if node is None and state.weights:
+        deviation = {name: symbol(Term(name, 0)) - symbol(Term(name, None)) for pair in state.weights for name in pair}
+        node = total([_following(state, weight) * deviation[a] * deviation[b] for (a, b), weight in state.weights.items()])
+    if node is None:
+        return None
+    period = SymbolicEquations(_names(state), ["the objective"], _in_standard_timing(state, [node], ["the objective"]))
+    return Objective(period, _formula([_following(state, state.discount)]) if state.discount else None)
+
+
+def _with_planner(definition: Definition, planner: Command) -> Definition:
+    instruments = Options(planner).names("instruments") or None
+    try:
+        if definition.objective is None:
+            raise JaxreError(f"{planner.name} needs an objective. Add 'planner_objective ...;' before it.")
+        under = under_discretion if planner.name == "discretionary_policy" else under_commitment
+        return under(definition, instruments)
+    except JaxreError as error:
+        raise planner.place.error(str(error)) from None
+
+
+class Builder:
+    """Keeps the differentiated equations, which stay the same from one command of a file to the next."""
+
+    def __init__(self) -> None:
+        self._key: Any = None
+
+    def _both(self, state: State) -> tuple[SymbolicEquations, SymbolicEquations | None]:
+        key = len(state.equations), tuple(state.kinds.items()), len(state.predetermined), len(state.expectations)
+        if key != self._key:
+            static, dynamic = ([line for line in state.equations if other not in line.tags] for other in ("dynamic", "static"))
+            if len(static) != len(dynamic):
+                raise state.equations[0].place.error("The numbers of [static] and [dynamic] equations differ. Pair them up.")
+            extra = list(state.expectations.values())
+            self._cached = _equations(state, dynamic + extra), _equations(state, static + extra) if static != dynamic else None
+            self._key = key
+        return self._cached
+
+    def definition(self, state: State) -> Definition:
+        name, place = state.path.name, state.model_place
+        if place is None or not state.equations:
+            raise JaxreError(f"{name}: The file has no equations. Add a block 'model; ... end;' before its commands.")
+        for suffix in ("_steadystate.m", "_steadystate2.m")[: 1 + (state.steady_model is None)]:
+            if (helper := state.path.with_name(state.path.stem + suffix)).is_file():
+                advice = "Write it as a steady_state_model block, or give initval, and move that file away."
+                raise Refusal(Place(helper.name, 1), f"this MATLAB file, which sets the steady state of {name}", advice)
+        equations, static = self._both(state)
+        unobserved = [series for series in state.trends if series not in state.observables]
+        if unobserved and state.observables:
+            raise place.error(f"{listed(unobserved)} has an observation trend, but is not in varobs.")
+        cutoff = Options(Command("options_", state.options, (), place)).number("qz_criterium", Definition.cutoff)
+        definition = Definition(
+            equations,
+            _steady_state(state, static or equations),
+            _calibration(state),
+            name,
+            static=static,
+            objective=_objective(state),
+            trends=_formula([state.trends.get(y, ZERO) for y in state.observables]) if state.trends else None,
+            cutoff=cutoff,
+            long_names=dict(state.long_names),
+            skipped=tuple(state.skipped),
+        )
+        for key, value in state.values.items():
+            if isinstance(value, Unknown) and (key in definition.used or key.startswith("stderr ")):
+                raise value.refusal(f"'{key}'")
+        variants.require_all_used(definition)
+        rows, n = len(equations.labels), len(equations.names.variables)
+        if rows > n or (rows < n and state.objective is None and not state.planner):
+            raise place.error(f"The model has {counted(rows, 'equation')} for {counted(n, 'variable')}. Make them equal.")
+        definition = _with_priors(state, definition)
+        return _with_planner(definition, state.planner) if state.planner else definition

@@ -1,0 +1,115 @@
+"""A planner's objective, from the ways in which users give it, and its second-order expansion."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxre.errors import JaxreError, counted, listed, position
+from jaxre.model.definition import Definition, Formula, Objective
+from jaxre.model.equations import Values
+from jaxre.model.function import FunctionEquations
+
+
+def _weighted_squares(weights: Mapping[Any, Any]) -> Any:
+    def period(x: Any, p: Any) -> Array:
+        total = jnp.zeros(())
+        for names, weight in weights.items():
+            a, b = (names, names) if isinstance(names, str) else names
+            size = p[weight] if isinstance(weight, str) else weight
+            total += size * (x[0][a] - x.steady[a]) * (x[0][b] - x.steady[b])
+        return total
+
+    return period
+
+
+def with_objective(definition: Definition, objective: Any, discount: Any) -> Definition:
+    """The definition with what the user gave in place of what the file said."""
+    parameters, old = definition.calibration.parameters, definition.objective
+    if objective is None and discount is None and old:
+        return definition
+    if objective is None and old is None:
+        raise JaxreError("There is no objective. Pass one, like {'pi': 1, 'x': 0.25}, or put planner_objective in the file.")
+    if objective is None and old:
+        period = old.period
+    elif isinstance(objective, Mapping) or callable(objective):
+        function = objective if callable(objective) else _weighted_squares(objective)
+        period = FunctionEquations(function, definition.equations.names, parameters)
+        if len(period.labels) != 1:
+            raise JaxreError(f"The objective must return one number, not {len(period.labels)}.")
+    else:
+        raise JaxreError("The objective must be a dict of weights, like {'pi': 1, 'x': 0.25}, or a function of (x, p).")
+    factor = old.discount if old else None
+    if isinstance(discount, str):
+        position(discount, parameters, "a parameter of the model")
+        factor = Formula(lambda p: [p[discount]], frozenset([discount]))
+    elif discount is not None:
+        factor = Formula(lambda p: [float(discount)], frozenset())
+    return dataclasses.replace(definition, objective=Objective(period, factor))
+
+
+def discount_factor(objective: Objective, p: Values) -> Any:
+    """One, unless another was given, as in Dynare."""
+    return objective.discount.evaluate(p)[0] if objective.discount else 1.0
+
+
+def checked_objective(definition: Definition) -> Objective:
+    objective = definition.objective
+    assert objective is not None
+    if (beta := float(discount_factor(objective, definition.calibration.values))) <= 0 or beta > 1:
+        raise JaxreError(f"The planner's discount factor must lie above 0 and not above 1, but it is {beta:g}.")
+    if not any(term.shift is not None for term in objective.period.terms):
+        raise JaxreError("The objective holds no variable, so there is nothing to optimise.")
+    return objective
+
+
+def require_instruments(definition: Definition, instruments: Any) -> None:
+    equations = definition.equations
+    free = len(equations.names.variables) - len(equations.labels)
+    if definition.sunspots or definition.information:
+        raise JaxreError("A planner cannot be added to a model with sunspots, or with timing within the period.")
+    if free < 1:
+        raise JaxreError(
+            f"The model has {counted(len(equations.labels), 'equation')} for "
+            f"{counted(len(equations.names.variables), 'variable')}, which leaves the planner no instrument. "
+            "Remove the policy rule."
+        )
+    if instruments is not None and len(rows := equations.names.rows(instruments)) != free:
+        raise JaxreError(
+            f"The equations leave {counted(free, 'variable')} free, but there are {counted(len(rows), 'instrument')}: "
+            f"{listed(equations.names.variables[i] for i in rows)}. Leave out one equation for each instrument."
+        )
+
+
+def tracking(definition: Definition) -> Definition:
+    """The definition with a variable for each term of the objective, so that it depends on today alone."""
+    terms = tuple(term for term in checked_objective(definition).period.terms if term.shift is not None)
+    if ahead := [term for term in terms if (term.shift or 0) > 0]:
+        raise JaxreError(f"The objective looks ahead to {listed(ahead)}. Write that term one period later.")
+    terms = tuple(dict.fromkeys(definition.tracked + terms))
+    return definition if terms == definition.tracked else dataclasses.replace(definition, tracked=terms)
+
+
+def expansion(definition: Definition, objective: Objective, levels: Array, p: Values) -> tuple[Array, Array, Array]:
+    """The objective as value + slope'x + ½ x' curvature x, in the deviations of a `tracking` definition."""
+    period, n = objective.period, len(definition.form.names.variables)
+    choose = np.zeros((len(period.terms), n))
+    for term, column in zip(definition.tracked, definition.form.tracked):
+        if term in period.terms:
+            choose[period.terms.index(term), column] = 1
+
+    names = definition.equations.names
+    owners = np.array([(names.variables + names.shocks).index(term.name) for term in period.terms], int)
+
+    def slope(at: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, gradient = jax.value_and_grad(lambda at: period.residuals(at, p)[0])(at)
+        return gradient, (value, gradient)
+
+    curvature, (value, gradient) = jax.jacfwd(slope, has_aux=True)(jnp.asarray(levels)[owners])
+    return value, gradient @ choose, choose.T @ curvature @ choose
