@@ -41,3 +41,16 @@ def system_with(rng, F, G):
     """A, B and C for which A + Bz + Cz² = M (I - Gz)(zI - F)."""
     M = rng.normal(size=F.shape) + 3 * np.eye(len(F))
     return -M @ F, M @ (np.eye(len(F)) + G @ F), -M @ G
+
+
+def model_from(equations, variables="y", shocks="e", before="", after="", options=""):
+    """A model file around some equations, with shocks of variance one."""
+    import jaxre
+
+    sizes = " ".join(f"var {name} = 1;" for name in shocks.split())
+    declared = f"varexo {shocks};" if shocks else ""
+    return jaxre.parse(f"var {variables}; {declared}\n{before}\nmodel{options};\n{equations}\nend;\nshocks; {sizes} end;\n{after}")
+
+
+def ar1(after="varobs y;"):
+    return model_from("y = rho*y(-1) + e;", before="parameters rho; rho = 0.5;", after=after)

@@ -70,6 +70,10 @@ class Primitive(NamedTuple):
     on_arrays: Callable[..., Any]
     slopes: Callable[..., Sequence[Node]]  # of the result y and the arguments
 
+    @property
+    def arity(self) -> int:
+        return getattr(self.on_numbers, "nin", 1)
+
 
 def _ufunc(name: str, slopes: Callable[..., Sequence[Node]]) -> Primitive:
     return Primitive(getattr(np, name), getattr(jnp, name), slopes)

@@ -37,6 +37,7 @@ class FirstOrderForm:
         self._variables = {name: i for i, name in enumerate(base.variables)}
         # For each variable, the variable or shock whose steady state it shares.
         self._sources = {name: i for i, name in enumerate(base.variables + base.shocks)}
+        self.meanings = {name: Term(name, 0) for name in base.variables}
         self._cells: list[tuple[int, Term, int]] = []
         self.labels = list(equations.labels)
 
@@ -74,12 +75,13 @@ class FirstOrderForm:
         if name in self._shocks:
             if f"{name}(+0)" not in self._variables:
                 self._define(f"{name}(+0)", name, {Term(f"{name}(+0)", 0): PLUS, Term(name, 0): MINUS})
-            name = f"{name}(+0)"
+            self.meanings[name := f"{name}(+0)"] = Term(term.name, 0)
         step = 1 if shift > 0 else -1
         for distance in range(step, shift + step, step):
             previous, name = name, str(Term(term.name, distance))
             if name not in self._variables:
                 self._define(name, term.name, {Term(name, 0): PLUS, Term(previous, step): MINUS})
+                self.meanings[name] = Term(term.name, distance)
         return name
 
     def _adjacent(self, term: Term) -> Term:

@@ -133,6 +133,35 @@ class Prior:
         except (ValueError, ArithmeticError) as error:
             raise JaxreError(f"No {self.shape} distribution was found for {self}. Use less extreme moments.") from error
 
+    def _in_scipy(self) -> tuple[Any, float, float, int]:
+        """A distribution of y, where the parameter is location + scale · y^(1/power)."""
+        from scipy import stats
+
+        if self.shape == "flat":
+            return stats.uniform(), self.limits[0], self.limits[1] - self.limits[0], 1
+        location, scale, a, b = self._standard
+        frozen = {
+            "Normal": lambda: stats.norm(a, b),
+            "Beta": lambda: stats.beta(a, b),
+            "Gamma": lambda: stats.gamma(a, scale=1 / b),
+            "InverseGamma": lambda: stats.invgamma(a, scale=b),
+            "Weibull": lambda: stats.weibull_min(b, scale=a),
+            "Uniform": stats.uniform,
+        }[SHAPES[self.shape][0]]()
+        return frozen, location, scale, 2 if self.shape == "inv_gamma" else 1
+
+    def quantiles(self, probabilities: Any) -> np.ndarray:
+        """The quantiles of the prior within its bounds."""
+        frozen, location, scale, power = self._in_scipy()
+        low, high = frozen.cdf(((np.array(self.limits) - location) / scale) ** power)
+        return location + scale * frozen.ppf(low + (high - low) * np.asarray(probabilities)) ** (1 / power)
+
+    def density(self, x: Any) -> np.ndarray:
+        """The density at each x: zero outside the bounds, and not rescaled within them."""
+        (frozen, location, scale, power), x = self._in_scipy(), np.asarray(x, float)
+        y = (x - location) / scale
+        return np.where((x >= self.limits[0]) & (x <= self.limits[1]), frozen.pdf(y**power) * power * y ** (power - 1) / scale, 0.0)
+
 
 def distribution(priors: Sequence[Prior]) -> Any:
     """Priors of one shape, without their bounds, as a batch of NumPyro distributions."""

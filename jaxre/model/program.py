@@ -28,8 +28,7 @@ def _kind(node: Node) -> str:
 def _operation(kind: str, a: Array, b: Array) -> Array:
     if kind == "^ fixed":
         return a ** lax.stop_gradient(b)
-    function = PRIMITIVES[kind].on_arrays
-    return function(a, b) if kind in ("+", "-", "*", "/", "^", "max", "min", "<", "<=", "==") else function(a)
+    return PRIMITIVES[kind].on_arrays(*(a, b)[: PRIMITIVES[kind].arity])
 
 
 def _schedule(nodes: list[Node]) -> list[list[Node]]:

@@ -16,6 +16,7 @@ from jaxre.linalg.minimise import Box, minimise
 from jaxre.linalg.tracing import compiled, flat_where_infinite, nan_unless
 from jaxre.model import solving
 from jaxre.model.definition import Definition
+from jaxre.model.fitting import Search
 from jaxre.model.model import Model
 from jaxre.policy.commitment import under_commitment
 from jaxre.policy.discretion import under_discretion
@@ -47,40 +48,6 @@ class OptimalRule:
         return "\n".join([f"Optimal simple rule, with loss {self.loss:.8g}", *(f"  {k} = {v:.6g}" for k, v in self.params.items())])
 
 
-class _Search:
-    """Minimises `objective(coefficients, extra)` within the bounds, where NaN marks points that do not count."""
-
-    def __init__(self, definition: Definition, coefficients: Any, objective: Callable[[dict, Any], Array]) -> None:
-        names = [coefficients] if isinstance(coefficients, str) else list(coefficients)
-        if not names:
-            raise JaxreError("There are no coefficients to optimise. Name at least one.")
-        bounds = [coefficients[name] if isinstance(coefficients, Mapping) else None for name in names]
-        ends = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in (b or (None, None) for b in bounds)]
-        self.names, self.keys = names, [definition.calibration.key(name) for name in names]
-        self.box = Box(*np.array(ends, float).T)
-        if empty := [name for name, (low, high) in zip(names, ends) if not low < high]:
-            raise JaxreError(f"The bounds of {listed(empty)} must be (lower, upper), with room between them.")
-        self.first = np.nan_to_num([definition.calibration.values.get(key, 0.0) for key in self.keys])
-        self._run = compiled(jax.value_and_grad(lambda z, extra: objective(dict(zip(self.keys, self.box.inside(z)[0])), extra)))
-
-    def best(self, extra: Any, starts: int, seed: int) -> tuple[dict[str, float], float]:
-        """From the calibration and from random points: the determinate region need not be convex."""
-        rng, centre = np.random.default_rng(seed), np.clip(self.box.free(self.first), -4, 4)
-        centre = np.where(np.isfinite(self.box.low) | np.isfinite(self.box.high), centre, self.first)
-        points = [centre, *(centre + 1.5 * rng.normal(size=(40 * starts, len(centre))))]
-        usable = (z for z in points if np.isfinite(self._run(z, extra)[0]))
-        runs = [minimise(lambda z: self._run(z, extra), z) for z, _ in zip(usable, range(starts))]
-        if not runs:
-            raise JaxreError(f"No values of {listed(self.names)} were found that give a unique solution with a finite loss. Start from some.")
-        found = min(runs, key=lambda run: run.value)
-        x = np.asarray(self.box.inside(jnp.asarray(found.z))[0])
-        if not found.converged or np.abs(x).max() > 1e3 * (1 + np.abs(self.first).max()):
-            warn(f"The loss goes on falling as {listed(self.names)} grow, so there is no best rule. Give bounds.")
-        elif np.abs(found.gradient).max() > 1e-4 * abs(found.value):
-            warn("The best rule lies on the edge of the determinate region: a small change in it loses uniqueness.")
-        return dict(zip(self.names, x.tolist())), found.value
-
-
 def optimal_rule(model: Model, coefficients: Any, objective: Any = None, *, starts: int = 4, seed: int = 0, **question: Any) -> OptimalRule:
     """The coefficients that minimise `jaxre.loss`, among those that give a unique solution: Dynare's `osr`.
 
@@ -94,11 +61,9 @@ def optimal_rule(model: Model, coefficients: Any, objective: Any = None, *, star
     definition = prepared(model, objective, settings.pop("discount", None))
     definition.require_square()
     scenario, *arrays = scenario_of(definition, **settings)
-    search = _Search(definition, coefficients, lambda values, _: guarded(definition, values, *arrays, scenario)[0])
-    definition.overrides(dict.fromkeys(search.names, 0.0))
+    search = Search(definition, coefficients, lambda values, _: guarded(definition, values, *arrays, scenario)[0])
     params, _ = search.best(None, whole_number("starts", starts, 1), seed)
-    best = Model._from(dataclasses.replace(model._definition, calibration=model._definition.calibration.updated(dict(zip(search.keys, params.values())))))
-    return OptimalRule(params, float(loss(model, params, objective=objective, **question)), best)
+    return OptimalRule(params, float(loss(model, params, objective=objective, **question)), search.calibrated(params))
 
 
 def _variances(definition: Definition, overrides: dict, rows: tuple[int, ...]) -> Array:
@@ -135,7 +100,7 @@ def frontier(model: Model, variables: Any, policy: Any = "commitment", *, discou
     else:
         definition.require_square()
         weighted = flat_where_infinite(lambda x: (jnp.array([x[1], 1 - x[1]]) @ _variances(definition, x[0], rows), None))
-        search = _Search(definition, policy, lambda values, w: weighted((values, w))[0])
+        search = Search(definition, policy, lambda values, w: weighted((values, w))[0])
         extra, settings = search.names, [search.best(w, 2, 0)[0] for w in weights]
     run = solving.program(definition, _variances, "rows")
     values = np.array([[*run(definition.overrides(s), rows=rows), *(s[name] for name in extra)] for s in settings])

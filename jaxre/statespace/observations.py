@@ -48,6 +48,9 @@ def observations(data: Any, series: tuple[str, ...]) -> np.ndarray | Array:
 
         checked_index(data)
         columns = list(data.columns)
+        for name, reason in data.attrs.get("left out", {}).items():
+            if name in series and name not in columns:
+                raise JaxreError(f"The series '{name}' was left out of the table: {reason}. Pad the shorter with NaN.")
         data = np.column_stack([_numbers(data.iloc[:, _column_of(s, columns, series)], s) for s in series])
     elif isinstance(data, Mapping):
         columns = list(data)

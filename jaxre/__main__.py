@@ -1,0 +1,5 @@
+import sys
+
+from jaxre.cli.main import main
+
+sys.exit(main())

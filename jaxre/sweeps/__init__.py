@@ -1,0 +1,1 @@
+"""Batches of work, spread over devices and machines."""

@@ -1,0 +1,74 @@
+"""The MATLAB between the statements: followed, skipped or refused."""
+
+import numpy as np
+import pytest
+from helpers import close
+from scipy.io import savemat
+
+import jaxre
+from jaxre import JaxreError, JaxreWarning
+
+
+@pytest.fixture
+def load(tmp_path):
+    def run(matlab, **files):
+        for name, text in files.items():
+            (tmp_path / f"{name}.m").write_text(text)
+        savemat(tmp_path / "values.mat", {"a": 0.25, "rho": 0.75, "s": {"b": np.array([0.1, 0.2])}})
+        (tmp_path / "m.mod").write_text(f"var y; varexo e; parameters rho; rho = 0.5; model; y = rho*y(-1) + e; end;\n{matlab}\n")
+        return jaxre.load(tmp_path / "m.mod")
+
+    return run
+
+
+@pytest.mark.parametrize(("matlab", "value"), [
+    ("a = 2, b = a^2 + ...\n 1\nrho = 1/b;", 0.2),
+    ("v = [1 -2 - 1, 4; 5 6 7]';\nrho = v(2, 1) + v(end)/10 + sum(v(:, 2));", 15.7),
+    ("M = zeros(2); M(1, 2) = 1; x = inv(eye(2) - M) * [1\n 2];\nrho = x(1);", 3),
+    ("set_param_value('rho', 0.9)\nrho = rho/3;", 0.3),
+    ("load values\nset_param_value('rho', a)", 0.25),
+    ("load values.mat", 0.5),
+    ("p = load('values.mat');\nrho = p.s.b(2);", 0.2),
+    ("k = 2;\nif k == 1\nrho = 0.1;\nelseif k > 1 && true\nrho = 0.2;\nelse\nrho = 0.3;\nend", 0.2),
+    ("k = 2;\nswitch k\ncase 1\nrho = 0.1;\notherwise\nrho = 0.3;\nend", 0.3),
+    ("verbatim;\nw = pi;\nend;\nrho = 1/w;", 1 / np.pi),
+    ("return\nrho = 0.1;", 0.5),
+    ("settings\nrho = given;", 0.125),
+    ("rho = mystery(1);\nrho = 0.4;", 0.4),
+])  # fmt: skip
+def test_followed(load, matlab, value):
+    close(load(matlab, settings="% a script\ngiven = 1/8;").parameters["rho"], value)
+
+
+def test_skipped_statements_are_listed(load):
+    model = load("close all; figure('Name', 'a; b % c')\nfor j = 1:3\n plot(oo_.irfs.y_e')\nend\nx = mystery(2);\nwrite_latex_dynamic_model;")
+    assert [line.split(": ")[0] for line in model.skipped] == ["m.mod:2", "m.mod:2", "m.mod:4", "m.mod:6", "m.mod:7"]
+
+
+@pytest.mark.parametrize(("matlab", "message"), [
+    ("\nfor j = 1:3\nrho = j/10;\nend", "m.mod:3: jaxre cannot follow this MATLAB loop, in which line 4 sets a parameter"),
+    ("x = 1;\nfor j = 1:3\nx = x/2;\nend\nrho = x;", "m.mod:6: .*needs 'x' from m.mod:4"),
+    ("x = fsolve(@(x) x - 1, 0);\nrho = x;", "needs 'x' from m.mod:2"),
+    ("if exist('x')\nset_param_value('rho', 1)\nend", "'if' block"),
+    ("eval('rho = 1')", "'eval'"),
+    ("M_.params(1) = 0.1;", "assignment to M_.params"),
+    ("calibrate_it;", "may change the model"),
+    ("x = sneaky(1);", "'sneaky', which may change the model"),
+    ("load absent", "no such file"),
+    ("save values\nload values", "earlier cd or save"),
+    ("x = ones(1e9);\nrho = x(1);", "at most"),
+    ("alpha = 1;\nrho = alpah;", "Did you mean 'alpha'"),
+])  # fmt: skip
+def test_refused(load, matlab, message):
+    with pytest.raises(JaxreError, match=message):
+        load(matlab, sneaky="function y = sneaky(x)\nglobal M_\nM_.params(1) = x;")
+
+
+def test_a_steady_state_file_is_refused(load):
+    with pytest.raises(JaxreError, match="m_steadystate.m"):
+        load("", m_steadystate="function ys = m_steadystate()")
+
+
+def test_a_parameter_in_the_middle_of_a_matlab_line_stays(load):
+    with pytest.warns(JaxreWarning, match="does not change here"):
+        assert load("x = 1; rho = 0.9;").parameters["rho"] == 0.5
