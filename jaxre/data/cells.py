@@ -42,7 +42,8 @@ def _is_data(cells: list[Any]) -> bool:
     """Whether a row holds observations, rather than names or a remark."""
     filled = [cell for cell in cells if not _is_gap(cell)]
     values = sum(_is_number(cell) or is_date(cell) for cell in filled)
-    return 2 * values > len(filled) or (values > 0 and (is_date(filled[0]) or _is_number(filled[-1])))
+    remark = len(filled) > 0 and " " in str(filled[0]) and not re.match(r"\W*\d", str(filled[0]))
+    return 2 * values > len(filled) or (values > 0 and not remark and (is_date(filled[0]) or _is_number(filled[-1])))
 
 
 def _header_and_body(rows: list[Row], name: object) -> tuple[list[str], list[Row]]:

@@ -14,7 +14,7 @@ import numpy as np
 from jaxre.errors import JaxreError, listed, warn, whole_number
 from jaxre.estimation import checkpoint as checkpoints
 from jaxre.estimation.checkpoint import Run
-from jaxre.estimation.mode import climb, describe, hessian_columns
+from jaxre.estimation.mode import climb, describe
 from jaxre.estimation.nuts import STATISTICS, STRETCH, Sampler, whitening
 from jaxre.estimation.posterior import Posterior
 from jaxre.estimation.result import Result
@@ -32,7 +32,7 @@ def _begin(posterior: Posterior, sampler: Sampler, starts: int, seed: int) -> Ru
     with ThreadPoolExecutor(1) as pool:
         compiling = pool.submit(sampler.prepare())
         z, peaks = climb(posterior, starts, seed)
-        mode = describe(posterior, z, peaks, hessian_columns(posterior))
+        mode = describe(posterior, z, peaks)
         compiling.result()
     centre, root = whitening(posterior, mode)
     return Run(mode, root, sampler.first(centre, root, seed), {})

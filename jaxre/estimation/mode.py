@@ -117,16 +117,25 @@ def climb(posterior: Posterior, starts: int, seed: int) -> tuple[np.ndarray, tup
     return best.z, tuple(-run.value for run in runs)
 
 
-def hessian_columns(posterior: Posterior) -> Any:
-    """(z, direction) -> the Hessian of the energy in z times that direction, by forward over reverse mode."""
-    return compiled(lambda z, direction: jax.jvp(lambda z: posterior.energy(z, np.float64(0))[1], (z,), (direction,))[1])
+def _hessian(posterior: Posterior, z: np.ndarray) -> np.ndarray:
+    """Of the energy in z, column by column, in forward over reverse mode."""
+
+    def column(z: Any, direction: Any, fallback: bool) -> Any:
+        both = jax.value_and_grad(lambda z: posterior.energy_at(z, 0.0, fallback)[0])
+        (value, _), (_, change) = jax.jvp(both, (z,), (direction,))
+        return value, change
+
+    # The filter's fallback doubles the time to compile, and at one point it is seldom needed.
+    run = compiled(column, "fallback", once=True)
+    fallback = not np.isfinite(run(z, 0 * z, fallback=False)[0])
+    return np.array([run(z, direction, fallback=fallback)[1] for direction in np.eye(len(z))])
 
 
-def describe(posterior: Posterior, z: np.ndarray, peaks: tuple[float, ...], columns: Any) -> Mode:
+def describe(posterior: Posterior, z: np.ndarray, peaks: tuple[float, ...]) -> Mode:
     (value, (log_likelihood, _, _)), gradient = posterior.evaluate(z)
     box = posterior.box
     x = np.asarray(compiled(lambda z: box.inside(z)[0])(z))
-    in_z = np.array([columns(z, direction) for direction in np.eye(len(z))])
+    in_z = _hessian(posterior, z)
     slope, bend = box.slopes(x)
     with np.errstate(all="ignore"):
         H = ((in_z + in_z.T) / 2 - np.diag(np.asarray(gradient) * bend)) / np.outer(slope, slope)
@@ -158,7 +167,7 @@ def find_mode(
     """
     posterior = Posterior(model, data, presample, initial, start)
     z, peaks = climb(posterior, whole_number("starts", starts), whole_number("seed", seed))
-    mode = describe(posterior, z, peaks, hessian_columns(posterior))
+    mode = describe(posterior, z, peaks)
     for message in mode.warnings:
         warn(message)
     return mode

@@ -62,25 +62,22 @@ class Posterior:
     def overrides(self, x: Any) -> dict[str, Any]:
         return dict(zip(self.keys, x))
 
-    def parts(self, x: Array) -> tuple[Array, Array, Array]:
-        """The log-likelihood, the log prior, and the solver's status."""
-        value, status = observing.log_likelihood(self.definition, self.options, self.overrides(x), *self.sample)
-        return value, log_density(list(self.priors.values()), x), status
+    def energy_at(self, z: Array, weight: Any, fallback: bool = True) -> tuple[Array, tuple]:
+        """Minus the log posterior of x, less weight · log |dx/dz|; then the log-likelihood, log prior and status.
+
+        Weight zero is for the mode of x, and weight one for sampling z.
+        """
+        (x, log_jacobian), (data, initial, plan) = self.box.inside(z), self.sample
+        plan = plan._replace(fallback=fallback)
+        value, status = observing.log_likelihood(self.definition, self.options, self.overrides(x), data, initial, plan)
+        log_prior = log_density(list(self.priors.values()), x)
+        total = value + log_prior + weight * log_jacobian
+        return jnp.where(jnp.isfinite(total), -total, jnp.inf), (value, log_prior, status)
 
     @cached_property
     def energy(self) -> Any:
-        """(z, weight) -> ((minus the log posterior of x less weight · log |dx/dz|, `parts`), its gradient).
-
-        Weight zero is for the mode of x, and weight one for sampling z. All share this one trace.
-        """
-
-        def energy(z: Array, weight: Array) -> tuple[Array, tuple]:
-            x, log_jacobian = self.box.inside(z)
-            parts = self.parts(x)
-            total = parts[0] + parts[1] + weight * log_jacobian
-            return jnp.where(jnp.isfinite(total), -total, jnp.inf), parts
-
-        return jax.jit(jax.value_and_grad(energy, has_aux=True))
+        """`energy_at` with its gradient. The mode and the sampler share this one trace."""
+        return jax.jit(jax.value_and_grad(self.energy_at, has_aux=True))
 
     @cached_property
     def evaluate(self) -> Any:

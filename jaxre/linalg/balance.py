@@ -23,14 +23,17 @@ def balance(W: Array) -> tuple[Array, Array]:
     W holds magnitudes. Sinkhorn's iteration; an empty row or column keeps the scale one.
     """
 
+    # Rows and columns must agree on the total, or the scales would drift apart for ever.
+    share = W.shape[0] / max(W.shape[1], 1)
+
     def reciprocal(sums: Array) -> Array:
         return jnp.where((sums > 1e-300) & (sums < 1e300), 1 / sums, 1.0)
 
     def sweep(state: tuple[Array, ...]) -> tuple[Array, ...]:
         _, old, _, count = state
         rows = reciprocal(W @ old)
-        columns = reciprocal(rows @ W)
-        return rows, columns, jnp.maximum(columns / old, old / columns).max(), count + 1
+        columns = share * reciprocal(rows @ W)
+        return rows, columns, jnp.maximum(columns / old, old / columns).max(initial=1.0), count + 1
 
     start = jnp.ones(W.shape[0]), jnp.ones(W.shape[1]), jnp.array(jnp.inf), jnp.array(0)
     rows, columns, *_ = lax.while_loop(lambda s: (s[2] > 1.5) & (s[3] < MAX_SWEEPS), sweep, start)

@@ -28,15 +28,19 @@ def riccati(E: Array, X: Array, Y: Array, G: Array, tol: Array | float, most: Ar
     """
     f, s = X.shape
 
+    def rest(E: Array, X: Array, G: Array) -> Array:
+        # A tiny X alone proves little: across a narrow gap it is yet to be multiplied many times over.
+        return size(E) * size(G) * (size(X) + 1e7 * tol)
+
     def step(state: _State) -> _State:
         E, X, Y, G, _, steps = state
         UV = solve(jnp.eye(f) - X @ Y, jnp.concatenate([X @ E, G], axis=1))
         forward, backward = G @ UV, Y @ UV
         backward = E @ backward.at[:, :s].add(E)
         E, X, Y, G = backward[:, :s], X + forward[:, :s], Y + backward[:, s:], forward[:, s:]
-        return _State(E, X, Y, G, size(E) * size(G) * size(X), steps + 1)
+        return _State(E, X, Y, G, rest(E, X, G), steps + 1)
 
     # NaN fails the first comparison and so ends the loop.
-    start = _State(E, X, Y, G, size(E) * size(G) * size(X), jnp.array(0))
+    start = _State(E, X, Y, G, rest(E, X, G), jnp.array(0))
     end = lax.while_loop(lambda state: (state.rest > tol) & (state.steps < most), step, start)
     return end.X, end.steps

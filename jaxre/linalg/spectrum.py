@@ -22,9 +22,11 @@ def decays_or_grows(M: Array) -> tuple[Array, Array]:
     produces it from a repeated root just inside the circle.
     """
 
+    at_once = 2 if len(M) <= 64 else 1  # for a small matrix, a turn of the loop costs more than a product
+
     def square(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        power = state[0] @ state[0]
-        return power, size(power), state[2] + 1
+        power = jnp.linalg.matrix_power(state[0], 2**at_once)
+        return power, size(power), state[2] + at_once
 
     def unclear(state: tuple[Array, ...]) -> Array:
         return (state[1] >= 1) & (state[1] < 1e60) & (state[2] < 40)

@@ -15,7 +15,8 @@ from jax.custom_batching import custom_vmap
 T = TypeVar("T")
 
 # On small matrices the older code generator of jaxlib 0.10 compiles in half the time, and runs no slower.
-QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+QUICK_COMPILE: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 
 
 def static(default: Any = dataclasses.MISSING) -> Any:
@@ -35,10 +36,13 @@ def is_traced(*values: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
-def compiled(function: Callable[..., T], static: str | tuple[str, ...] = ()) -> Callable[..., T]:
-    """`jit`, for a function that users reach by a plain call and whose compile time they feel."""
+def compiled(function: Callable[..., T], static: str | tuple[str, ...] = (), once: bool = False) -> Callable[..., T]:
+    """`jit`, for a function that users reach by a plain call and whose compile time they feel.
+
+    A function that is used `once`, or a few times, is not worth optimising.
+    """
     inside = jax.jit(function, static_argnames=static)
-    outermost = jax.jit(function, static_argnames=static, compiler_options=QUICK_COMPILE)
+    outermost = jax.jit(function, static_argnames=static, compiler_options=QUICK_COMPILE | (UNOPTIMISED if once else {}))
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> T:

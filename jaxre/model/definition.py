@@ -17,6 +17,7 @@ from jaxre.linalg.spectrum import CUTOFF
 from jaxre.linalg.tracing import first_that_holds, nan_unless
 from jaxre.model.calibration import Calibration, covariance
 from jaxre.model.equations import Equations, Term, Values
+from jaxre.model.expression import Node
 from jaxre.model.first_order import FirstOrderForm
 from jaxre.model.priors import Prior
 from jaxre.model.steady_state import Rest, SteadyState, come_to_rest, holds
@@ -32,6 +33,7 @@ class Formula(NamedTuple):
 
     evaluate: Callable[[Values], Any]
     reads: frozenset[str]
+    expressions: tuple[Node, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)

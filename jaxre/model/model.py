@@ -236,7 +236,7 @@ class Model:
 
         definition, overrides = self._definition, self._definition.overrides(params)
         sample = observing.sample(definition, data, 0, initial)
-        found = solving.program(definition, history.history)(overrides, sample.data, sample.initial)
+        found = history.history(definition, overrides, sample.data, sample.initial)
         observing.require_finite(definition, overrides, sample)
         return history.as_smoothing(definition, found, row_labels(data, len(sample.data)))
 
@@ -270,8 +270,7 @@ class Model:
             sample = observing.sample(definition, data, 0, initial)
             observing.require_finite(definition, overrides, sample)
             values, dates, start = sample.data, row_labels(data, len(sample.data)), sample.initial
-        run = solving.program(definition, history.forecast, "request")
-        mean, std = run(overrides, values, start, targets, request=request)
+        mean, std = history.forecast(definition, overrides, values, start, targets, request)
         return history.forecast_table(definition, history.normal_bands(mean, std, level), variables, dates)
 
     def replace(

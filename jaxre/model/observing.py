@@ -14,8 +14,9 @@ from jaxre.linalg.arrays import take
 from jaxre.linalg.tracing import flat_where_infinite, is_traced, nan_unless
 from jaxre.model import solving
 from jaxre.model.calibration import covariance, has_noise
-from jaxre.model.definition import Definition, unless_failed
+from jaxre.model.definition import Definition, Linearisation, unless_failed
 from jaxre.model.equations import Values
+from jaxre.solvers.core import Solved
 from jaxre.solvers.options import Options, lean_first
 from jaxre.statespace import likelihood
 from jaxre.statespace.kalman import Measurement
@@ -61,7 +62,10 @@ def sample(definition: Definition, data: Any, presample: int = 0, initial: Any =
 
 def observe(definition: Definition, options: Options, overrides: Values, periods: int = 1) -> Observed:
     """`periods` is the length of the sample, which a trend in demeaned data depends on."""
-    linear, solved = definition.solve(definition.linearise(overrides), options)
+    return solving.program(definition, _observed, "periods")(*solving.solution_at(definition, overrides, options), periods=periods)
+
+
+def _observed(definition: Definition, linear: Linearisation, solved: Solved, periods: int) -> Observed:
     p, series = definition.values(linear.parameters), definition.calibration.observables
     errors, valid = covariance(series, p)
     solved = unless_failed(jnp.where(valid, 0, int(Status.INVALID_COVARIANCE)), solved)

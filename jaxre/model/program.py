@@ -39,8 +39,12 @@ def _schedule(nodes: list[Node]) -> list[list[Node]]:
         depth[node] = 1 + max(depth.get(argument, 0) for argument in node.arguments)
         levels[depth[node]].append(node)
     sizes = np.array([len(level) for level in levels.values()])
-    width = min((2**k for k in range(2, 10)), key=lambda width: np.ceil(sizes / width).sum() * (width + 16))
+    width = min((2**k for k in range(2, 10)), key=lambda width: np.ceil(sizes / width).sum() * (width + 48))
     return [levels[d][i : i + width] for d in sorted(levels) for i in range(0, len(levels[d]), width)]
+
+
+def _slots(memory: Array, start: Array, width: int) -> Array:
+    return lax.dynamic_slice(memory, (start,), (width,), allow_negative_indices=False)
 
 
 def _tape(outputs: list[Node], inputs: Mapping[Any, int], count: int) -> Callable[[Array], Array]:
@@ -60,35 +64,53 @@ def _tape(outputs: list[Node], inputs: Mapping[Any, int], count: int) -> Callabl
     constants = np.concatenate([[node.value for node in numbers], np.zeros(codes.size)])
     wanted = np.array([slots[node] for node in outputs], np.int32)
 
-    def compute(code: Array, pair: Array) -> Array:
+    def compute(code: Any, pair: Array) -> Array:
         result = jnp.zeros(code.shape)
         for i, kind in enumerate(kinds):
             a, b = (jnp.where(code == i, pair[..., side, :], 0.5) for side in (0, 1))
             result = jnp.where(code == i, _operation(kind, a, b), result)
         return result
 
-    def sweep(memory: Array, rule: Callable[[Array, Array], Array], table: Array) -> Array:
+    starts = (first + width * np.arange(len(steps))).astype(np.int32)
+
+    def read(memory: Array, where: Any) -> Array:
+        return memory.at[where].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    def forward(memory: Array, rule: Callable[[Array, Array, Array], Array], table: Any) -> Array:
         def step(memory: Array, row: tuple[Array, Array, Array]) -> tuple[Array, None]:
             start, reads, entry = row
-            values = rule(entry, memory.at[reads].get(mode="promise_in_bounds", wrap_negative_indices=False))
+            values = rule(entry, read(memory, reads), _slots(memory, start, width))
             return lax.dynamic_update_slice(memory, values, (start,), allow_negative_indices=False), None
 
-        starts = (first + width * np.arange(len(steps))).astype(np.int32)
-        return lax.scan(step, memory, (starts, operands, table))[0] if steps else memory
+        return lax.scan(step, memory, (starts, operands, table))[0]
+
+    def backward(memory: Array, slopes: Array) -> Array:
+        def step(memory: Array, row: tuple[Array, Array, Array]) -> tuple[Array, None]:
+            start, reads, slope = row
+            parts = slope * _slots(memory, start, width)[None, :]
+            return memory.at[reads].add(parts, mode="promise_in_bounds", wrap_negative_indices=False), None
+
+        return lax.scan(step, memory, (starts, operands, slopes), reverse=True)[0]
 
     @jax.custom_jvp
     def run(x: Array) -> Array:
-        return sweep(jnp.concatenate([x, constants]), compute, codes)  # type: ignore[arg-type]
+        return forward(jnp.concatenate([x, constants]), lambda code, pair, _: compute(code, pair), codes)
 
     @run.defjvp
     def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-        # With the values known, all slopes come at once, and the tangent is a sweep of weighted sums.
+        # With the values known all slopes come at once, and the tangents solve a triangular system.
         memory = run(*primals)
-        slopes = jax.grad(lambda pairs: compute(codes, pairs).sum())(memory[operands])  # type: ignore[arg-type]
-        change = jnp.pad(tangents[0], (0, len(constants)))
-        return memory, sweep(change, lambda slope, pair: slope[0] * pair[0] + slope[1] * pair[1], slopes)
+        slopes = jax.grad(lambda pairs: compute(codes, pairs).sum())(read(memory, operands))
+        slopes = jnp.where((operands < count) | (operands >= first), slopes, 0.0)
+        change = lax.custom_linear_solve(
+            lambda v: v - jnp.pad((slopes * read(v, operands)).sum(axis=1).ravel(), (first, 0)),
+            jnp.pad(tangents[0], (0, len(constants))),
+            lambda _, b: forward(b, lambda slope, pair, own: own + slope[0] * pair[0] + slope[1] * pair[1], slopes),
+            lambda _, b: backward(b, slopes),
+        )
+        return memory, change
 
-    return lambda x: run(x)[wanted]
+    return lambda x: (run(x) if steps else jnp.concatenate([x, constants]))[wanted]
 
 
 class Program:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -39,6 +39,24 @@ def model_options(definition: Definition, **options: Any) -> Options:
 
 def linearise(definition: Definition, overrides: Values) -> Linearisation:
     return program(definition, type(definition).linearise)(overrides)
+
+
+class _Both(NamedTuple):
+    linear: Linearisation
+    solved: Solved
+
+    @property
+    def status(self) -> Any:
+        return self.solved.status
+
+
+def _solve_both(definition: Definition, options: Options, linear: Linearisation) -> _Both:
+    return _Both(*definition.solve(linear, options))
+
+
+def solution_at(definition: Definition, overrides: Values, options: Options | None = None) -> tuple[Linearisation, Solved]:
+    """In two compiled stages, which all plain calls on this model share."""
+    return lean_first(program(definition, _solve_both), options or model_options(definition), linearise(definition, overrides))
 
 
 def _dressed(solution: Solution, linear: Linearisation) -> Solution:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxre.errors import JaxreError, position
+from jaxre.linalg.tracing import is_traced
 from jaxre.model.equations import Equations, Values
 from jaxre.model.function import parameter_lookup, trace_once
 from jaxre.model.newton import find_steady_state
@@ -53,7 +54,8 @@ def join(*arrays: Any) -> Any:
     return (np if all(isinstance(array, np.ndarray) for array in arrays) else jnp).concatenate(arrays)
 
 
-def _solves(equations: Equations, levels: np.ndarray, p: Values) -> bool:
+def solves_exactly(equations: Equations, levels: np.ndarray, p: Values) -> bool:
+    """Whether the residuals fold to zero, so that nothing need be compiled to know it."""
     residuals = equations.residuals(levels[equations.owners], p)
     return isinstance(residuals, np.ndarray) and bool((np.abs(residuals) < 1e-300).all())
 
@@ -62,7 +64,7 @@ def come_to_rest(how: SteadyState, equations: Equations, p: Values) -> Rest:
     x, changed = how.values(p)
     p, levels = {**p, **changed}, join(x, how.shocks)
     # A linear model without constants is at rest from the start, whatever its parameters.
-    if how.exact or (isinstance(levels, np.ndarray) and _solves(equations, levels, p)):
+    if how.exact or (isinstance(levels, np.ndarray) and solves_exactly(equations, levels, p)):
         return Rest(levels, p, True)
     x, found = find_steady_state(equations, x, how.shocks, p)
     return Rest(join(x, how.shocks), p, found)
@@ -109,7 +111,7 @@ def from_python(given: Any, guess: Any, names: Names, parameters: Iterable[str])
 
     def values(p: Values) -> tuple[Any, Values]:
         result = function(parameter_lookup(p))
-        x = jnp.array([result.get(name, 0.0) for name in names.variables], float)
+        x = (jnp if is_traced(result) else np).array([result.get(name, 0.0) for name in names.variables], float)
         return x, {name: jnp.asarray(result[name], float) for name in sets}
 
     return SteadyState(values, given is not None, np.zeros(len(names.shocks)), frozenset(reads), sets)

@@ -10,13 +10,24 @@ import numpy as np
 from jax import Array
 
 from jaxre.model.equations import Equations, Term, Values
-from jaxre.model.expression import Node, gradient, in_order, symbols
+from jaxre.model.expression import Node, gradient, in_order, substitute, symbol, symbols
 from jaxre.model.program import Program
 from jaxre.statespace.space import Names
 
 
 def _is_term(key: Any) -> bool:
     return isinstance(key, Term)
+
+
+def shifted(node: Node, periods: int | None) -> Node:
+    """The expression that many periods later; with None, at the steady state."""
+
+    def move(key: Any) -> Node | None:
+        if not isinstance(key, Term) or key.shift is None:
+            return None
+        return symbol(Term(key.name, None if periods is None else key.shift + periods))
+
+    return substitute([node], move)[0]
 
 
 class SymbolicEquations(Equations):

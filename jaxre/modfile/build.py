@@ -140,7 +140,7 @@ def _following(state: State, frozen: Frozen) -> Node:
 
 def _formula(nodes: list[Node]) -> Formula:
     program = Program(nodes)
-    return Formula(program, frozenset(program.parameters))
+    return Formula(program, frozenset(program.parameters), tuple(nodes))
 
 
 def _objective(state: State) -> Objective | None:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxre.errors import warn
 from jaxre.model.equations import Term
 from jaxre.model.expression import ONE, ZERO, Node, number, substitute, symbol, symbols
-from jaxre.modfile.formulas import shifted
+from jaxre.model.symbolic import shifted
 from jaxre.modfile.state import State
 
 

@@ -11,8 +11,9 @@ from lark import Token, Tree
 from jaxre.data.matlab import to_float
 from jaxre.errors import did_you_mean
 from jaxre.model.equations import Term
-from jaxre.model.expression import ONE, Node, apply, number, substitute, symbol, total
+from jaxre.model.expression import ONE, Node, apply, number, substitute, symbol, symbols, total
 from jaxre.model.library import FUNCTIONS
+from jaxre.model.symbolic import shifted
 from jaxre.modfile.scanner import Statement
 from jaxre.modfile.source import MAX_SHIFT, Refusal
 from jaxre.modfile.state import PARAMETER, Equation, State
@@ -25,15 +26,11 @@ _BINARY: dict[str, Callable[[Node, Node], Node]] = {
 }
 
 
-def shifted(node: Node, periods: int | None) -> Node:
-    """The expression that many periods later; with None, at the steady state."""
-
-    def move(key: Any) -> Node | None:
-        if not isinstance(key, Term) or key.shift is None:
-            return None
-        return symbol(Term(key.name, None if periods is None else key.shift + periods))
-
-    return substitute([node], move)[0]
+def _difference(a: Node, b: Node) -> Node:
+    """log(x) - log(x_bar) is real in MATLAB even where both are negative, since the imaginary parts cancel."""
+    if a.operation == b.operation == "log" and all(isinstance(key, str) or key.shift is None for key in symbols([b])):
+        return apply("log", a.arguments[0] / b.arguments[0])
+    return a - b
 
 
 class _Expectation(NamedTuple):
@@ -70,7 +67,7 @@ class Translator:
         if kind == "sum":
             nodes = [self._node(part) for part in parts[::2]]
             added = [node for node, sign in zip(nodes, ["+", *parts[1::2]]) if sign == "+"]
-            return total(added) - total([node for node, sign in zip(nodes[1:], parts[1::2]) if sign == "-"])
+            return _difference(total(added), total([node for node, sign in zip(nodes[1:], parts[1::2]) if sign == "-"]))
         if kind in ("product", "power", "comparison") and all(operator in _BINARY for operator in parts[1::2]):
             result = self._node(parts[0])
             for operator, operand in zip(parts[1::2], parts[2::2]):

@@ -53,10 +53,10 @@ def markov_perfect(system: System, D: Array, constant: Array, W: Array, g: Array
         return DAMPING * new[0] + (1 - DAMPING) * state[0], DAMPING * new[1] + (1 - DAMPING) * state[1]
 
     # A start just off zero keeps the first problems regular when the instrument acts with a delay.
-    start = 1e-4 * generic_start(len(led), s + 1), 1e-4 * jnp.sign(jnp.trace(lax.stop_gradient(W))) * jnp.eye(s, s + 1)
+    start = jnp.pad(1e-4 * generic_start(len(led), s), ((0, 0), (0, 1))), 1e-4 * jnp.sign(jnp.trace(lax.stop_gradient(W))) * jnp.eye(s, s + 1)
     state, steps, converged = fixed_point(step, start, 1e-14, MAX_STEPS)
     X, _, _, freedom = today(*state)
-    curvatures = eigh(jnp.nan_to_num(symmetric(freedom)))[0]
+    curvatures = eigh(jnp.nan_to_num(W))[0]
     floor = 1e-8 * jnp.abs(curvatures).max()
     status = first_that_holds(
         (~all_finite(system, D, W, g), Status.NOT_FINITE),

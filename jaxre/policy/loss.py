@@ -10,15 +10,17 @@ import numpy as np
 from jax import Array
 
 from jaxre.errors import JaxreError, Status, warn
-from jaxre.linalg.arrays import size, take
+from jaxre.linalg.arrays import as_array, size, take
 from jaxre.linalg.dense import inverse, pseudo_inverse, rank
 from jaxre.linalg.stein import lyapunov
 from jaxre.linalg.tracing import flat_where_infinite, is_traced, nan_unless
 from jaxre.model import observing, solving
-from jaxre.model.definition import Definition
+from jaxre.model.definition import Definition, Linearisation
 from jaxre.model.equations import Values
 from jaxre.model.model import Model
+from jaxre.policy.conditions import MULTIPLIER
 from jaxre.policy.objective import discount_factor, expansion, tracking, with_objective
+from jaxre.solvers.core import Solved
 from jaxre.statespace.moments import stationary_part
 from jaxre.statespace.space import StateSpace
 
@@ -34,7 +36,7 @@ class Scenario(NamedTuple):
 
 
 def _is_promise(space: StateSpace) -> np.ndarray:
-    return np.array([space.names.variables[i].startswith("multiplier ") for i in space.lagged], bool)
+    return np.array([space.names.variables[i].startswith(MULTIPLIER) for i in space.lagged], bool)
 
 
 def _inherited(space: StateSpace, state: Array, past: tuple[int, ...], deviations: Array) -> Array:
@@ -44,16 +46,17 @@ def _inherited(space: StateSpace, state: Array, past: tuple[int, ...], deviation
     V = H @ lyapunov(T, R @ space.covariance @ R.T) @ H.T + space.J @ space.covariance @ space.J.T
     known = {i: state[k] for k, i in enumerate(space.lagged) if not promise[k]} | dict(zip(past, deviations))
     rows = tuple(known)
-    scale = 1 / jnp.sqrt(take(jnp.diagonal(V), rows) + 1e-30)
+    # A lag that the solution does not depend on is no part of the past, unless the user named it.
+    matters = dict(zip(space.lagged, jnp.abs(space.H).sum(axis=0) > 1e-12))
+    scale = jnp.array([i in past or matters[i] for i in rows]) / jnp.sqrt(take(jnp.diagonal(V), rows) + 1e-30)
     among = scale[:, None] * take(take(V, rows), rows, axis=1) * scale[None, :]
     weights = scale * (pseudo_inverse(among, rank(among, 1e-10)) @ (scale * jnp.array(list(known.values()), float)))
     return jnp.where(promise, take(take(V, space.lagged), rows, axis=1) @ weights, state)
 
 
-def evaluate(definition: Definition, overrides: Values, levels: Array, impulse: Array, scenario: Scenario) -> tuple[Array, tuple]:
+def _discounted_sum(definition: Definition, linear: Linearisation, solved: Solved, levels: Array, impulse: Array, scenario: Scenario) -> tuple[Array, tuple]:
     """The loss; beside it the status, and whether second-order terms had to be left out."""
     assert definition.objective is not None
-    linear, solved = definition.solve(definition.linearise(overrides), solving.model_options(definition))
     space, p = definition.state_space(linear, solved), definition.values(linear.parameters)
     beta, (value, g, W) = discount_factor(definition.objective, p), expansion(definition, definition.objective, linear.levels, p)
     # In a nonlinear model, second-order terms of the solution would weigh as much as the curvature does.
@@ -92,7 +95,13 @@ def evaluate(definition: Definition, overrides: Values, levels: Array, impulse: 
 
 
 def guarded(definition: Definition, overrides: Values, levels: Array, impulse: Array, scenario: Scenario) -> tuple[Array, tuple]:
-    return flat_where_infinite(lambda inputs: evaluate(definition, *inputs, scenario))((overrides, levels, impulse))
+    """The loss, with a zero gradient wherever it is not finite."""
+
+    def evaluate(inputs: tuple) -> tuple[Array, tuple]:
+        run = solving.program(definition, _discounted_sum, "scenario")
+        return run(*solving.solution_at(definition, inputs[0]), *inputs[1:], scenario=scenario)
+
+    return flat_where_infinite(evaluate)((overrides, levels, impulse))
 
 
 def prepared(model: Model, objective: Any, discount: Any) -> Definition:
@@ -116,7 +125,7 @@ def scenario_of(definition: Definition, start: Any, impulse: Any, shocks: bool, 
     if kind != "unconditional" and shocks and discount_factor(definition.objective, definition.calibration.values) == 1:
         raise JaxreError("Without discounting, the loss from a given start is infinite. Pass discount=, or shocks=False.")
     scenario = Scenario(kind, names.rows(past), names.columns(struck), bool(shocks), bool(timeless))
-    return scenario, jnp.array(list(past.values()), float), jnp.array(list(struck.values()), float)
+    return scenario, as_array("start", list(past.values()), None), as_array("impulse", list(struck.values()), None)
 
 
 def loss(
@@ -147,8 +156,8 @@ def loss(
     definition = prepared(model, objective, discount)
     definition.require_square()
     overrides = definition.overrides(params)
-    scenario, *arrays = scenario_of(definition, start, impulse, shocks, timeless)
-    value, (status, rough) = solving.program(definition, guarded, "scenario")(overrides, *arrays, scenario=scenario)
+    scenario, levels, sizes = scenario_of(definition, start, impulse, shocks, timeless)
+    value, (status, rough) = guarded(definition, overrides, levels, sizes, scenario)
     if not is_traced(value):
         if status != Status.UNIQUE:
             observing.explain_failure(definition, overrides, int(status))

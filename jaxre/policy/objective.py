@@ -14,6 +14,7 @@ from jax import Array
 from jaxre.errors import JaxreError, counted, listed, position
 from jaxre.model.definition import Definition, Formula, Objective
 from jaxre.model.equations import Values
+from jaxre.model.expression import number, symbol
 from jaxre.model.function import FunctionEquations
 
 
@@ -48,9 +49,9 @@ def with_objective(definition: Definition, objective: Any, discount: Any) -> Def
     factor = old.discount if old else None
     if isinstance(discount, str):
         position(discount, parameters, "a parameter of the model")
-        factor = Formula(lambda p: [p[discount]], frozenset([discount]))
+        factor = Formula(lambda p: [p[discount]], frozenset([discount]), (symbol(discount),))
     elif discount is not None:
-        factor = Formula(lambda p: [float(discount)], frozenset())
+        factor = Formula(lambda p: [float(discount)], frozenset(), (number(discount),))
     return dataclasses.replace(definition, objective=Objective(period, factor))
 
 

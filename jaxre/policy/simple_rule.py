@@ -60,14 +60,14 @@ def optimal_rule(model: Model, coefficients: Any, objective: Any = None, *, star
     settings = {"start": "unconditional", "impulse": None, "shocks": True, "timeless": False} | question
     definition = prepared(model, objective, settings.pop("discount", None))
     definition.require_square()
-    scenario, *arrays = scenario_of(definition, **settings)
-    search = Search(definition, coefficients, lambda values, _: guarded(definition, values, *arrays, scenario)[0])
+    scenario, levels, sizes = scenario_of(definition, **settings)
+    search = Search(definition, coefficients, lambda values, _: guarded(definition, values, levels, sizes, scenario)[0])
     params, _ = search.best(None, whole_number("starts", starts, 1), seed)
     return OptimalRule(params, float(loss(model, params, objective=objective, **question)), search.calibrated(params))
 
 
 def _variances(definition: Definition, overrides: dict, rows: tuple[int, ...]) -> Array:
-    linear, solved = definition.solve(definition.linearise(overrides), solving.model_options(definition))
+    linear, solved = solving.solution_at(definition, overrides)
     variances = jnp.diagonal(autocovariances(definition.state_space(linear, solved), 0)[0])
     return nan_unless(solved.status == Status.UNIQUE, variances[np.array(rows)])
 

@@ -61,8 +61,8 @@ def search(iteration: Iteration, system: System, start: Array, options: Options)
     cutoff, tol, most, restart = options.cutoff, options.tol, options.max_iterations, options.select != "any"
 
     def next_round(last: _Round) -> _Round:
-        first = last.number == 0
-        run = iteration if options.shift is None else _shifted(iteration, jnp.where(first, options.shift, 0.0))
+        first, counted = last.number == 0, last.census.verdict != Status.UNDECIDED
+        run = iteration if options.shift is None else _shifted(iteration, jnp.where(counted, 0.0, options.shift))
         X, steps = run(system, last.start, tol, most - last.outcome.iterations)
         steps += last.outcome.iterations
         factors = system.step(X)
@@ -70,7 +70,6 @@ def search(iteration: Iteration, system: System, start: Array, options: Options)
         exact = drift <= jnp.maximum(10 * tol, jnp.where(first, 1e-11, 1e-9))
         verdict, plausible = certificate(system, factors, cutoff)
 
-        counted = last.census.verdict != Status.UNDECIDED
         proved = exact & (verdict != Status.UNDECIDED)
         confirmed = exact & counted & plausible
         # Many steps mean a narrow gap between the roots, where a small drift can hide a larger error.

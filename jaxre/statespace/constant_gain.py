@@ -8,7 +8,7 @@ where v are the forecast errors under the constant gain,
 
     log-likelihood = constant-gain log-likelihood - ½ log det(I + ΔS) + ½ s'(I + ΔS)⁻¹ Δ s.
 
-All sums are taken by pairing neighbours, so a sample of N periods needs log N products, not N.
+The recursions go by doubling, so a sample of N periods needs log N products, not N.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxre.linalg.arrays import size, symmetric
-from jaxre.linalg.dense import inverse_logdet
+from jaxre.linalg.dense import gram, inverse_logdet, whitener
 from jaxre.linalg.riccati import riccati
 from jaxre.linalg.spectrum import decays_or_grows
 from jaxre.linalg.stein import lyapunov
@@ -81,10 +81,10 @@ def _powers(L: Array, periods: int) -> list[Array]:
     return powers
 
 
-def _fixed_point(system: Joint, P0: Array, periods: int, square: bool) -> Array:
+def _fixed_point(system: Joint, P0: Array, periods: int, square: bool, fallback: bool) -> Array:
     """With as many shocks as series zero is a fixed point, and it will do unless its L explodes."""
     zero = jnp.zeros_like(P0)
-    if not len(P0):
+    if not len(P0) or (square and not fallback):
         return zero
     if not square:
         return steady_covariance(system, P0)
@@ -99,55 +99,58 @@ def _pairs(rows: Array) -> tuple[Array, Array]:
     return rows[0::2], rows[1::2]
 
 
-def _recursion(b: Array, powers: list[Array]) -> Array:
-    """All of a(t) = L a(t-1) + b(t), from a(0) = b(0)."""
+def _by_pairs(b: Array, powers: list[Array]) -> Array:
     if len(b) == 1:
         return b
     L, (even, odd) = powers[0], _pairs(b)
-    odd = _recursion(even @ L.T + odd, powers[1:] or powers)
+    odd = _by_pairs(even @ L.T + odd, powers[1:] or powers)
     even = even + jnp.pad(odd[:-1], ((1, 0), (0, 0))) @ L.T
     return jnp.concatenate([even, odd], axis=1).reshape(2 * len(odd), b.shape[1])[: len(b)]
 
 
-def _vector_sum(w: Array, powers: list[Array]) -> Array:
-    """Σ (Lᵗ)' w(t)."""
-    for L in powers[: (len(w) - 1).bit_length()]:
-        even, odd = _pairs(w)
-        w = even + odd @ L
-    return w[0]
+def _recursion(b: Array, powers: list[Array]) -> Array:
+    """All of a(t) = L a(t-1) + b(t), from a(0) = b(0). Its adjoint is the same recursion, run backwards."""
+    L, fixed = powers[0], lax.stop_gradient(powers)
+    return lax.custom_linear_solve(
+        lambda a: a - jnp.pad(a[:-1], ((1, 0), (0, 0))) @ L.T,
+        b,
+        lambda _, b: _by_pairs(b, fixed),
+        lambda _, b: _by_pairs(b[::-1], [power.T for power in fixed])[::-1],
+    )
 
 
-def _matrix_sums(M: Array, powers: list[Array], lengths: tuple[int, ...]) -> list[Array]:
-    """Σ (Lᵗ)' M Lᵗ over the first periods, for each of the lengths."""
-    totals: list = [None] * len(lengths)
-    for digit, L in enumerate(powers):
-        for i, length in enumerate(lengths):
-            if length >> digit & 1:
-                totals[i] = M if totals[i] is None else M + L.T @ totals[i] @ L
-        M = M + L.T @ M @ L
-    return totals
+def _loadings(H: Array, powers: list[Array], periods: int) -> Array:
+    """H, H L, H L², ..., one below the other."""
+    rows = periods * len(H)
+    for L in powers:
+        if len(H) < rows:
+            H = jnp.concatenate([H, H[: rows - len(H)] @ L])
+    return H
 
 
 def constant_gain_filter(
-    system: Joint, state: Belief, data: Array, usual: Array, lengths: tuple[int, ...], square: bool
+    system: Joint, state: Belief, data: Array, usual: Array, lengths: tuple[int, ...], square: bool, fallback: bool
 ) -> list[Evidence]:
     """The evidence in the first periods of data without gaps, for each of the (positive) lengths.
 
     `square` says that there are as many shocks as series. NaN wherever the result cannot be trusted.
     """
     periods, m = data.shape
-    P = _fixed_point(system, state.covariance, periods, square)
+    P = _fixed_point(system, state.covariance, periods, square, fallback)
     H, gain, Delta = system.F[:m], _gain(system, P), state.covariance - P
     powers = _powers(gain.L, periods)
     states = _recursion(jnp.concatenate([state.mean[None], data[:-1] @ gain.K.T]), powers)
     errors = data - states @ H.T
-    surprises = errors @ gain.W
+    # In units in which the forecast errors are independent, S and s are plain products.
+    whiten = whitener(gain.W)
+    errors, loadings = (errors @ whiten.T).ravel(), _loadings(whiten @ H, powers, periods)
     precision = jnp.diagonal(gain.W) * usual
     regular = jnp.all((precision > 0) & (precision < SINGULAR))
 
-    def evidence(length: int, S: Array) -> Evidence:
-        s = _vector_sum(surprises[:length] @ H, powers)
-        squares, excess = jnp.sum(errors[:length] * surprises[:length]), Delta @ S
+    def evidence(length: int) -> Evidence:
+        v, Z = errors[: length * m], loadings[: length * m]
+        S, s = gram(Z), v @ Z
+        squares, excess = v @ v, Delta @ S
         C, logdet = inverse_logdet(jnp.eye(len(S)) + excess)
         explained = s @ (C @ (Delta @ s))
         value = -0.5 * (length * (m * LOG_TWO_PI + gain.logdet) + logdet + squares - explained)
@@ -155,4 +158,4 @@ def constant_gain_filter(
         D = state.diffuse
         return Evidence(nan_unless(regular & accurate, value), s @ C @ D, D.T @ S @ C @ D)
 
-    return list(map(evidence, lengths, _matrix_sums(H.T @ gain.W @ H, powers, lengths)))
+    return list(map(evidence, lengths))

@@ -23,6 +23,7 @@ class Plan(NamedTuple):
 
     presample: int
     ordinary: int
+    fallback: bool = True  # without it, the value is minus infinity where the constant gain fails
 
 
 def plan(data: Any, presample: int, initial: Initial) -> Plan:
@@ -58,7 +59,7 @@ def log_likelihood(
     """
     system = joint(space, measurement)
     state, first, usual = start(space, measurement, system, initial)
-    presample, head = plan
+    presample, head, fallback = plan
     square = len(space.covariance) + measurement.noisy == len(measurement.observed)
     solved, started = all_finite(system), all_finite(first)
 
@@ -67,11 +68,11 @@ def log_likelihood(
         ends = [end for end in (presample, len(data)) if end]
         lengths = tuple(end - head for end in ends if end > head)
         if not head:
-            return _after_presample(constant_gain_filter(system, state, data, usual, lengths, square)), None
+            return _after_presample(constant_gain_filter(system, state, data, usual, lengths, square, fallback)), None
         z, early = kalman_filter(system, first, data[: head - 1], usual)
         state, last = update(z, data[head - 1], usual)
         each = jax.tree.map(lambda a, b: jnp.concatenate([a, b[None]]), early.evidence, last.evidence)
-        later = constant_gain_filter(system, state, data[head:], usual, lengths, square)
+        later = constant_gain_filter(system, state, data[head:], usual, lengths, square, fallback)
         within = [_total(each, end) for end in ends if end <= head]
         return _after_presample(within + [_total(each, head).plus(part) for part in later]), None
 
@@ -81,7 +82,8 @@ def log_likelihood(
         value, _ = flat_where_infinite(fast)((system, state, first, data, usual))
         # Recomputing it on the way back keeps the unused branch from filling arrays with zeros.
         slow = jax.checkpoint(_ordinary, static_argnums=4)
-        value = if_needed(started & ~jnp.isfinite(value), lambda: slow(system, first, data, usual, presample), value)
+        if fallback:
+            value = if_needed(started & ~jnp.isfinite(value), lambda: slow(system, first, data, usual, presample), value)
 
     status = first_that_holds(
         (~solved | ((space.status != Status.UNIQUE) & ~jnp.isfinite(value)), space.status),

@@ -97,7 +97,7 @@ def test_the_demo_converges(tmp_path, capsys):
     (AR + "stoch_simul z;", 3, "m.mod:3: stoch_simul: 'z' is not a variable"),
     (AR + "varobs y; estimation(datafile=absent);", 3, "no such file"),
     (AR + "rho = 1.5; stoch_simul;", 4, "needs 0 roots outside the unit circle and has 1"),
-    (AR + "steady; mystery; check;", 5, "m.mod:3: jaxre cannot follow"),
+    (AR + "steady; mystery;\ncheck;", 5, "m.mod:3: jaxre cannot follow"),
     (AR + "for j = 1:2\nsteady;\nend", 5, "MATLAB loop"),
 ])  # fmt: skip
 def test_exit_codes(run, text, code, message):

@@ -31,7 +31,7 @@ def assert_same(table, dated=True):
 
 
 def with_dates(*dates):
-    return CLEAN.replace("1990Q3", dates[0]).replace("1990Q4", dates[1]).replace("1991Q1", dates[2])
+    return CLEAN.replace("1990Q3", "{0}").replace("1990Q4", "{1}").replace("1991Q1", "{2}").format(*dates)
 
 
 @pytest.mark.parametrize("content", [
@@ -84,7 +84,7 @@ def test_one_column(read):
 
 
 @pytest.mark.parametrize(("content", "message"), [
-    (with_dates("1991Q1", "1990Q4", "1990Q3"), "d.csv:3: The dates run backwards"),
+    (with_dates("1991Q1", "1990Q4", "1990Q3"), "d.csv:3: The dates run backwards: 1990Q4 follows 1991Q1"),
     (with_dates("1990Q3", "1990Q3", "1990Q4"), "d.csv:3: The date 1990Q3 is repeated"),
     (with_dates("1990-01-01", "1990-04-01", "1990-10-01"), "d.csv:4: The dates skip from 1990Q2 to 1990Q4"),
     (with_dates("1990Q3", "1990Q5", "1991Q1"), "'1990Q5' is not a date"),

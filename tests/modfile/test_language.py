@@ -38,6 +38,11 @@ def test_any_name_is_a_plain_name():
     close(model.solve().irf(2)[:, :, 0], [[1, 0.5, 1, 0], [0, 0, 0, 1]])
 
 
+def test_a_log_deviation_from_a_negative_level():
+    model = model_from("y = -2 + log(y(-1)) - log(steady_state(y)) + e;", after="initval; y = -1; end;")
+    close(model.solve().F, [[-0.5]])
+
+
 def test_predetermined_variables():
     close(model_from("y(+1) = 0.5*y + e;", before="predetermined_variables y;").solve().irf(2)[:, 0, 0], [1, 0.5])
 

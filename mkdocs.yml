@@ -1,0 +1,34 @@
+site_name: jaxre
+site_description: Solve and estimate linear rational-expectations models in JAX
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - Start: index.md
+  - Coming from Dynare: dynare.md
+  - The command: command.md
+  - Models in Python: models.md
+  - Solvers and verdicts: solvers.md
+  - Data files: data.md
+  - Estimation: estimation.md
+  - Optimal policy: policy.md
+  - Sweeps, GPUs and clusters: sweeps.md
+  - Performance: performance.md
+  - The four papers: papers.md
+  - API: api.md
+  - Architecture: architecture.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            members_order: source
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_signature_annotations: false
+            show_source: false
+            merge_init_into_class: true
+            docstring_section_style: list
