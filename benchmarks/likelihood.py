@@ -31,7 +31,11 @@ n, s, f, m = len(A), A.any(axis=0).sum(), C.any(axis=0).sum(), data.shape[1]
 solving = solve_operations(n, s, f, int(model.solve().iterations))
 filtering = 12 * PERIODS.bit_length() * s**3 + 6 * PERIODS * s * (s + m)
 operations = [solving + filtering, solving + 3 * filtering, solving + PERIODS * 4 * s * (s + m) ** 2]
-print(f"SciPy's QZ and statsmodels: {1e3 * theirs:.3g} ms." + (f" Dynare under Octave: {1e3 * dynare[1]:.3g} ms." if dynare else "") + "\n")
+print(
+    f"SciPy's QZ and statsmodels: {1e3 * theirs:.3g} ms."
+    + (f" Dynare under Octave: {1e3 * dynare[1]:.3g} ms." if dynare else "")
+    + "\n"
+)
 header("jaxre", "ms", "floor, ms", "times faster than SciPy and statsmodels", "than Dynare", "compile, s")
 for name, t, count, wait in zip(jobs, times, operations, compiling):
     row(name, 1e3 * t, 1e3 * floor(count), theirs / t, dynare[1] / t if dynare else "not installed", wait)

@@ -62,7 +62,9 @@ def statsmodels_likelihood(model: jaxre.Model, data: np.ndarray) -> Callable[[],
 
     def build(chandrasekhar: bool) -> Callable[[], float]:
         system = {"design": np.eye(len(F))[observed][:, state], "transition": F[state][:, state], "selection": Q[state]}
-        peer = KalmanFilter(observed.sum(), state.sum(), Q.shape[1], state_cov=np.asarray(solution.shock_covariance), **system)
+        peer = KalmanFilter(
+            observed.sum(), state.sum(), Q.shape[1], state_cov=np.asarray(solution.shock_covariance), **system
+        )
         peer.bind(np.ascontiguousarray(data - np.asarray(solution.steady_state)[observed]))
         peer.initialize_stationary()
         peer.filter_chandrasekhar = chandrasekhar
@@ -87,7 +89,11 @@ end;
 """
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "peer.mod").write_text(text)
-        Path(folder, "series.m").write_text("\n".join(f"{name} = {x.tolist()}';" for name, x in zip(model.observables, data.T)))
-        output = subprocess.run(["octave", "--no-gui", "--eval", "dynare peer"], cwd=folder, capture_output=True, text=True).stdout
+        Path(folder, "series.m").write_text(
+            "\n".join(f"{name} = {x.tolist()}';" for name, x in zip(model.observables, data.T))
+        )
+        output = subprocess.run(
+            ["octave", "--no-gui", "--eval", "dynare peer"], cwd=folder, capture_output=True, text=True
+        ).stdout
     found = re.search(r"timed (\S+) (\S+)", output)
     return (float(found[1]), float(found[2])) if found else None

@@ -48,7 +48,9 @@ per_step = effective_sample_size(walk[None]).min() / STEPS * min(os.cpu_count() 
 
 ours = summary["ess"].min() / wall
 header("sampler", "effective draws a second", "jaxre, times faster")
-row(f"jaxre: 2 chains of 1000 draws in {wall:.0f} s, {result.statistics['steps'].mean():.0f} gradients a draw", ours, "")
+row(
+    f"jaxre: 2 chains of 1000 draws in {wall:.0f} s, {result.statistics['steps'].mean():.0f} gradients a draw", ours, ""
+)
 theirs = per_step / seconds(statsmodels_likelihood(model, data))[0]
 row("random walk on SciPy and statsmodels", theirs, ours / theirs)
 if dynare := dynare_likelihood(model, data):

@@ -47,7 +47,11 @@ CASES = {
     "import jaxre": "import jaxre",
     "Smets-Wouters file to responses": "import jaxre; jaxre.load(jaxre.example('smets_wouters.mod')).solve().irf().block_until_ready()",
     **{f"nonlinear file of {3 * n} variables to responses, steady state by Newton": SECTORS % n for n in (25, 250)},
-    **{f"likelihood and gradient, {n} periods{', gap at the end' * gap}": SAMPLE % (n, "float('nan')" if gap else 1) for gap in (0, 1) for n in (160, 1600)},
+    **{
+        f"likelihood and gradient, {n} periods{', gap at the end' * gap}": SAMPLE % (n, "float('nan')" if gap else 1)
+        for gap in (0, 1)
+        for n in (160, 1600)
+    },
     **{f"dense solve and gradient, n = {n}": LARGE % n for n in (200, 2000)},
 }
 

@@ -15,7 +15,10 @@ header("n", "SciPy QZ, ms", *(f"{method}, times faster" for method in METHODS), 
 for n in (10, 40, 100, 500):
     T = 3 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
     system = 5 * T, 10 * T - 10 * np.diag(np.isin(np.arange(n), [0, n - 1])), np.eye(n)
-    peer, ours = scipy_qz(*system), [partial(jax.jit(partial(jaxre.solve, method=method)), *system) for method in METHODS]
+    peer, ours = (
+        scipy_qz(*system),
+        [partial(jax.jit(partial(jaxre.solve, method=method)), *system) for method in METHODS],
+    )
     solutions, want = [job() for job in ours], peer()
     for solution in solutions:
         np.testing.assert_allclose(solution.F, want, atol=1e-9)

@@ -47,12 +47,26 @@ def in_new_process(program: str) -> tuple[float, float, str]:
     """The wall time, the peak memory in MB and the output of a Python program."""
     report = "\nimport resource, sys; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == 'darwin' else 2**10))"
     began = time.perf_counter()
-    *output, memory = subprocess.run([sys.executable, "-c", program + report], check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
+    *output, memory = subprocess.run(
+        [sys.executable, "-c", program + report], check=True, stdout=subprocess.PIPE, text=True
+    ).stdout.splitlines()
     return time.perf_counter() - began, float(memory), "\n".join(output)
 
 
 def row(*cells: Any) -> None:
-    print("| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) and cell < 1000 else f"{cell:.0f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True)
+    print(
+        "| "
+        + " | ".join(
+            f"{cell:.3g}"
+            if isinstance(cell, float) and cell < 1000
+            else f"{cell:.0f}"
+            if isinstance(cell, float)
+            else str(cell)
+            for cell in cells
+        )
+        + " |",
+        flush=True,
+    )
 
 
 def header(*cells: str) -> None:

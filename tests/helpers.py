@@ -49,7 +49,9 @@ def model_from(equations, variables="y", shocks="e", before="", after="", option
 
     sizes = " ".join(f"var {name} = 1;" for name in shocks.split())
     declared = f"varexo {shocks};" if shocks else ""
-    return jaxre.parse(f"var {variables}; {declared}\n{before}\nmodel{options};\n{equations}\nend;\nshocks; {sizes} end;\n{after}")
+    return jaxre.parse(
+        f"var {variables}; {declared}\n{before}\nmodel{options};\n{equations}\nend;\nshocks; {sizes} end;\n{after}"
+    )
 
 
 def ar1(after="varobs y;"):

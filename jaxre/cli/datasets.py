@@ -19,7 +19,11 @@ from jaxre.statespace.observations import observations
 from jaxre.statespace.tables import table
 
 WIDE_VARIANCE = 10.0  # of each variable, under Dynare's lik_init=2
-STARTS = {1: "the stationary distribution", 2: f"a covariance of {WIDE_VARIANCE:g} I", 3: "an exactly diffuse distribution"}
+STARTS = {
+    1: "the stationary distribution",
+    2: f"a covariance of {WIDE_VARIANCE:g} I",
+    3: "an exactly diffuse distribution",
+}
 
 
 def _find(folder: Path, name: str, suffixes: tuple[str, ...]) -> Path:
@@ -46,13 +50,17 @@ def dataset(session: Session, options: Options) -> Dataset:
         raise JaxreError("No variable is observed. Add 'varobs ...;' before this.")
     if not (name or session.arguments.data):
         raise JaxreError("There are no data. Add the option datafile='name.csv', or pass --data.")
-    path = session.arguments.data or _find(session.reader.state.path.parent, name, (".m", ".mat", ".xlsx", ".xls", ".csv"))
+    path = session.arguments.data or _find(
+        session.reader.state.path.parent, name, (".m", ".mat", ".xlsx", ".xls", ".csv")
+    )
     sheet = options.text("xls_sheet")
     whole = read_data(path, sheet=int(sheet) if sheet and sheet.isdigit() else sheet, cells=options.text("xls_range"))
     first = _first_row(options, whole.index)
     count = options.count("nobs", len(whole) - first)
     if first < 0 or count < 1 or first + count > len(whole):
-        raise JaxreError(f"{path.name} has {len(whole)} periods, so first_obs = {first + 1} and nobs = {count} do not fit in it.")
+        raise JaxreError(
+            f"{path.name} has {len(whole)} periods, so first_obs = {first + 1} and nobs = {count} do not fit in it."
+        )
     try:
         values = observations(whole, model.observables)[first : first + count]
     except JaxreError as error:
@@ -63,7 +71,9 @@ def dataset(session: Session, options: Options) -> Dataset:
     logs, logged, demeaned = options.flag("loglinear"), options.flag("logdata"), options.flag("prefilter")
     if logs and not logged:
         if (values <= 0).any():
-            raise JaxreError("loglinear takes the logarithm of the data, but some are not positive. Add logdata if they are logs.")
+            raise JaxreError(
+                "loglinear takes the logarithm of the data, but some are not positive. Add logdata if they are logs."
+            )
         values = np.log(values)
     if demeaned:
         values = values - np.nanmean(values, axis=0)
@@ -73,7 +83,9 @@ def dataset(session: Session, options: Options) -> Dataset:
     index = whole.index[first : first + count]
     index = index + 1 if index.dtype.kind == "i" else index
     changes = {"logs": logs, "demeaned": demeaned, "first_period": first + 1}
-    found = Dataset(table(values, "paths", index, variable=model.observables), options.count("presample", 0), start, changes)
+    found = Dataset(
+        table(values, "paths", index, variable=model.observables), options.count("presample", 0), start, changes
+    )
     session.report.note(
         f"Data: {path.name}, {count} periods from {index[0]} to {index[-1]}{', demeaned' * demeaned}, with a presample of "
         f"{found.presample} and {int(np.isnan(values).sum())} gaps. The filter starts from {STARTS[start]}."
@@ -104,11 +116,16 @@ def saved_mode(session: Session, model: Model, name: str) -> dict[str, float]:
 
     if isinstance(labels := content.get("parameter_names"), list):
         saved = {str(label).replace(" ", ""): x for label, x in zip(labels, values)}
-        spellings = {name: [key.replace(" ", ""), key.split()[-1], f"SE_{key.split()[-1]}"][: 1 if "," in key else 3] for name, key in keys.items()}
+        spellings = {
+            name: [key.replace(" ", ""), key.split()[-1], f"SE_{key.split()[-1]}"][: 1 if "," in key else 3]
+            for name, key in keys.items()
+        }
         found = {name: saved[label] for name in keys for label in spellings[name] if label in saved}
         if missing := [name for name in keys if name not in found]:
             session.report.warn(f"{path.name} has no value for {listed(missing)}; the usual start is taken.")
         return found
     if len(values) != len(keys):
-        raise JaxreError(f"{path.name} has {len(values)} values without names, but {len(keys)} parameters are estimated.")
+        raise JaxreError(
+            f"{path.name} has {len(values)} values without names, but {len(keys)} parameters are estimated."
+        )
     return dict(zip(sorted(keys, key=group), values))

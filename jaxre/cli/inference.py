@@ -29,7 +29,11 @@ def _moving_shocks(model: Model) -> list[str]:
 def _show_smoothing(session: Session, options: Options, smoothing: Smoothing, variables: list[str] | None) -> None:
     paths = smoothing.variables
     session.draw("Smoothed shocks", smoothing.shocks, options, "shock")
-    session.draw("Smoothed variables", paths.loc[:, paths.columns.get_level_values(0).isin(variables)] if variables else paths, options)
+    session.draw(
+        "Smoothed variables",
+        paths.loc[:, paths.columns.get_level_values(0).isin(variables)] if variables else paths,
+        options,
+    )
 
 
 def _sample(session: Session, options: Options, model: Model, data: Dataset, steps: int, **search: Any) -> Any:
@@ -45,8 +49,14 @@ def _sample(session: Session, options: Options, model: Model, data: Dataset, ste
     checkpoint = report.folder / f"checkpoint_{len(report.sections)}.npz"
     if checkpoint.exists():
         report.note(f"Resuming from {checkpoint}.")
-    settings = {"warmup": arguments.warmup, "target_accept": arguments.target_accept, "progress": False if report.quiet else None}
-    result = estimate(model, data.table, data.presample, chains, draws, arguments.seed, checkpoint=checkpoint, **settings, **search)
+    settings = {
+        "warmup": arguments.warmup,
+        "target_accept": arguments.target_accept,
+        "progress": False if report.quiet else None,
+    }
+    result = estimate(
+        model, data.table, data.presample, chains, draws, arguments.seed, checkpoint=checkpoint, **settings, **search
+    )
     result.save(report.path("result", ".npz"), overwrite=True)
     session.finished_checkpoints.append(checkpoint)
     session.trusted &= not result.warnings
@@ -89,8 +99,12 @@ def estimation(session: Session, options: Options) -> None:
             report.warn(message)
     else:
         mode = find_mode(model, data.table, data.presample, seed=session.arguments.seed, **search)  # type: ignore[arg-type]
-        report.table(f"Results from {'posterior maximization' if bayesian else 'maximum likelihood estimation'}", mode.table)
-    values = {"log-likelihood": mode.log_likelihood} | ({"log posterior": mode.log_posterior, "log data density (Laplace)": mode.laplace} if bayesian else {})
+        report.table(
+            f"Results from {'posterior maximization' if bayesian else 'maximum likelihood estimation'}", mode.table
+        )
+    values = {"log-likelihood": mode.log_likelihood} | (
+        {"log posterior": mode.log_posterior, "log data density (Laplace)": mode.laplace} if bayesian else {}
+    )
     report.table("At the mode", pd.Series(values, name="value"), 8)
     session.parameter_sets |= {"posterior_mode": mode.params, "mle_mode": mode.params}
     for option in (*_RANDOM_WALK, "qz_criterium", "nodisplay", "bayesian_irf"):
@@ -101,16 +115,24 @@ def estimation(session: Session, options: Options) -> None:
     periods, shocks = options.count("irf", 40, most=MAX_HORIZON), options.names("irf_shocks") or _moving_shocks(model)
     if periods and shocks:
         report.note(f"Responses and what follows are {'posterior means with 90% bands' if result else 'at the mode'}.")
-        session.draw_responses((result or solved(model)).responses(periods, variables or model.observables, shocks), options)
+        session.draw_responses(
+            (result or solved(model)).responses(periods, variables or model.observables, shocks), options
+        )
     if options.flag("moments_varendo"):
         for horizon in [None, *map(int, options.numbers("conditional_variance_decomposition"))]:
             shares = (result or solved(model)).variance_decomposition(horizon, variables)
             report.table("Variance decomposition (in percent)" + f", period {horizon}" * bool(horizon), shares, 2)
     if options.flag("smoother"):
-        _show_smoothing(session, options, result.smooth() if result else model.smooth(None, data.table, initial), variables)
+        _show_smoothing(
+            session, options, result.smooth() if result else model.smooth(None, data.table, initial), variables
+        )
     if ahead := options.count("forecast", 0, most=MAX_HORIZON):
         chosen = variables or model.observables
-        table = result.forecast(ahead, chosen) if result else model.forecast(None, data.table, ahead, variables=chosen, initial=initial)
+        table = (
+            result.forecast(ahead, chosen)
+            if result
+            else model.forecast(None, data.table, ahead, variables=chosen, initial=initial)
+        )
         session.draw("Forecast", table, options)
     session.reader.adopt(point)
 
@@ -127,19 +149,28 @@ def calib_smoother(session: Session, options: Options) -> None:
 
 def shock_decomposition(session: Session, options: Options) -> None:
     options.texts["nograph"] = options.command.options.get("nograph", "0")  # in Dynare it has a switch of its own
-    session.draw("Shock decomposition", _smoothing(session, options).decomposition(session.variables(options)), options, most=4)
+    session.draw(
+        "Shock decomposition", _smoothing(session, options).decomposition(session.variables(options)), options, most=4
+    )
 
 
 def forecast(session: Session, options: Options) -> None:
     model, periods = session.model(), options.count("periods", 5, most=MAX_HORIZON)
     past, variables = past_levels(session, model, steady_by_default=True), session.variables(options)
-    table = model.forecast(None, None, periods, variables=variables, level=options.number("conf_sig", 0.9), initial=past)
+    table = model.forecast(
+        None, None, periods, variables=variables, level=options.number("conf_sig", 0.9), initial=past
+    )
     known = announced(session, model, periods) * [session.reader.state.kinds[e] == KNOWN_SHOCK for e in model.shocks]
     if known.any():
         solution = solved(model)
-        effect = pd.DataFrame(np.asarray(solution.perfect_foresight(known) - solution.steady_state[None])[:periods], columns=model.variables)
+        effect = pd.DataFrame(
+            np.asarray(solution.perfect_foresight(known) - solution.steady_state[None])[:periods],
+            columns=model.variables,
+        )
         table += effect[table.columns.get_level_values("variable")].to_numpy()
-    session.report.note(f"As in Dynare, this starts from {'histval' if past else 'the steady state'}. To start where the data end, use estimation(forecast=...).")
+    session.report.note(
+        f"As in Dynare, this starts from {'histval' if past else 'the steady state'}. To start where the data end, use estimation(forecast=...)."
+    )
     session.draw("Forecast", table, options)
 
 
@@ -153,8 +184,15 @@ def conditional_forecast(session: Session, options: Options) -> None:
     else:
         model, initial, data = session.model(), past_levels(session, session.model(), steady_by_default=True), None
     options.text("replic")
-    session.report.note(f"This starts {'from histval or the steady state' if data is None else 'where the data end'}. The bands are exact, so replic plays no part.")
-    question = {"conditions": conditions, "controlled": controlled, "level": options.number("conf_sig", 0.8), "initial": initial}
+    session.report.note(
+        f"This starts {'from histval or the steady state' if data is None else 'where the data end'}. The bands are exact, so replic plays no part."
+    )
+    question = {
+        "conditions": conditions,
+        "controlled": controlled,
+        "level": options.number("conf_sig", 0.8),
+        "initial": initial,
+    }
     table = model.forecast(session.parameters(options), data, options.count("periods", 40, most=400), **question)
     session.draw("Conditional forecast", table, options)
 

@@ -64,7 +64,9 @@ def _positive(text: str) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     style: dict[str, Any] = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
-    parser = argparse.ArgumentParser("jaxre", description="Solve and estimate the models in Dynare .mod files.", **style)
+    parser = argparse.ArgumentParser(
+        "jaxre", description="Solve and estimate the models in Dynare .mod files.", **style
+    )
     parser.add_argument("--version", action="version", version=f"jaxre {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     purposes = {
@@ -78,7 +80,15 @@ def _parser() -> argparse.ArgumentParser:
             command.set_defaults(file=example("nk.mod"), define=[], data=None)
         else:
             add("file", type=Path, metavar="FILE.mod")
-            add("-D", dest="define", type=_definition, action="append", default=[], metavar="NAME=VALUE", help="set a macro variable")
+            add(
+                "-D",
+                dest="define",
+                type=_definition,
+                action="append",
+                default=[],
+                metavar="NAME=VALUE",
+                help="set a macro variable",
+            )
         if name == "sweep":
             add("grid", nargs="+", metavar="NAME=FIRST:LAST:COUNT", help="a parameter's values; or NAME=1,2,3")
             add("--std", nargs="+", default=[], metavar="VARIABLE", help="also give these standard deviations")
@@ -89,11 +99,25 @@ def _parser() -> argparse.ArgumentParser:
                 add("--data", type=Path, metavar="FILE", help="use this data file in place of the option datafile")
             add("--draws", type=_positive, metavar="N", help="draws for each chain (default: from mh_replic)")
             add("--chains", type=_positive, metavar="N", help="chains (default: mh_nblocks, and at least 2)")
-            add("--warmup", type=_positive, default=200, metavar="N", help="warm-up steps for each chain (default: 200)")
+            add(
+                "--warmup", type=_positive, default=200, metavar="N", help="warm-up steps for each chain (default: 200)"
+            )
             add("--starts", type=_positive, default=2, metavar="N", help="searches for the mode (default: 2)")
-            add("--target-accept", type=float, default=0.8, metavar="P", help="raise it against divergences (default: 0.8)")
+            add(
+                "--target-accept",
+                type=float,
+                default=0.8,
+                metavar="P",
+                help="raise it against divergences (default: 0.8)",
+            )
             add("--seed", type=int, default=0, metavar="N", help="for chains and simulations (default: 0)")
-        add("-o", "--output", type=Path, metavar="FOLDER", help="default: FILE_results, or FILE_results-2 if that is taken")
+        add(
+            "-o",
+            "--output",
+            type=Path,
+            metavar="FOLDER",
+            help="default: FILE_results, or FILE_results-2 if that is taken",
+        )
         add("--overwrite", action="store_true", help="replace the results in that folder, and start afresh")
         add("--json", action="store_true", help="print one JSON object in place of the tables")
         add("-q", "--quiet", action="store_true", help="print only warnings and errors")
@@ -120,11 +144,17 @@ def _attempt(arguments: argparse.Namespace, report: Any) -> tuple[Exit, str | No
     except (KeyboardInterrupt, BrokenPipeError):
         return Exit.INTERRUPTED, "Interrupted. The same command resumes an estimation where it stopped."
     except OSError as error:
-        return Exit.BAD_INPUT, f"{error.filename or report.folder}: {error.strerror}. Check the path, its permissions and the free space."
+        return (
+            Exit.BAD_INPUT,
+            f"{error.filename or report.folder}: {error.strerror}. Check the path, its permissions and the free space.",
+        )
     except Exception as error:
         if os.environ.get("JAXRE_TRACEBACK"):
             raise
-        return Exit.INTERNAL_ERROR, f"This is a fault in jaxre: {error!r}. Please report it; JAXRE_TRACEBACK=1 shows where it arose."
+        return (
+            Exit.INTERNAL_ERROR,
+            f"This is a fault in jaxre: {error!r}. Please report it; JAXRE_TRACEBACK=1 shows where it arose.",
+        )
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -137,7 +167,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     from jaxre.report.page import Report, complain
 
     settings = {"jaxre": __version__, "jax": jax.__version__, "file": str(arguments.file)}
-    settings |= {f"-D {name}": value for name, value in arguments.define} | ({"seed": arguments.seed} if "seed" in arguments else {})
+    settings |= {f"-D {name}": value for name, value in arguments.define} | (
+        {"seed": arguments.seed} if "seed" in arguments else {}
+    )
     report = Report(arguments.file.name, Path(), settings, quiet=arguments.quiet or arguments.json)
     code, error = _attempt(arguments, report)
 
@@ -145,7 +177,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if has_results:
         report.files += ["report.html", RECORD]
     record = {"format_version": RECORD_VERSION, "outcome": code.name.lower(), "exit_code": int(code), "error": error}
-    text = json.dumps(record | {"folder": str(report.folder) if has_results else None} | report.record(), allow_nan=False)
+    text = json.dumps(
+        record | {"folder": str(report.folder) if has_results else None} | report.record(), allow_nan=False
+    )
     if has_results:
         try:
             report.folder.mkdir(parents=True, exist_ok=True)
@@ -157,7 +191,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.json:
             print(text, flush=True)
         elif has_results:
-            report.say(f"\nThe tables and plots are in {report.folder}{os.sep}. Open {report.folder / 'report.html'} to see them all.")
+            report.say(
+                f"\nThe tables and plots are in {report.folder}{os.sep}. Open {report.folder / 'report.html'} to see them all."
+            )
     if error:
         complain(f"error: {error}")
     return int(code)

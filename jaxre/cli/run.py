@@ -55,7 +55,9 @@ def _carry_out(session: Session, command: Command) -> None:
         raise
     options.flag("nograph")
     if options.unused:
-        report.warn(f"{command.place}: Options of {command.name} that were not carried out: {listed(options.unused, 50)}.")
+        report.warn(
+            f"{command.place}: Options of {command.name} that were not carried out: {listed(options.unused, 50)}."
+        )
     if command.name not in _KEEP_TO_THEMSELVES:
         inherited |= {name: text for name, text in command.options.items() if name not in _NOT_INHERITED}
 
@@ -79,7 +81,10 @@ def run(arguments: argparse.Namespace, report: Report) -> bool:
             checkpoint.unlink(missing_ok=True)
         if reader.state.skipped and report.sections:
             report.begin("skipped")
-            report.note("These statements cannot affect the model, and were not carried out:\n" + "\n".join(reader.state.skipped))
+            report.note(
+                "These statements cannot affect the model, and were not carried out:\n"
+                + "\n".join(reader.state.skipped)
+            )
     return session.trusted
 
 

@@ -39,13 +39,18 @@ class Session:
 
     def model(self) -> Model:
         model = self.reader.model()
-        self.report.labels = {name: f"{text} ({name})" for name, text in model._definition.long_names.items() if text != name}
+        self.report.labels = {
+            name: f"{text} ({name})" for name, text in model._definition.long_names.items() if text != name
+        }
         return model
 
     def parameters(self, options: Options) -> dict[str, float]:
         """Those that the option parameter_set names; by default none, so the model keeps its present values."""
         priors = self.model().priors
-        sets = {"calibration": {}, "prior_mean": {k: p.mean for k, p in priors.items() if p.mean is not None}} | self.parameter_sets
+        sets = {
+            "calibration": {},
+            "prior_mean": {k: p.mean for k, p in priors.items() if p.mean is not None},
+        } | self.parameter_sets
         name = options.text("parameter_set", "calibration")
         position(name, sets, "a parameter_set that is known at this point")
         return sets[name]
@@ -56,7 +61,9 @@ class Session:
         self.model()._definition.form.names.rows(chosen)
         return chosen
 
-    def draw(self, title: str, table: pd.DataFrame, options: Options, level: str = "variable", most: int = PANELS_PER_FIGURE) -> None:
+    def draw(
+        self, title: str, table: pd.DataFrame, options: Options, level: str = "variable", most: int = PANELS_PER_FIGURE
+    ) -> None:
         """Save a long table, and plot it on as many figures as keep it readable."""
         self.report.table(title, table, shown=False)
         if options.flag("nograph"):
@@ -65,7 +72,9 @@ class Session:
         distinct = list(dict.fromkeys(names))
         size = -(-len(distinct) // -(-len(distinct) // most)) if distinct else 1
         for page, first in enumerate(range(0, len(distinct), size), 1):
-            self.report.figure(title + f" {page}" * (size < len(distinct)), table.loc[:, names.isin(distinct[first : first + size])])
+            self.report.figure(
+                title + f" {page}" * (size < len(distinct)), table.loc[:, names.isin(distinct[first : first + size])]
+            )
 
     def draw_responses(self, table: pd.DataFrame, options: Options) -> None:
         shocks = table.columns.get_level_values("shock")

@@ -17,7 +17,6 @@ from jaxre.policy.objective import discount_factor
 from jaxre.policy.simple_rule import optimal_rule
 from jaxre.solvers.solve import Solution
 from jaxre.statespace import tables
-from jaxre.statespace.moments import frequency_filter
 
 MAX_HORIZON = 10_000
 
@@ -50,7 +49,9 @@ def solved(model: Model, params: dict[str, float] | None = None) -> Solution:
     solution = model.solve(params)
     if (status := int(solution.status)) != Status.UNIQUE:
         countable = model._definition.information is None and len(model._definition.form.labels) == len(model.variables)
-        raise SolutionError(status, model.diagnose(params).message if countable and status <= Status.NO_STABLE_SOLUTION else None)
+        raise SolutionError(
+            status, model.diagnose(params).message if countable and status <= Status.NO_STABLE_SOLUTION else None
+        )
     return solution
 
 
@@ -75,13 +76,21 @@ def _moments(session: Session, options: Options, solution: Solution, variables: 
     smoothness, band = options.number("hp_filter") or None, None
     if not periods and options.text("bandpass_filter") is not None:
         band = options.numbers("bandpass_filter") or [6, 32]
-    filtered = f" (HP filter, lambda = {smoothness:g})" if smoothness else f" (periods {band[0]:g} to {band[-1]:g})" if band else ""
+    filtered = (
+        f" (HP filter, lambda = {smoothness:g})"
+        if smoothness
+        else f" (periods {band[0]:g} to {band[-1]:g})"
+        if band
+        else ""
+    )
     rows, labels = tables.chosen(space, variables)
     if periods:
         if periods < drop + lags + 3:
             raise JaxreError(f"periods = {periods} leaves too little after drop = {drop}. Raise it.")
         path = np.asarray(solution.simulate(periods, session.arguments.seed))[:, rows]
-        report.table("Simulated series", tables.table(path, "paths", tables.horizons(periods, 1), variable=labels), shown=False)
+        report.table(
+            "Simulated series", tables.table(path, "paths", tables.horizons(periods, 1), variable=labels), shown=False
+        )
         x = _cycle(path[drop:], smoothness) if smoothness else path[drop:] - path[drop:].mean(axis=0)
         sample = np.array([x[k:].T @ x[: len(x) - k] / (len(x) - k) for k in range(lags + 1)])
         found, kind = tables.second_moments(path[drop:].mean(axis=0), sample, labels), "Moments of simulated variables"
@@ -125,7 +134,9 @@ def stoch_simul(session: Session, options: Options) -> None:
     _moments(session, options, solution, variables)
 
     periods, relative = options.count("irf", 40, most=MAX_HORIZON), options.flag("relative_irf")
-    shocks = [e for e in options.names("irf_shocks") or model.shocks if e not in model.shocks or covariance.loc[e, e] > 0]
+    shocks = [
+        e for e in options.names("irf_shocks") or model.shocks if e not in model.shocks or covariance.loc[e, e] > 0
+    ]
     if periods and shocks:
         responses = solution.responses(periods, variables, shocks)
         if relative:
@@ -158,7 +169,9 @@ def announced(session: Session, model: Model, periods: int) -> np.ndarray:
     shocks = np.zeros((max([periods, *map(max, paths.values())]), len(model.shocks)))
     for name, path in paths.items():
         (column,) = model._definition.form.names.columns(name)
-        shocks[np.array(list(path)) - 1, column] = np.array(list(path.values())) - model._definition.steady.shocks[column]
+        shocks[np.array(list(path)) - 1, column] = (
+            np.array(list(path.values())) - model._definition.steady.shocks[column]
+        )
     return shocks
 
 
@@ -169,7 +182,11 @@ def perfect_foresight_setup(session: Session, options: Options) -> None:
 def perfect_foresight_solver(session: Session, options: Options) -> None:
     model, place, periods = session.model(), options.command.place, options.count("periods", 0)
     if not is_linear(model):
-        raise Refusal(place, "perfect foresight in a nonlinear model", "For its linear approximation, use solution.perfect_foresight.")
+        raise Refusal(
+            place,
+            "perfect foresight in a nonlinear model",
+            "For its linear approximation, use solution.perfect_foresight.",
+        )
     if where := session.reader.state.options.get("changed_paths"):
         raise Refusal(place, f"the paths that MATLAB changes at {where}", "Use histval and a shocks block.")
     if "lmmcp" in options.texts or "datafile" in options.texts:
@@ -178,11 +195,19 @@ def perfect_foresight_solver(session: Session, options: Options) -> None:
         raise JaxreError("The horizon is not set. Add perfect_foresight_setup(periods=100); before this.")
     solution = solved(model)
     before = past_levels(session, model)
-    start = np.array([before.get(name, level) for name, level in zip(model.variables, np.asarray(solution.steady_state))])
+    start = np.array(
+        [before.get(name, level) for name, level in zip(model.variables, np.asarray(solution.steady_state))]
+    )
     path = np.vstack([start, solution.perfect_foresight(announced(session, model, periods), start)[:periods]])
     rows, labels = tables.chosen(solution._space(), None)
-    session.report.note("The path is exact for an infinite horizon: it tends to the final steady state, and is not forced to reach it.")
-    session.draw("Perfect-foresight paths", tables.table(path[:, rows], "paths", tables.horizons(periods + 1), variable=labels), options)
+    session.report.note(
+        "The path is exact for an infinite horizon: it tends to the final steady state, and is not forced to reach it."
+    )
+    session.draw(
+        "Perfect-foresight paths",
+        tables.table(path[:, rows], "paths", tables.horizons(periods + 1), variable=labels),
+        options,
+    )
 
 
 def evaluate_planner_objective(session: Session, options: Options) -> None:
@@ -198,7 +223,10 @@ def evaluate_planner_objective(session: Session, options: Options) -> None:
         session.report.note(str(error))
     if discount_factor(objective, model._definition.calibration.values) < 1:
         shocks = announced(session, model, 1)[0]
-        question = {"start": past_levels(session, model, True), "impulse": {e: u for e, u in zip(model.shocks, shocks) if u}}
+        question = {
+            "start": past_levels(session, model, True),
+            "impulse": {e: u for e, u in zip(model.shocks, shocks) if u},
+        }
         values["conditional, with past multipliers zero"] = loss(model, **question)  # type: ignore[arg-type]
         values["conditional, from a timeless perspective"] = loss(model, timeless=True, **question)  # type: ignore[arg-type]
     else:

@@ -15,7 +15,9 @@ from jaxre.data.delimited import Row
 from jaxre.errors import JaxreError, listed, warn
 from jaxre.statespace.dates import as_periods, is_date
 
-GAPS = frozenset(["", "na", "n/a", "#n/a", "#na", "#nv", "n.a.", "nan", "null", "none", "<na>", ".", "..", "...", "-", "\u2014"])
+GAPS = frozenset(
+    ["", "na", "n/a", "#n/a", "#na", "#nv", "n.a.", "nan", "null", "none", "<na>", ".", "..", "...", "-", "\u2014"]
+)
 _DATE_NAMES = frozenset(
     """date dates time period periods quarter quarters qtr year month obs observation observation_date time_period
     datum quartal jahr fecha trimestre annee année data""".split()
@@ -35,7 +37,11 @@ def _is_gap(cell: Any) -> bool:
 
 
 def _is_number(cell: Any) -> bool:
-    return bool(_NUMERIC.fullmatch(cell)) if isinstance(cell, str) else isinstance(cell, int | float) and not isinstance(cell, bool)
+    return (
+        bool(_NUMERIC.fullmatch(cell))
+        if isinstance(cell, str)
+        else isinstance(cell, int | float) and not isinstance(cell, bool)
+    )
 
 
 def _is_data(cells: list[Any]) -> bool:
@@ -51,8 +57,13 @@ def _header_and_body(rows: list[Row], name: object) -> tuple[list[str], list[Row
     kinds = [_is_data(cells) for _, cells in rows]
     if not any(kinds):
         raise JaxreError(f"{name}: There are no rows of numbers. The file needs a row of names, and the data below it.")
-    width = Counter(sum(cell != "" for cell in cells) for (_, cells), kind in zip(rows, kinds) if kind).most_common(1)[0][0]
-    named = [sum(cell != "" for cell in cells) if not kind and not all(map(_is_gap, cells)) else 0 for (_, cells), kind in zip(rows, kinds)]
+    width = Counter(sum(cell != "" for cell in cells) for (_, cells), kind in zip(rows, kinds) if kind).most_common(1)[
+        0
+    ][0]
+    named = [
+        sum(cell != "" for cell in cells) if not kind and not all(map(_is_gap, cells)) else 0
+        for (_, cells), kind in zip(rows, kinds)
+    ]
     first_name = next((i for i, count in enumerate(named) if count >= max(width - 1, 1)), 0)
     start = next((i for i in range(first_name, len(rows)) if kinds[i]), 0)
     if not any(named[:start]):
@@ -62,7 +73,9 @@ def _header_and_body(rows: list[Row], name: object) -> tuple[list[str], list[Row
     top = max(wide, key=lambda i: (sum(str(cell).isidentifier() for cell in rows[i][1]), -i if width > 2 else i))
     first = next((i for i in range(top + 1, start) if any(rows[i][1]) and all(map(_is_gap, rows[i][1]))), start)
     end = len(rows)
-    while not kinds[end - 1] and (named[end - 1] < max(width - 1, 2) and not (any(rows[end - 1][1]) and all(map(_is_gap, rows[end - 1][1])))):
+    while not kinds[end - 1] and (
+        named[end - 1] < max(width - 1, 2) and not (any(rows[end - 1][1]) and all(map(_is_gap, rows[end - 1][1])))
+    ):
         end -= 1
     return [str(cell) for cell in rows[top][1]], rows[first:end]
 
@@ -79,9 +92,13 @@ def _decimal_mark(texts: list[tuple[str, str]], delimiter: str | None) -> str:
             elif marks[0] == "," or delimiter == ";":
                 doubtful = doubtful or (place, text)
     if len(proof) == 2:
-        raise JaxreError(f"{proof[','][0]}: '{proof[','][1]}' has a decimal comma, but '{proof['.'][1]}' at {proof['.'][0]} a point. Use one of them throughout.")
+        raise JaxreError(
+            f"{proof[','][0]}: '{proof[','][1]}' has a decimal comma, but '{proof['.'][1]}' at {proof['.'][0]} a point. Use one of them throughout."
+        )
     if not proof and doubtful:
-        raise JaxreError(f"{doubtful[0]}: In '{doubtful[1]}' the mark may be a decimal one or part thousands. Say which, with decimal=',' or decimal='.'.")
+        raise JaxreError(
+            f"{doubtful[0]}: In '{doubtful[1]}' the mark may be a decimal one or part thousands. Say which, with decimal=',' or decimal='.'."
+        )
     return next(iter(proof), ".")
 
 
@@ -104,7 +121,11 @@ def _fractional_dates(cells: list[Any]) -> list[str] | None:
     years, parts = np.divmod(np.array(texts, float), 1)
     for scale, first, most, form in ((1, 1, 1, "{}"), (4, 1, 4, "{}Q{}"), (10, 0, 4, "{}Q{}"), (12, 1, 12, "{}M{}")):
         numbers = np.round(parts * scale)
-        if np.abs(parts * scale - numbers).max() < 0.02 and 1 <= numbers.min() + first and numbers.max() + first <= most:
+        if (
+            np.abs(parts * scale - numbers).max() < 0.02
+            and 1 <= numbers.min() + first
+            and numbers.max() + first <= most
+        ):
             return [form.format(int(year), int(number) + first) for year, number in zip(years, numbers)]
     return None
 
@@ -139,7 +160,9 @@ def _pad(header: list[str], body: list[Row], name: object, exact: bool) -> list[
     for line, cells in body:
         too_short = exact and any(cells) and len(cells) < named and _is_data(cells)
         if too_short or any(cell != "" for cell in cells[len(header) :]):
-            raise JaxreError(f"{name}:{line}: This row has {len(cells)} cells, but there are {len(header)} names. Mark gaps with NA, and check the delimiters.")
+            raise JaxreError(
+                f"{name}:{line}: This row has {len(cells)} cells, but there are {len(header)} names. Mark gaps with NA, and check the delimiters."
+            )
         cells += [""] * (len(header) - len(cells))
     return header
 
@@ -173,16 +196,35 @@ def as_table(rows: list[Row], name: object, delimiter: str | None = None, decima
                 warn(f"{places[0]}: '{column[0]}' is not read as a date, so the order of the rows is not checked.")
             continue
         if not label or label in series:
-            raise JaxreError(f"{name}: Column {j + 1} " + (f"repeats the name '{label}'." if label else "has no name.") + " Give each series its own.")
+            raise JaxreError(
+                f"{name}: Column {j + 1} "
+                + (f"repeats the name '{label}'." if label else "has no name.")
+                + " Give each series its own."
+            )
         if label.lower() in _DATE_NAMES and not used and not all(map(_is_number, filled)):
-            raise JaxreError(f"{places[0]}: '{column[0]}' is not read as a date. Write dates like 1990Q1, 1990M1 or 1990-01-31.")
+            raise JaxreError(
+                f"{places[0]}: '{column[0]}' is not read as a date. Write dates like 1990Q1, 1990M1 or 1990-01-31."
+            )
         series[label] = column
     if not series:
         raise JaxreError(f"{name}: None of the columns {listed(header)} holds numbers. Check the delimiter.")
-    texts = [(place, cell) for column in series.values() for place, cell in zip(places, column) if isinstance(cell, str) and _is_number(cell)]
+    texts = [
+        (place, cell)
+        for column in series.values()
+        for place, cell in zip(places, column)
+        if isinstance(cell, str) and _is_number(cell)
+    ]
     decimal = decimal or _decimal_mark(texts, delimiter)
-    values = {label: [_value(cell, decimal, place, label) for place, cell in zip(places, column)] for label, column in series.items()}
-    return pd.DataFrame(values, index=None if index is None else index.rename(header[used[0]] if len(used) == 1 and header[used[0]] else "date"))
+    values = {
+        label: [_value(cell, decimal, place, label) for place, cell in zip(places, column)]
+        for label, column in series.items()
+    }
+    return pd.DataFrame(
+        values,
+        index=None
+        if index is None
+        else index.rename(header[used[0]] if len(used) == 1 and header[used[0]] else "date"),
+    )
 
 
 def _value(cell: Any, decimal: str, place: str, series: str) -> float:
@@ -193,4 +235,6 @@ def _value(cell: Any, decimal: str, place: str, series: str) -> float:
             return value
     except ValueError:
         pass
-    raise JaxreError(f"{place}: '{cell}' in the column '{series}' is not a number. Write plain numbers, and NA for a gap.")
+    raise JaxreError(
+        f"{place}: '{cell}' in the column '{series}' is not a number. Write plain numbers, and NA for a gap."
+    )

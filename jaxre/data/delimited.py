@@ -19,7 +19,10 @@ def _split(text: str, delimiter: str) -> list[Row]:
     if delimiter == " ":
         # A date like "1990 Q1" is one cell, also here.
         lines = (re.sub(r"^(\s*\d{4}) ([QqTM]\d+)\b", r"\1\2", line) for line in text.split("\n"))
-        return [(i, shlex.split(line) if line.count('"') % 2 == 0 and '"' in line and "'" not in line else line.split()) for i, line in enumerate(lines, 1)]
+        return [
+            (i, shlex.split(line) if line.count('"') % 2 == 0 and '"' in line and "'" not in line else line.split())
+            for i, line in enumerate(lines, 1)
+        ]
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     return [(reader.line_num, cells) for cells in reader]
 
@@ -42,10 +45,16 @@ def rows_of(text: str, name: object, delimiter: str | None) -> tuple[list[Row], 
             delimiter = next((mark for mark in _DELIMITERS if fits[mark] >= 0.5), " " if fits[" "] >= 0.5 else ",")
             # Commas on the lines of numbers but not on that of the names are decimal commas.
             names = next((line for line in reversed(head.split("\n")) if re.match(r'\s*"?[^\W\d]', line)), ",")
-            if delimiter == "," and "," not in names and re.fullmatch(r"[^,]*(\d,\d[^,]*)+", head.strip().rpartition("\n")[2]):
+            if (
+                delimiter == ","
+                and "," not in names
+                and re.fullmatch(r"[^,]*(\d,\d[^,]*)+", head.strip().rpartition("\n")[2])
+            ):
                 delimiter = " " if fits[" "] >= 0.5 else ";"
         if len(delimiter) != 1:
             raise JaxreError(f"The delimiter must be one character, not {delimiter!r}.")
         return _split(text, delimiter), delimiter
     except (csv.Error, ValueError) as error:
-        raise JaxreError(f"{name}: The text cannot be cut into cells ({error}). Look for a quote that is not closed.") from error
+        raise JaxreError(
+            f"{name}: The text cannot be cut into cells ({error}). Look for a quote that is not closed."
+        ) from error

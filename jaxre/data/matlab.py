@@ -232,9 +232,15 @@ class Evaluator:
             return matrix(self._value(parts[0])).T
         if kind in ("field", "content"):
             owner = self._value(parts[0])
-            value = owner.get(parts[1][1:]) if kind == "field" else owner[self._indices((1, len(owner)), parts[1:])[0].item()]
+            value = (
+                owner.get(parts[1][1:])
+                if kind == "field"
+                else owner[self._indices((1, len(owner)), parts[1:])[0].item()]
+            )
             if value is None:
-                raise Unclear(f"jaxre does not have the field '{parts[1][1:]}'" if kind == "field" else "a cell is unknown")
+                raise Unclear(
+                    f"jaxre does not have the field '{parts[1][1:]}'" if kind == "field" else "a cell is unknown"
+                )
             return value() if callable(value) else value
         if kind in ("matrix", "cell"):
             return self._joined([[self._value(item) for item in row.children] for row in parts], kind)

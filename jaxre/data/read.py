@@ -31,14 +31,21 @@ def _sheets(content: bytes, path: Path, cells: str | None) -> dict[str, list[Row
             import openpyxl
 
             if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > 5 * MAX_DATA_BYTES:
-                raise JaxreError(f"{path}: Unpacked, the workbook passes the limit of {5 * MAX_DATA_BYTES // MEGABYTE} MB.")
+                raise JaxreError(
+                    f"{path}: Unpacked, the workbook passes the limit of {5 * MAX_DATA_BYTES // MEGABYTE} MB."
+                )
             values, formulas = (openpyxl.load_workbook(io.BytesIO(content), data_only=only) for only in (True, False))
             if any(sheet.max_row * sheet.max_column > MAX_CELLS for sheet in values.worksheets):
-                raise JaxreError(f"{path}: A sheet passes the limit of {MAX_CELLS:,} cells. Copy the data to a new workbook.")
+                raise JaxreError(
+                    f"{path}: A sheet passes the limit of {MAX_CELLS:,} cells. Copy the data to a new workbook."
+                )
             # A formula without a saved value stays as its text, so that it is not taken for a gap.
             grids = {
                 sheet.title: [
-                    [cell.value if cell.value is not None or cell.data_type != "n" else raw for cell, raw in zip(row, written)]
+                    [
+                        cell.value if cell.value is not None or cell.data_type != "n" else raw
+                        for cell, raw in zip(row, written)
+                    ]
                     for row, written in zip(sheet.iter_rows(), formulas[sheet.title].iter_rows(values_only=True))
                 ]
                 for sheet in values.worksheets
@@ -65,10 +72,16 @@ def _window(cells: str | None) -> tuple[slice, slice]:
     return slice((top or 1) - 1, bottom), slice((left or 1) - 1, right)
 
 
-def _workbook(content: bytes, path: Path, sheet: str | int | None, cells: str | None, decimal: str | None) -> pd.DataFrame:
+def _workbook(
+    content: bytes, path: Path, sheet: str | int | None, cells: str | None, decimal: str | None
+) -> pd.DataFrame:
     sheets = _sheets(content, path, cells)
     if sheet is None:
-        with_numbers = [title for title, rows in sheets.items() if sum(isinstance(c, int | float) for _, row in rows for c in row) > 2]
+        with_numbers = [
+            title
+            for title, rows in sheets.items()
+            if sum(isinstance(c, int | float) for _, row in rows for c in row) > 2
+        ]
         sheet = (with_numbers or list(sheets) or [""])[0]
     elif isinstance(sheet, int) and 1 <= sheet <= len(sheets):
         sheet = list(sheets)[sheet - 1]
@@ -85,7 +98,9 @@ def _script(text: str, path: Path) -> dict[str, Any]:
         line = text.count("\n", 0, start) + 1
         statements, start = read_line(text, start)
         for statement in statements:
-            if re.fullmatch(r"clc|close all|format \w+", statement) or (statement.startswith("clear") and not variables):
+            if re.fullmatch(r"clc|close all|format \w+", statement) or (
+                statement.startswith("clear") and not variables
+            ):
                 continue
             try:
                 if not (sides := split_assignment(statement)):
@@ -93,7 +108,9 @@ def _script(text: str, path: Path) -> dict[str, Any]:
                 name, value = sides[0].partition("(")[0].strip(), evaluate(sides[1])
                 variables[name] = value if sides[0].isidentifier() else evaluate.assigned(sides[0], value)
             except Unclear as reason:
-                raise JaxreError(f"{path.name}:{line}: jaxre cannot follow this line: {reason}. Save the data as .csv or .mat.") from None
+                raise JaxreError(
+                    f"{path.name}:{line}: jaxre cannot follow this line: {reason}. Save the data as .csv or .mat."
+                ) from None
     return variables
 
 
@@ -101,12 +118,18 @@ def _from_variables(variables: dict[str, Any], path: Path) -> pd.DataFrame:
     """Each vector is a series. Dynare's INIT__ gives the first date."""
     if len(variables) == 1 and isinstance(only := next(iter(variables.values())), dict):
         variables = only
-    series = {name: x.ravel() for name, x in variables.items() if isinstance(x, np.ndarray) and min(x.shape) == 1 < x.size}
+    series = {
+        name: x.ravel() for name, x in variables.items() if isinstance(x, np.ndarray) and min(x.shape) == 1 < x.size
+    }
     if not series:
-        raise JaxreError(f"{path}: There are no series in it, only {listed(variables)}. Save each as a vector with its own name.")
+        raise JaxreError(
+            f"{path}: There are no series in it, only {listed(variables)}. Save each as a vector with its own name."
+        )
     length = Counter(map(len, series.values())).most_common(1)[0][0]
     table = pd.DataFrame({name: x for name, x in series.items() if len(x) == length})
-    table.attrs["left out"] = {name: f"it has {len(x)} values and the others have {length}" for name, x in series.items() if len(x) != length}
+    table.attrs["left out"] = {
+        name: f"it has {len(x)} values and the others have {length}" for name, x in series.items() if len(x) != length
+    }
     if isinstance(first := variables.get("INIT__"), str) and (dates := as_periods([first])) is not None:
         table.index = pd.period_range(dates[0], periods=length, name="date")
     return table
@@ -135,7 +158,9 @@ def read_data(
         encoding: By default the one that the file marks, or UTF-8, or Windows-1252.
     """
     if not isinstance(path, str | os.PathLike):
-        raise JaxreError(f"read_data takes the path of a file, not a {type(path).__name__}. A DataFrame can be used as it is.")
+        raise JaxreError(
+            f"read_data takes the path of a file, not a {type(path).__name__}. A DataFrame can be used as it is."
+        )
     if decimal is not None:
         position(decimal, ".,", "a decimal mark")
     path = Path(path)

@@ -42,7 +42,14 @@ class Fit:
 
 
 def calibrate(
-    model: Model, parameters: Any, function: Callable[[Any], Any], targets: Any, *, weights: Any = None, starts: int = 4, seed: int = 0
+    model: Model,
+    parameters: Any,
+    function: Callable[[Any], Any],
+    targets: Any,
+    *,
+    weights: Any = None,
+    starts: int = 4,
+    seed: int = 0,
 ) -> Fit:
     """Minimise Σ weights · (function(solution) - targets)², among the values that give a unique solution.
 
@@ -55,22 +62,32 @@ def calibrate(
     """
 
     def arrays(tree: Any) -> Any:
-        return {name: np.asarray(x, float) for name, x in tree.items()} if isinstance(tree, dict) else np.asarray(tree, float)
+        return (
+            {name: np.asarray(x, float) for name, x in tree.items()}
+            if isinstance(tree, dict)
+            else np.asarray(tree, float)
+        )
 
     def implied(values: dict[str, Array]) -> Array:
         solution = model.solve(values)
         result = function(solution)
-        result = {name: jnp.asarray(x) for name, x in result.items()} if isinstance(result, dict) else jnp.asarray(result)
+        result = (
+            {name: jnp.asarray(x) for name, x in result.items()} if isinstance(result, dict) else jnp.asarray(result)
+        )
         shapes = [jax.tree.map(jnp.shape, tree) for tree in (result, targets, weights)]
         if shapes[0] != shapes[1] or (weights is not None and shapes[2] != shapes[1]):
-            raise JaxreError(f"The function returns shape {shapes[0]}, but the targets have {shapes[1]} and the weights {shapes[2]}.")
+            raise JaxreError(
+                f"The function returns shape {shapes[0]}, but the targets have {shapes[1]} and the weights {shapes[2]}."
+            )
         return nan_unless(solution.status == Status.UNIQUE, ravel_pytree(result)[0])
 
     targets, weights = arrays(targets), None if weights is None else arrays(weights)
     goal = np.asarray(ravel_pytree(targets)[0])
     wanted = np.flatnonzero(~np.isnan(goal))
     scale = np.ones(len(goal)) if weights is None else np.asarray(ravel_pytree(weights)[0])
-    distance = flat_where_infinite(lambda values: (jnp.sum(scale[wanted] * (implied(values)[wanted] - goal[wanted]) ** 2), None))
+    distance = flat_where_infinite(
+        lambda values: (jnp.sum(scale[wanted] * (implied(values)[wanted] - goal[wanted]) ** 2), None)
+    )
     search = Search(model._definition, parameters, lambda values, _: distance(values)[0])
     params, value = search.best(None, whole_number("starts", starts, 1), seed)
     labels = [
@@ -79,4 +96,9 @@ def calibrate(
         for cell in np.ndindex(x.shape)
     ]
     values = np.column_stack([goal, compiled(implied)(params)])[wanted]
-    return Fit(params, value, table(values, "fit", pd.Index(labels, name="target")[wanted], source=["target", "model"]), search.calibrated(params))
+    return Fit(
+        params,
+        value,
+        table(values, "fit", pd.Index(labels, name="target")[wanted], source=["target", "model"]),
+        search.calibrated(params),
+    )

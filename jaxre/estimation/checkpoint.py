@@ -36,7 +36,10 @@ def split_mode(mode: Mode) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def join_mode(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Mode:
     fields = header["mode"]
-    return Mode(**fields | {"hessian": arrays["hessian"], "at_bounds": tuple(fields["at_bounds"]), "peaks": tuple(fields["peaks"])})
+    return Mode(
+        **fields
+        | {"hessian": arrays["hessian"], "at_bounds": tuple(fields["at_bounds"]), "peaks": tuple(fields["peaks"])}
+    )
 
 
 def _identity(posterior: Posterior) -> dict[str, Any]:
@@ -44,7 +47,10 @@ def _identity(posterior: Posterior) -> dict[str, Any]:
     data = np.ascontiguousarray(np.nan_to_num(posterior.sample.data, nan=np.inf) + 0.0)
     return {
         "data": hashlib.sha256(data.tobytes()).hexdigest() + str(data.shape),
-        "priors": {name: [prior.shape, prior.mean, prior.std, *map(float, prior.limits)] for name, prior in posterior.priors.items()},
+        "priors": {
+            name: [prior.shape, prior.mean, prior.std, *map(float, prior.limits)]
+            for name, prior in posterior.priors.items()
+        },
     }
 
 
@@ -63,7 +69,9 @@ def save(path: Path, run: Run, posterior: Posterior, settings: dict[str, Any]) -
 def load(path: Path, posterior: Posterior, settings: dict[str, Any]) -> Run:
     """More draws than before may be asked for; all else must be as it was."""
     header, arrays = storage.read(path, "checkpoint")
-    run = Run(join_mode(header, arrays), arrays["root"], storage.section(arrays, "chains"), storage.section(arrays, "record"))
+    run = Run(
+        join_mode(header, arrays), arrays["root"], storage.section(arrays, "chains"), storage.section(arrays, "record")
+    )
     identity = _identity(posterior)
     changed = [name for name, value in settings.items() if name != "draws" and header["settings"].get(name) != value]
     if header["data"] != identity["data"]:
@@ -76,4 +84,6 @@ def load(path: Path, posterior: Posterior, settings: dict[str, Any]) -> Run:
         cause = "the model has changed"
     else:
         return run
-    raise JaxreError(f"{path}: The run cannot be resumed, because {cause}. Undo that, or delete this file to start afresh.")
+    raise JaxreError(
+        f"{path}: The run cannot be resumed, because {cause}. Undo that, or delete this file to start afresh."
+    )

@@ -89,17 +89,35 @@ def estimate(
         devices: By default all of `jax.devices()`.
         progress: Whether to show a bar; by default in a terminal or a notebook.
     """
-    counts = {"chains": (chains, 1), "draws": (draws, 4), "warmup": (warmup, 0), "seed": (seed, 0), "starts": (starts, 0)}
+    counts = {
+        "chains": (chains, 1),
+        "draws": (draws, 4),
+        "warmup": (warmup, 0),
+        "seed": (seed, 0),
+        "starts": (starts, 0),
+    }
     settings: dict[str, Any] = {name: whole_number(name, *rule) for name, rule in counts.items()}
     if not 0 < target_accept < 1:
         raise JaxreError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
     posterior = Posterior(model, data, presample, initial, start)
-    if improper := [name for name, prior in model.priors.items() if prior.shape == "flat" and np.isinf(prior.limits).any()]:
-        raise JaxreError(f"No prior for {listed(improper)}. Give priors, or use jaxre.find_mode for maximum likelihood.")
+    if improper := [
+        name for name, prior in model.priors.items() if prior.shape == "flat" and np.isinf(prior.limits).any()
+    ]:
+        raise JaxreError(
+            f"No prior for {listed(improper)}. Give priors, or use jaxre.find_mode for maximum likelihood."
+        )
     sample = posterior.sample
-    settings |= {"presample": sample.plan.presample, "initial": sample.initial.kind, "target_accept": float(target_accept)}
+    settings |= {
+        "presample": sample.plan.presample,
+        "initial": sample.initial.kind,
+        "target_accept": float(target_accept),
+    }
     settings["start"] = posterior.start.tolist()
-    sampler, path, total = Sampler(posterior, chains, target_accept, devices), checkpoint and Path(checkpoint), warmup + draws
+    sampler, path, total = (
+        Sampler(posterior, chains, target_accept, devices),
+        checkpoint and Path(checkpoint),
+        warmup + draws,
+    )
 
     def save() -> float:
         if path and is_leader():

@@ -45,7 +45,9 @@ class Identification:
         if not self.unidentified:
             return f"All {self.rank} parameters are locally identified."
         lines = [
-            f"{listed(group)} has no effect on the observed series." if len(group) == 1 else f"{listed(group)} cannot be told apart."
+            f"{listed(group)} has no effect on the observed series."
+            if len(group) == 1
+            else f"{listed(group)} cannot be told apart."
             for group in self.unidentified
         ]
         return " ".join([*lines, "Calibrate one of each group, or observe more series."])
@@ -60,14 +62,20 @@ def _moments(definition: Definition, overrides: dict[str, Array], lags: int) -> 
     space, rows = model.space, model.measurement.observed
     stationary = take(stationary_part(space).stationary, rows).all()
     # A series with a unit root has no moments, but its cycle has.
-    V = lax.cond(stationary, lambda: autocovariances(space, lags), lambda: autocovariances(space, lags, frequency_filter(1600.0)))
+    V = lax.cond(
+        stationary, lambda: autocovariances(space, lags), lambda: autocovariances(space, lags, frequency_filter(1600.0))
+    )
     V = take(take(V, rows, axis=1), rows, axis=2).at[0].add(model.measurement.errors)
     scale = lax.stop_gradient(1 / jnp.sqrt(jnp.diagonal(V[0]) + 1e-300))
     means = jnp.where(take(stationary_part(space).stationary, rows), model.constant, 0.0)
-    return jnp.concatenate([scale * means, scale * model.trend, (V * jnp.outer(scale, scale)[None]).ravel()]), space.status
+    return jnp.concatenate(
+        [scale * means, scale * model.trend, (V * jnp.outer(scale, scale)[None]).ravel()]
+    ), space.status
 
 
-def identify(model: Model, params: Any = None, parameters: Sequence[str] | None = None, *, lags: int | None = None) -> Identification:
+def identify(
+    model: Model, params: Any = None, parameters: Sequence[str] | None = None, *, lags: int | None = None
+) -> Identification:
     """The rank of the Jacobian of the observables' means and autocovariances (Iskrev, 2010).
 
     Args:
@@ -87,7 +95,11 @@ def identify(model: Model, params: Any = None, parameters: Sequence[str] | None 
     definition.require_changeable(values)
     lags = int(np.clip(2 * len(definition.form.lagged), 10, 60)) if lags is None else whole_number("lags", lags)
 
-    column = compiled(lambda x, step: jax.jvp(lambda x: _moments(definition, point | dict(zip(values, x)), lags), (x,), (step,), has_aux=True)[1:])
+    column = compiled(
+        lambda x, step: jax.jvp(
+            lambda x: _moments(definition, point | dict(zip(values, x)), lags), (x,), (step,), has_aux=True
+        )[1:]
+    )
     x = np.array(list(values.values()))
     slopes, statuses = zip(*(column(x, step) for step in np.diag(np.where(x == 0, 1.0, np.abs(x)))))
     J = np.array(slopes).T
@@ -100,7 +112,14 @@ def identify(model: Model, params: Any = None, parameters: Sequence[str] | None 
     null = Vt[singular <= TOLERANCE].T @ Vt[singular <= TOLERANCE]
     lost = np.diag(null) > 1e-8
     _, groups = connected_components(np.abs(null) > 1e-6)
-    unidentified = tuple(tuple(name for name, g in zip(names, groups) if g == group) for group in dict.fromkeys(groups[lost]))
+    unidentified = tuple(
+        tuple(name for name, g in zip(names, groups) if g == group) for group in dict.fromkeys(groups[lost])
+    )
     independence = np.where(lost, 0.0, ((Vt / np.maximum(singular, TOLERANCE)[:, None]) ** 2).sum(axis=0) ** -0.5)
-    frame = table(np.column_stack([sensitivity, independence]), "identification", pd.Index(names, name="parameter"), measure=["sensitivity", "independence"])
+    frame = table(
+        np.column_stack([sensitivity, independence]),
+        "identification",
+        pd.Index(names, name="parameter"),
+        measure=["sensitivity", "independence"],
+    )
     return Identification(int((singular > TOLERANCE).sum()), unidentified, frame)

@@ -67,12 +67,18 @@ class Mode:
         """What to know before trusting it."""
         found = []
         if self.at_bounds:
-            found.append(f"At the mode {listed(self.at_bounds)} ended on a bound. Widen it, or calibrate the parameter.")
+            found.append(
+                f"At the mode {listed(self.at_bounds)} ended on a bound. Widen it, or calibrate the parameter."
+            )
         if len(self.at_bounds) < len(self.params) and self.covariance.isna().all(axis=None):
-            found.append("The Hessian at the mode is not positive definite, so there are no standard errors. See jaxre.identify.")
+            found.append(
+                "The Hessian at the mode is not positive definite, so there are no standard errors. See jaxre.identify."
+            )
         rivals = [peak for peak in self.peaks if 0.05 < self.log_posterior - peak < 3]
         if rivals:
-            found.append(f"Another start ended only {self.log_posterior - max(rivals):.2g} log points lower. There may be several peaks.")
+            found.append(
+                f"Another start ended only {self.log_posterior - max(rivals):.2g} log points lower. There may be several peaks."
+            )
         return found
 
     def _headline(self) -> str:
@@ -84,7 +90,10 @@ class Mode:
     def _repr_html_(self) -> str:
         from html import escape
 
-        return "".join(f"<p>{escape(line)}</p>" for line in (self._headline(), *self.warnings)) + self.table.round(4).to_html()
+        return (
+            "".join(f"<p>{escape(line)}</p>" for line in (self._headline(), *self.warnings))
+            + self.table.round(4).to_html()
+        )
 
 
 def _is_definite(H: np.ndarray) -> bool:
@@ -107,7 +116,9 @@ def climb(posterior: Posterior, starts: int, seed: int) -> tuple[np.ndarray, tup
     bounded = np.isfinite(posterior.box.low) | np.isfinite(posterior.box.high)
     widths = np.array([prior.std or 0.3 * abs(x) + 0.1 for prior, x in zip(posterior.priors.values(), posterior.start)])
     # From a start on a bound the gradient in z vanishes, so the search begins a little inside.
-    centre = np.where(bounded, np.clip(first, -7, np.where(np.isfinite(posterior.box.high - posterior.box.low), 7, np.inf)), first)
+    centre = np.where(
+        bounded, np.clip(first, -7, np.where(np.isfinite(posterior.box.high - posterior.box.low), 7, np.inf)), first
+    )
     points = [centre, *(centre + np.where(bounded, 0.5, widths) * rng.normal(size=(30 * starts, len(first)))), first]
     usable = (z for z in points if np.isfinite(objective(z)[0]))
     runs = [minimise(objective, z) for _, z in zip(range(starts), usable)]

@@ -64,9 +64,13 @@ class Sampler:
 
     def prepare(self) -> Any:
         n, chains = len(self.posterior.names), self.blank(0)
-        return self._run.prepare(chains | {"potential": chains["count"], "gradient": chains["z"]}, np.eye(n), np.int64(0), np.bool_(True))
+        return self._run.prepare(
+            chains | {"potential": chains["count"], "gradient": chains["z"]}, np.eye(n), np.int64(0), np.bool_(True)
+        )
 
-    def advance(self, chains: Chains, root: np.ndarray, steps: int, adapt: bool) -> tuple[Chains, dict[str, np.ndarray]]:
+    def advance(
+        self, chains: Chains, root: np.ndarray, steps: int, adapt: bool
+    ) -> tuple[Chains, dict[str, np.ndarray]]:
         """At most `STRETCH` steps: the new state, and [chain, step] of z, x and the statistics."""
         # Evaluated out here, the density appears only once in the sampler, which halves its compile time.
         here = [self.posterior.evaluate(z, 1.0) for z in chains["z"]]
@@ -96,15 +100,34 @@ class Sampler:
             state = step(state._replace(adapt_state=state.adapt_state._replace(step_size=size)))
             old = chain["size"], chain["mean_size"], chain["error"], chain["count"]
             new = tune(self.target - state.accept_prob, (*old, jnp.log(1.0)))
-            tuned = {name: jnp.where(adapt, a, b) for name, a, b in zip(("size", "mean_size", "error", "count"), new, old)}
+            tuned = {
+                name: jnp.where(adapt, a, b) for name, a, b in zip(("size", "mean_size", "error", "count"), new, old)
+            }
             z = origin + root @ state.z
             x, log_jacobian = self.posterior.box.inside(z)
-            statistics = state.diverging, state.num_steps, state.accept_prob, state.energy, -state.potential_energy - log_jacobian
+            statistics = (
+                state.diverging,
+                state.num_steps,
+                state.accept_prob,
+                state.energy,
+                -state.potential_energy - log_jacobian,
+            )
             row = {"z": z, "x": x, **dict(zip(STATISTICS, statistics))}
-            return state, chain | tuned | {"z": z, "key": state.rng_key}, {name: record[name].at[i].set(row[name]) for name in record}
+            return (
+                state,
+                chain | tuned | {"z": z, "key": state.rng_key},
+                {name: record[name].at[i].set(row[name]) for name in record},
+            )
 
         start = ParamInfo(jnp.zeros(n), chain["potential"], slope @ root)
-        state = begin(start, 0, adapt_step_size=False, adapt_mass_matrix=False, max_tree_depth=MAX_TREE_DEPTH, rng_key=chain["key"])
+        state = begin(
+            start,
+            0,
+            adapt_step_size=False,
+            adapt_mass_matrix=False,
+            max_tree_depth=MAX_TREE_DEPTH,
+            rng_key=chain["key"],
+        )
         record = {name: jnp.zeros((STRETCH, n)) for name in "zx"} | {name: jnp.zeros(STRETCH) for name in STATISTICS}
         _, chain, record = lax.fori_loop(0, steps, advance, (state, chain, record))
         return chain, record

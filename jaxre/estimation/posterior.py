@@ -35,7 +35,9 @@ def prior_draws(priors: Mapping[str, Prior], count: int, seed: int) -> dict[str,
 class Posterior:
     """The estimated parameters x of a model, as a smooth function of unbounded z."""
 
-    def __init__(self, model: Model, data: Any, presample: int, initial: Any, start: Mapping[str, float] | None) -> None:
+    def __init__(
+        self, model: Model, data: Any, presample: int, initial: Any, start: Mapping[str, float] | None
+    ) -> None:
         self.model, self.definition = model, model._definition
         definition, self.priors = self.definition, model.priors
         if not self.priors:
@@ -55,7 +57,9 @@ class Posterior:
             options = chosen.get(i), prior.start, prior.mean, calibration.values.get(self.keys[i], math.nan)
             value, (low, high) = next(x for x in options if x is not None), prior.limits
             if not low <= value <= high:
-                raise JaxreError(f"'{name}' starts at {value:g}, outside its range from {low:g} to {high:g}. Give another start.")
+                raise JaxreError(
+                    f"'{name}' starts at {value:g}, outside its range from {low:g} to {high:g}. Give another start."
+                )
             values.append(value)
         return np.array(values, float)
 
@@ -69,7 +73,9 @@ class Posterior:
         """
         (x, log_jacobian), (data, initial, plan) = self.box.inside(z), self.sample
         plan = plan._replace(fallback=fallback)
-        value, status = observing.log_likelihood(self.definition, self.options, self.overrides(x), data, initial, plan)
+        value, status = observing.log_likelihood(
+            self.definition, self.options, self.overrides(jnp.unstack(x)), data, initial, plan
+        )
         log_prior = log_density(list(self.priors.values()), x)
         total = value + log_prior + weight * log_jacobian
         return jnp.where(jnp.isfinite(total), -total, jnp.inf), (value, log_prior, status)

@@ -64,8 +64,29 @@ class Result(Draws):
             prior = self.priors[name]
             with np.errstate(all="ignore"):
                 diagnostics = float(effective_sample_size(x)), float(split_gelman_rubin(x))
-            rows.append([prior.shape, prior.mean, prior.std, self.mode.params[name], x.mean(), x.std(), *np.quantile(x, ends), *diagnostics])
-        columns = ["prior", "prior mean", "prior std", "mode", "mean", "std", *(f"{100 * p:.4g}%" for p in ends), "ess", "r_hat"]
+            rows.append(
+                [
+                    prior.shape,
+                    prior.mean,
+                    prior.std,
+                    self.mode.params[name],
+                    x.mean(),
+                    x.std(),
+                    *np.quantile(x, ends),
+                    *diagnostics,
+                ]
+            )
+        columns = [
+            "prior",
+            "prior mean",
+            "prior std",
+            "mode",
+            "mean",
+            "std",
+            *(f"{100 * p:.4g}%" for p in ends),
+            "ess",
+            "r_hat",
+        ]
         frame = pd.DataFrame(rows, pd.Index(list(self.draws), name="parameter"), columns)
         frame.attrs["kind"] = "estimates"
         return frame
@@ -98,11 +119,15 @@ class Result(Draws):
         box = Box(*np.array([prior.limits for prior in self.priors.values()]).T)
         sampled = harmonic_mean(np.stack(list(self.draws.values()), axis=2), self.statistics["log_density"], box)
         index = pd.Index(["Laplace", "modified harmonic mean"], name="method")
-        return table([[self.mode.laplace, np.nan], sampled], "estimates", index, statistic=["log marginal likelihood", "std"])
+        return table(
+            [[self.mode.laplace, np.nan], sampled], "estimates", index, statistic=["log marginal likelihood", "std"]
+        )
 
     def prior_predictive(self, samples: int = 200, seed: int = 0) -> pd.DataFrame:
         """As `predictive`, with the parameters drawn from their priors."""
-        return Draws(prior_draws(self.priors, samples, seed), self.data, self.model, self._initial).predictive(samples, seed)
+        return Draws(prior_draws(self.priors, samples, seed), self.data, self.model, self._initial).predictive(
+            samples, seed
+        )
 
     def to_arviz(self) -> Any:
         """The draws and the sampler's statistics for ArviZ, which is an extra: pip install arviz."""
@@ -111,7 +136,13 @@ class Result(Draws):
         except ImportError:
             raise JaxreError("to_arviz needs ArviZ. Install it with: pip install arviz") from None
         s = self.statistics
-        statistics = {"diverging": s["diverging"] > 0, "n_steps": s["steps"], "acceptance_rate": s["acceptance"], "energy": s["energy"], "lp": s["log_density"]}
+        statistics = {
+            "diverging": s["diverging"] > 0,
+            "n_steps": s["steps"],
+            "acceptance_rate": s["acceptance"],
+            "energy": s["energy"],
+            "lp": s["log_density"],
+        }
         groups = {"posterior": self.draws, "sample_stats": statistics}
         return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
@@ -128,7 +159,9 @@ class Result(Draws):
             "index": {
                 "name": None if index.name is None else str(index.name),
                 "frequency": index.freqstr if dated else None,
-                "labels": index.asi8.tolist() if dated else [x if isinstance(x, int) else str(x) for x in index.tolist()],
+                "labels": index.asi8.tolist()
+                if dated
+                else [x if isinstance(x, int) else str(x) for x in index.tolist()],
             },
         }
         arrays |= {"draws": np.stack(list(self.draws.values())), "data": self.data.to_numpy()}
@@ -158,7 +191,11 @@ def load_result(path: str | os.PathLike[str], model: Model | None = None) -> Res
     header, arrays = storage.read(Path(path), "result")
     try:
         labels, frequency, name = (header["index"][key] for key in ("labels", "frequency", "name"))
-        index = pd.PeriodIndex.from_ordinals(labels, freq=frequency, name=name) if frequency else pd.Index(labels, name=name)
+        index = (
+            pd.PeriodIndex.from_ordinals(labels, freq=frequency, name=name)
+            if frequency
+            else pd.Index(labels, name=name)
+        )
         priors = {
             name: Prior(**fields | {"support": tuple(fields["support"]), "bounds": tuple(fields["bounds"])})
             for name, fields in header["priors"].items()

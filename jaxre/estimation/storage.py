@@ -49,7 +49,9 @@ def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     if found != f"jaxre {kind}":
         raise JaxreError(f"{path}: This is a {found}, not a jaxre {kind}.")
     if version > FORMAT_VERSION:
-        raise JaxreError(f"{path}: This file has format version {version}, and this jaxre reads up to {FORMAT_VERSION}. Upgrade jaxre.")
+        raise JaxreError(
+            f"{path}: This file has format version {version}, and this jaxre reads up to {FORMAT_VERSION}. Upgrade jaxre."
+        )
     return header, arrays
 
 

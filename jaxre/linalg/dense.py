@@ -75,33 +75,6 @@ def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Arra
     return X, W @ (dB - dM @ X)
 
 
-_upper_root = one_at_a_time(lambda W: lax.linalg.cholesky(W).T)
-
-
-@jax.custom_jvp
-def whitener(W: Array) -> Array:
-    """Some U with U'U = W, for a positive definite W. Use it only through U'U: its tangent is not triangular."""
-    return _upper_root(W)
-
-
-@whitener.defjvp
-def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    U = whitener(*primals)
-    return U, inverse(U).T @ (tangents[0] + tangents[0].T) / 4
-
-
-@jax.custom_jvp
-def gram(Z: Array) -> Array:
-    """Z'Z, with one product in its derivative instead of two."""
-    return Z.T @ Z
-
-
-@gram.defjvp
-def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    half = primals[0].T @ tangents[0]
-    return gram(*primals), half + half.T
-
-
 def rank(M: Array, floor: Array | float) -> Array:
     """How many singular values exceed `floor`."""
     return jnp.sum(svd(M)[1] > floor) if M.size else jnp.zeros((), int)

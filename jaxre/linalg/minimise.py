@@ -25,7 +25,9 @@ class Box(NamedTuple):
         low, high = np.where(below, self.low, 0.0), np.where(above, self.high, 0.0)
         both, one = below & above, below ^ above
         width, side = np.where(both, high - low, 1.0), jnp.where(one, z, 0.0)
-        x = jnp.where(both, low + width * jax.nn.sigmoid(z), jnp.where(one, low + high + (1.0 * below - above) * jnp.exp(side), z))
+        x = jnp.where(
+            both, low + width * jax.nn.sigmoid(z), jnp.where(one, low + high + (1.0 * below - above) * jnp.exp(side), z)
+        )
         return x, jnp.where(both, np.log(width) + jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z), side).sum()
 
     def free(self, x: Any) -> np.ndarray:

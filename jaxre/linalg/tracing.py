@@ -42,7 +42,9 @@ def compiled(function: Callable[..., T], static: str | tuple[str, ...] = (), onc
     A function that is used `once`, or a few times, is not worth optimising.
     """
     inside = jax.jit(function, static_argnames=static)
-    outermost = jax.jit(function, static_argnames=static, compiler_options=QUICK_COMPILE | (UNOPTIMISED if once else {}))
+    outermost = jax.jit(
+        function, static_argnames=static, compiler_options=QUICK_COMPILE | (UNOPTIMISED if once else {})
+    )
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> T:

@@ -79,7 +79,9 @@ class Calibration:
         return dataclasses.replace(self, values={**self.values, **values})
 
     def unset(self, needed: frozenset[str], given: Mapping[str, Any]) -> list[str]:
-        return [name for name in self.parameters if name in needed and name not in given and math.isnan(self.values[name])]
+        return [
+            name for name in self.parameters if name in needed and name not in given and math.isnan(self.values[name])
+        ]
 
 
 def has_noise(name: str, p: Values) -> bool:

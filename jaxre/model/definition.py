@@ -122,15 +122,23 @@ class Definition:
     def require_square(self) -> None:
         rows, n = len(self.equations.labels), len(self.equations.names.variables)
         if rows != n:
-            advice = "Add an equation, or let a planner choose." if rows < n else "Remove an equation, or declare a variable."
-            raise JaxreError(f"{self.name}: The model has {counted(rows, 'equation')} for {counted(n, 'variable')}. {advice}")
+            advice = (
+                "Add an equation, or let a planner choose."
+                if rows < n
+                else "Remove an equation, or declare a variable."
+            )
+            raise JaxreError(
+                f"{self.name}: The model has {counted(rows, 'equation')} for {counted(n, 'variable')}. {advice}"
+            )
 
     def overrides(self, params: Any) -> dict[str, Any]:
         """A user's parameters by key, checked against what this model needs and allows."""
         given = self.calibration.overrides(params)
         self.require_changeable(given)
         if unset := self.calibration.unset(self.used, given):
-            raise JaxreError(f"{self.name}: No value for {listed(unset)}. Assign one in the model, or pass it in params.")
+            raise JaxreError(
+                f"{self.name}: No value for {listed(unset)}. Assign one in the model, or pass it in params."
+            )
         return given
 
     def require_changeable(self, given: Values) -> None:
@@ -184,7 +192,9 @@ class Definition:
         logged = self.form.sources < self.form.names.visible
         units = jnp.where(logged, steady_state, 1.0)[None, :]
         A, C = system.A * take(units, system.lagged, axis=1), system.C * take(units, system.led, axis=1)
-        return dataclasses.replace(system, A=A, B=system.B * units, C=C), jnp.where(logged, jnp.log(units[0]), steady_state)
+        return dataclasses.replace(system, A=A, B=system.B * units, C=C), jnp.where(
+            logged, jnp.log(units[0]), steady_state
+        )
 
     def has_optimum(self, slopes: Array, p: Values) -> Array:
         """The second-order condition, for models that are a planner's first-order conditions."""

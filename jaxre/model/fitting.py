@@ -26,7 +26,10 @@ class Search:
         if not names:
             raise JaxreError("There are no parameters to optimise. Name at least one.")
         bounds = [parameters[name] if isinstance(parameters, Mapping) else None for name in names]
-        ends = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in (b or (None, None) for b in bounds)]
+        ends = [
+            (-np.inf if low is None else low, np.inf if high is None else high)
+            for low, high in (b or (None, None) for b in bounds)
+        ]
         self.names, self.keys = names, [definition.calibration.key(name) for name in names]
         self.box = Box(*np.array(ends, float).T)
         if empty := [name for name, (low, high) in zip(names, ends) if not low < high]:
@@ -34,7 +37,9 @@ class Search:
         self.definition = definition
         definition.overrides(dict.fromkeys(names, 0.0))
         self.first = np.nan_to_num([definition.calibration.values.get(key, 0.0) for key in self.keys])
-        self._run = compiled(jax.value_and_grad(lambda z, extra: objective(dict(zip(self.keys, self.box.inside(z)[0])), extra)))
+        self._run = compiled(
+            jax.value_and_grad(lambda z, extra: objective(dict(zip(self.keys, self.box.inside(z)[0])), extra))
+        )
 
     def best(self, extra: Any, starts: int, seed: int) -> tuple[dict[str, float], float]:
         """From the calibration and from random points: the determinate region need not be convex."""
@@ -44,11 +49,15 @@ class Search:
         usable = (z for z in points if np.isfinite(self._run(z, extra)[0]))
         runs = [minimise(lambda z: self._run(z, extra), z) for _, z in zip(range(starts), usable)]
         if not runs:
-            raise JaxreError(f"No values of {listed(self.names)} were found that give a unique solution with a finite objective. Start from some.")
+            raise JaxreError(
+                f"No values of {listed(self.names)} were found that give a unique solution with a finite objective. Start from some."
+            )
         found = min(runs, key=lambda run: run.value)
         x = np.asarray(self.box.inside(jnp.asarray(found.z))[0])
         if not found.converged or np.abs(x).max() > 1e3 * (1 + np.abs(self.first).max()):
-            warn(f"The objective goes on falling as {listed(self.names)} move further out, so there is no best value. Give bounds.")
+            warn(
+                f"The objective goes on falling as {listed(self.names)} move further out, so there is no best value. Give bounds."
+            )
         elif not np.isfinite(self._run(found.z - 1e-5 * np.sign(found.gradient), extra)[0]):
             warn("The best values lie on the edge of the determinate region: a small change loses the unique solution.")
         return dict(zip(self.names, x.tolist())), found.value

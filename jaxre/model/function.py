@@ -110,7 +110,9 @@ class FunctionEquations(Equations):
         parts = list(result.values() if isinstance(result, Mapping) else result)
         for i, part in enumerate(parts):
             if jnp.ndim(part) or jnp.result_type(part) == jnp.bool_:
-                raise JaxreError(f"Equation {i + 1} must be one number, its residual: write left - right, not left == right.")
+                raise JaxreError(
+                    f"Equation {i + 1} must be one number, its residual: write left - right, not left == right."
+                )
         return jnp.array(parts, float)
 
     def residuals(self, at: Any, p: Values) -> Array:

@@ -200,7 +200,9 @@ class Model:
             options: Those of `solve`.
         """
         sample = observing.sample(self._definition, data, presample, initial)
-        return observing.checked_likelihood(self._definition, self._definition.overrides(params), sample, **options).value
+        return observing.checked_likelihood(
+            self._definition, self._definition.overrides(params), sample, **options
+        ).value
 
     def distribution(self, params: Params, periods: int, presample: int = 0, initial: Any = "stationary") -> Any:
         """The observables [period, observable] as a NumPyro distribution, for use in your own model."""
@@ -322,13 +324,23 @@ class Model:
     def __repr__(self) -> str:
         import textwrap
 
-        lines = [textwrap.shorten(f"{title}: {items}", 400, placeholder=" ...") for title, items in self._summary().items()]
-        return "\n".join([f"Model {self.name}", *(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in lines)])
+        lines = [
+            textwrap.shorten(f"{title}: {items}", 400, placeholder=" ...") for title, items in self._summary().items()
+        ]
+        return "\n".join(
+            [
+                f"Model {self.name}",
+                *(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in lines),
+            ]
+        )
 
     def _repr_html_(self) -> str:
         from html import escape
 
-        rows = "".join(f'<tr><th>{title}</th><td style="text-align:left">{escape(items)}</td></tr>' for title, items in self._summary().items())
+        rows = "".join(
+            f'<tr><th>{title}</th><td style="text-align:left">{escape(items)}</td></tr>'
+            for title, items in self._summary().items()
+        )
         return f"<table><caption>Model {escape(self.name)}</caption>{rows}</table>"
 
 

@@ -122,7 +122,9 @@ def _search(at: Any, guess: Array, lagged: np.ndarray) -> tuple[Array, Array, Ar
         start = jnp.where(pinning, jnp.where(last.pinned, guess, last.best.x), starts[last.strategy // 2])
         run = _descend(at, start, ~last.pinned, last.strategy)
         solved = run.point.error <= ACCEPTABLE
-        better = solved | (last.strategy == 0) & ~pinning | (run.point.error < last.best.error) | jnp.isnan(last.best.error)
+        better = (
+            solved | (last.strategy == 0) & ~pinning | (run.point.error < last.best.error) | jnp.isnan(last.best.error)
+        )
         pinned = _to_pin(run.null, lagged) & solved & ~pinning
         done = pinning | (solved & ~pinned.any()) | (~solved & (last.strategy + 1 == STRATEGIES))
         best, free = choose(better, (run.point, ~(last.pinned | pinned)), (last.best, last.free))

@@ -62,7 +62,9 @@ def sample(definition: Definition, data: Any, presample: int = 0, initial: Any =
 
 def observe(definition: Definition, options: Options, overrides: Values, periods: int = 1) -> Observed:
     """`periods` is the length of the sample, which a trend in demeaned data depends on."""
-    return solving.program(definition, _observed, "periods")(*solving.solution_at(definition, overrides, options), periods=periods)
+    return solving.program(definition, _observed, "periods")(
+        *solving.solution_at(definition, overrides, options), periods=periods
+    )
 
 
 def _observed(definition: Definition, linear: Linearisation, solved: Solved, periods: int) -> Observed:
@@ -89,11 +91,13 @@ def log_likelihood(
     definition: Definition, options: Options, overrides: Values, data: Any, initial: Initial, plan: likelihood.Plan
 ) -> Likelihood:
     def evaluate(inputs: tuple) -> tuple[Array, Array]:
-        options, overrides, data, initial = inputs
-        model = observe(definition, options, overrides, len(data))
+        options, values, data, initial = inputs
+        model = observe(definition, options, dict(zip(keys, jnp.unstack(values))), len(data))
         return likelihood.log_likelihood(model.space, model.measurement, data - model.means(len(data)), initial, plan)
 
-    return Likelihood(*flat_where_infinite(evaluate)((options, overrides, data, initial)))
+    # As one vector the parameters pass the guard in one step, and not one by one.
+    keys, values = list(overrides), jnp.array(list(overrides.values()), float)
+    return Likelihood(*flat_where_infinite(evaluate)((options, values, data, initial)))
 
 
 def checked_likelihood(definition: Definition, overrides: Values, sample: Sample, **keywords: Any) -> Likelihood:

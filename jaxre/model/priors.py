@@ -160,7 +160,9 @@ class Prior:
         """The density at each x: zero outside the bounds, and not rescaled within them."""
         (frozen, location, scale, power), x = self._in_scipy(), np.asarray(x, float)
         y = (x - location) / scale
-        return np.where((x >= self.limits[0]) & (x <= self.limits[1]), frozen.pdf(y**power) * power * y ** (power - 1) / scale, 0.0)
+        return np.where(
+            (x >= self.limits[0]) & (x <= self.limits[1]), frozen.pdf(y**power) * power * y ** (power - 1) / scale, 0.0
+        )
 
 
 def distribution(priors: Sequence[Prior]) -> Any:

@@ -54,9 +54,13 @@ def _solve_both(definition: Definition, options: Options, linear: Linearisation)
     return _Both(*definition.solve(linear, options))
 
 
-def solution_at(definition: Definition, overrides: Values, options: Options | None = None) -> tuple[Linearisation, Solved]:
+def solution_at(
+    definition: Definition, overrides: Values, options: Options | None = None
+) -> tuple[Linearisation, Solved]:
     """In two compiled stages, which all plain calls on this model share."""
-    return lean_first(program(definition, _solve_both), options or model_options(definition), linearise(definition, overrides))
+    return lean_first(
+        program(definition, _solve_both), options or model_options(definition), linearise(definition, overrides)
+    )
 
 
 def _dressed(solution: Solution, linear: Linearisation) -> Solution:
@@ -97,7 +101,9 @@ def solve(definition: Definition, overrides: Values, select: str | None = None, 
         solution = program(definition, _solve_minimum_norm)(options, linear)
     elif plain:
         # Models of one shape share this compiled solver, so a new calibration compiles next to nothing.
-        solution = lean_first(partial(_solve_plain, names=definition.form.names), options, linear._replace(parameters={}))
+        solution = lean_first(
+            partial(_solve_plain, names=definition.form.names), options, linear._replace(parameters={})
+        )
     else:
         solution = lean_first(program(definition, _solve_variant), options, linear)
     if not is_traced(solution.status, linear):

@@ -32,7 +32,9 @@ def require_all_used(definition: Definition) -> None:
     present = {term.name for term in equations.terms if term.shift is not None}
     planned = {term.name for term in definition.objective.period.terms} if definition.objective else set()
     if idle := [name for name in equations.names.variables if name not in present | planned]:
-        raise JaxreError(f"{definition.name}: No equation holds {listed(idle)}. Use the variable, or do not declare it.")
+        raise JaxreError(
+            f"{definition.name}: No equation holds {listed(idle)}. Use the variable, or do not declare it."
+        )
 
 
 def with_priors(definition: Definition, priors: Mapping[str, Prior]) -> Definition:
@@ -45,7 +47,9 @@ def with_priors(definition: Definition, priors: Mapping[str, Prior]) -> Definiti
         if key in map(calibration.key, checked):
             raise JaxreError(f"'{name}' has two priors. Keep one.")
         if key in definition.steady.sets:
-            raise JaxreError(f"'{name}' is set with the steady state, so it cannot be estimated. Estimate what it follows.")
+            raise JaxreError(
+                f"'{name}' is set with the steady state, so it cannot be estimated. Estimate what it follows."
+            )
         if key not in calibration.parameters:
             (low, high), (least, most) = prior.limits, (0.0, math.inf) if key.startswith("stderr") else (-1.0, 1.0)
             if low < least or high > most:
@@ -80,7 +84,10 @@ def _equation_row(labels: tuple[str, ...], which: Any) -> int:
 def with_timing(definition: Definition, variables: Any, equations: Any, unseen: Any) -> Definition:
     names = definition.form.names
     early, late = names.rows(variables), names.columns(unseen)
-    rows = [_equation_row(definition.equations.labels, e) for e in ([equations] if isinstance(equations, str | int) else equations)]
+    rows = [
+        _equation_row(definition.equations.labels, e)
+        for e in ([equations] if isinstance(equations, str | int) else equations)
+    ]
     if len(set(rows)) != len(set(early)):
         raise JaxreError(
             f"{counted(len(early), 'variable')} decided early, but {counted(len(rows), 'equation')} to hold in "

@@ -45,13 +45,17 @@ def _equations(state: State, lines: list[Equation]) -> SymbolicEquations:
         f"equation {i + 1}" + (f" '{line.tags['name']}'" if "name" in line.tags else "") + f" ({line.place})"
         for i, line in enumerate(lines)
     ]
-    equations = SymbolicEquations(_names(state), labels, _in_standard_timing(state, [line.residual for line in lines], labels))
+    equations = SymbolicEquations(
+        _names(state), labels, _in_standard_timing(state, [line.residual for line in lines], labels)
+    )
     reach: dict[tuple[str, bool], int] = defaultdict(int)
     for name, shift in equations.terms:
         reach[name, (shift or 0) > 0] = max(reach[name, (shift or 0) > 0], abs(shift or 0))
     size = len(equations.names.variables) + sum(max(distance - 1, 0) for distance in reach.values())
     if size > MAX_VARIABLES or max(reach.values(), default=0) > MAX_SHIFT + 1:
-        raise lines[0].place.error(f"With its leads and lags the model passes the limit of {MAX_VARIABLES:,} variables.")
+        raise lines[0].place.error(
+            f"With its leads and lags the model passes the limit of {MAX_VARIABLES:,} variables."
+        )
     if state.linear and (culprit := equations.first_nonlinear()):
         raise JaxreError(
             f"The model is declared linear, but {culprit[0]} is not linear in '{culprit[1]}'. Correct it, or "
@@ -80,7 +84,9 @@ def _steady_state(state: State, equations: SymbolicEquations) -> SteadyState:
     nodes = substitute(nodes, lambda key: number(_level(state, key.name)) if isinstance(key, Term) else None)
 
     # An expectation is at rest where its argument is.
-    known = {name: number(_level(state, name)) for name in names.shocks} | dict(zip(names.variables[: names.visible] + sets, nodes))
+    known = {name: number(_level(state, name)) for name in names.shocks} | dict(
+        zip(names.variables[: names.visible] + sets, nodes)
+    )
     for name, residual in zip(state.expectations, equations.nodes[len(equations.nodes) - len(state.expectations) :]):
         known[name] = ZERO
         known[name] = -substitute([residual], lambda key: known.get(key.name if isinstance(key, Term) else key))[0]
@@ -103,11 +109,15 @@ def _calibration(state: State) -> Calibration:
         for source in sources if key in state.values else ():
             followers[source].append(key)
     values = {key: state.number(key) for key in (*parameters, *state.values)}
-    calibration = Calibration(values, parameters, shocks, tuple(state.observables), {k: tuple(v) for k, v in followers.items()})
+    calibration = Calibration(
+        values, parameters, shocks, tuple(state.observables), {k: tuple(v) for k, v in followers.items()}
+    )
     for (a, b), (covariance, correlation) in state.pairs.items():
         scale = state.number(f"stderr {a}") * state.number(f"stderr {b}")
         if correlation is None and covariance and not scale > 0:
-            raise JaxreError(f"{state.path.name}: '{a}' and '{b}' have a covariance, but one has no variance. Give it one.")
+            raise JaxreError(
+                f"{state.path.name}: '{a}' and '{b}' have a covariance, but one has no variance. Give it one."
+            )
         if scale > 0 and abs(covariance) > 0:
             correlation = covariance / scale
         if {a, b} <= {*shocks} or {a, b} <= {*state.observables}:
@@ -120,7 +130,9 @@ def _with_priors(state: State, definition: Definition) -> Definition:
     for key, line in state.estimated.items():
         name = definition.calibration.label(key)
         try:
-            unobserved = [v for v in key.replace(",", "").split()[1:] if state.kinds[v] == VARIABLE and v not in state.observables]
+            unobserved = [
+                v for v in key.replace(",", "").split()[1:] if state.kinds[v] == VARIABLE and v not in state.observables
+            ]
             if unobserved and not state.observables:
                 continue  # varobs is still to come
             if unobserved:
@@ -147,7 +159,9 @@ def _objective(state: State) -> Objective | None:
     node = state.objective
     if node is None and state.weights:
         deviation = {name: symbol(Term(name, 0)) - symbol(Term(name, None)) for pair in state.weights for name in pair}
-        node = total([_following(state, weight) * deviation[a] * deviation[b] for (a, b), weight in state.weights.items()])
+        node = total(
+            [_following(state, weight) * deviation[a] * deviation[b] for (a, b), weight in state.weights.items()]
+        )
     if node is None:
         return None
     period = SymbolicEquations(_names(state), ["the objective"], _in_standard_timing(state, [node], ["the objective"]))
@@ -174,11 +188,18 @@ class Builder:
     def _both(self, state: State) -> tuple[SymbolicEquations, SymbolicEquations | None]:
         key = len(state.equations), tuple(state.kinds.items()), len(state.predetermined), len(state.expectations)
         if key != self._key:
-            static, dynamic = ([line for line in state.equations if other not in line.tags] for other in ("dynamic", "static"))
+            static, dynamic = (
+                [line for line in state.equations if other not in line.tags] for other in ("dynamic", "static")
+            )
             if len(static) != len(dynamic):
-                raise state.equations[0].place.error("The numbers of [static] and [dynamic] equations differ. Pair them up.")
+                raise state.equations[0].place.error(
+                    "The numbers of [static] and [dynamic] equations differ. Pair them up."
+                )
             extra = list(state.expectations.values())
-            self._cached = _equations(state, dynamic + extra), _equations(state, static + extra) if static != dynamic else None
+            self._cached = (
+                _equations(state, dynamic + extra),
+                _equations(state, static + extra) if static != dynamic else None,
+            )
             self._key = key
         return self._cached
 
@@ -213,6 +234,8 @@ class Builder:
         variants.require_all_used(definition)
         rows, n = len(equations.labels), len(equations.names.variables)
         if rows > n or (rows < n and state.objective is None and not state.planner):
-            raise place.error(f"The model has {counted(rows, 'equation')} for {counted(n, 'variable')}. Make them equal.")
+            raise place.error(
+                f"The model has {counted(rows, 'equation')} for {counted(n, 'variable')}. Make them equal."
+            )
         definition = _with_priors(state, definition)
         return _with_planner(definition, state.planner) if state.planner else definition

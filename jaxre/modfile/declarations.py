@@ -38,7 +38,9 @@ def declare(state: State, keyword: str, statement: Statement) -> None:
     options, symbols = _symbols(statement)
     for token, labels in symbols:
         if state.kinds.setdefault(str(token), kind) != kind:
-            raise statement.at(token).error(f"'{token}' is already a {state.kinds[token]}. Give the {kind} another name.")
+            raise statement.at(token).error(
+                f"'{token}' is already a {state.kinds[token]}. Give the {kind} another name."
+            )
         if "long_name" in labels:
             state.long_names[str(token)] = labels["long_name"].strip("'\"")
     for option, text in options.items():
@@ -53,7 +55,9 @@ def declare(state: State, keyword: str, statement: Statement) -> None:
 
 def listed_names(state: State, statement: Statement, *kinds: str) -> list[str]:
     """The names in a statement like varobs, each declared as one of these kinds."""
-    return list(dict.fromkeys(state.declared(token, statement.at(token), *kinds) for token, _ in _symbols(statement)[1]))
+    return list(
+        dict.fromkeys(state.declared(token, statement.at(token), *kinds) for token, _ in _symbols(statement)[1])
+    )
 
 
 def change_type(state: State, statement: Statement) -> None:
@@ -72,7 +76,9 @@ def model_block(state: State, options: dict[str, str], head: Statement, body: li
         if tree.data == "local":
             name, value = tree.children
             if name in state.kinds or name in state.locals:
-                raise statement.place.error(f"'{name}' is already a {state.kinds.get(name, '# local')}. Use another name.")
+                raise statement.place.error(
+                    f"'{name}' is already a {state.kinds.get(name, '# local')}. Use another name."
+                )
             state.locals[str(name)] = translate(value)
             continue
         tags, left, right = tree.children
@@ -88,10 +94,14 @@ def steady_state_block(state: State, options: dict[str, str], head: Statement, b
     state.steady_place = head.place
     for statement in body:
         if re.match(r"\s*\[", statement.text):
-            raise Refusal(statement.place, "a MATLAB function with several results", "Use initval, and let jaxre solve.")
+            raise Refusal(
+                statement.place, "a MATLAB function with several results", "Use initval, and let jaxre solve."
+            )
         left, right = statement.parse("assignment").children
         if left.data != "name" or state.kinds.get(left.children[0], VARIABLE) not in (VARIABLE, PARAMETER):
-            raise statement.place.error("Here only a variable, a parameter or a helper can be set, without lead or lag.")
+            raise statement.place.error(
+                "Here only a variable, a parameter or a helper can be set, without lead or lag."
+            )
         values[str(left.children[0])] = Translator(state, statement, values, dynamic=False)(right)
 
 

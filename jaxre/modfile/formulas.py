@@ -11,7 +11,7 @@ from lark import Token, Tree
 from jaxre.data.matlab import to_float
 from jaxre.errors import did_you_mean
 from jaxre.model.equations import Term
-from jaxre.model.expression import ONE, Node, apply, number, substitute, symbol, symbols, total
+from jaxre.model.expression import ONE, Node, apply, number, symbol, symbols, total
 from jaxre.model.library import FUNCTIONS
 from jaxre.model.symbolic import shifted
 from jaxre.modfile.scanner import Statement
@@ -81,7 +81,9 @@ class Translator:
         if isinstance(part, Node):
             return part
         if isinstance(part, _Expectation):
-            raise self.statement.place.error("Write expectation(-1)(x): the date of the information, then the expression.")
+            raise self.statement.place.error(
+                "Write expectation(-1)(x): the date of the information, then the expression."
+            )
         name = str(part)
         if name in self.bindings:
             return shifted(self.bindings[name], shift) if shift else self.bindings[name]

@@ -51,7 +51,13 @@ def _limited(count: float) -> int:
 
 
 def _entries(value: Any) -> int:
-    return len(value) if isinstance(value, str) else 1 + sum(map(_entries, value)) if isinstance(value, list | tuple) else 1
+    return (
+        len(value)
+        if isinstance(value, str)
+        else 1 + sum(map(_entries, value))
+        if isinstance(value, list | tuple)
+        else 1
+    )
 
 
 def _truth(value: Any) -> bool:

@@ -105,7 +105,9 @@ class _Expander:
 
     def holds(self, branch: _Item) -> bool:
         if branch.directive in ("ifdef", "ifndef"):
-            return self.environment.holds(f"defined({branch.text.split('//')[0].split('%')[0]})", branch.place) == (branch.directive == "ifdef")
+            return self.environment.holds(f"defined({branch.text.split('//')[0].split('%')[0]})", branch.place) == (
+                branch.directive == "ifdef"
+            )
         return branch.directive == "else" or self.environment.holds(branch.text, branch.place)
 
     def write(self, item: _Item) -> None:

@@ -107,7 +107,9 @@ class Reader:
     def _assign(self, statement: Statement) -> None:
         place = statement.place
         if not re.match(r"\w+\s*=", statement.text):
-            raise Refusal(place, f"'{shortened(statement.text)}'", "Outside the blocks a declared name can only be assigned.")
+            raise Refusal(
+                place, f"'{shortened(statement.text)}'", "Outside the blocks a declared name can only be assigned."
+            )
         left, right = statement.parse("assignment").children
         name = self.state.declared(left.children[0], place, PARAMETER)
         if self.workspace.runs != NO:
@@ -156,7 +158,9 @@ class Reader:
         elif keyword == "predetermined_variables":
             state.predetermined |= {*declarations.listed_names(state, statement, VARIABLE)}
         elif keyword == "varobs":
-            state.observables = list(dict.fromkeys(state.observables + declarations.listed_names(state, statement, VARIABLE)))
+            state.observables = list(
+                dict.fromkeys(state.observables + declarations.listed_names(state, statement, VARIABLE))
+            )
         elif keyword == "osr_params":
             state.rule = dict.fromkeys(declarations.listed_names(state, statement, PARAMETER), (-np.inf, np.inf))
         elif keyword == "planner_objective":
@@ -170,7 +174,9 @@ class Reader:
             state.planner = command
             if "planner_discount" in command.options:
                 discount = Statement(command.options["planner_discount"], statement.places)
-                state.discount = settings.frozen(self.workspace, discount, discount.parse("expression"), "the discount factor")
+                state.discount = settings.frozen(
+                    self.workspace, discount, discount.parse("expression"), "the discount factor"
+                )
         if command.name == "steady" and "nocheck" in command.options:
             state.nocheck = True
         if "qz_criterium" in command.options:

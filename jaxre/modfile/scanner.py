@@ -18,7 +18,9 @@ from jaxre.modfile.macros import Expansion
 from jaxre.modfile.source import MAX_NESTING, Place, shortened
 
 _BLANK = re.compile(r"(?:[\s;]+|//[^\n]*|%[^\n]*|/\*.*?\*/)*+", re.DOTALL)
-_PIECE = re.compile(r"(?P<comment>//[^\n]*|%[^\n]*|/\*.*?\*/|\.\.\.(?=\s))|/\*|'[^']*'|\"[^\"\n]*\"|\$[^$]*\$|;", re.DOTALL)
+_PIECE = re.compile(
+    r"(?P<comment>//[^\n]*|%[^\n]*|/\*.*?\*/|\.\.\.(?=\s))|/\*|'[^']*'|\"[^\"\n]*\"|\$[^$]*\$|;", re.DOTALL
+)
 _WORD = re.compile(r"([A-Za-z_][A-Za-z0-9_]*)(\s*=(?!=))?")
 _STARTS = ["declaration", "command", "equation", "assignment", "shock", "estimated", "weight", "expression"]
 # Dashes and the like that come with text pasted from a paper.
@@ -69,7 +71,9 @@ class Statement(NamedTuple):
         elif found == "=" or (found[:1].isalpha() and "\n" in before):
             advice = "Is a semicolon or an operator missing before it?"
         what = f"'{shortened(found, 20)}' is not expected" if found else "The statement ends too early"
-        return self.places[line].error(f"{what} in '{shortened(self.text.splitlines()[line] if self.text else '')}'. {advice}")
+        return self.places[line].error(
+            f"{what} in '{shortened(self.text.splitlines()[line] if self.text else '')}'. {advice}"
+        )
 
 
 class Scanner:
@@ -113,7 +117,9 @@ class Scanner:
             if found["comment"]:
                 pieces += [self.text[done : found.start()], " " + "\n" * found[0].count("\n")]
                 done = found.end()
-        raise self.error or self.place.error("This statement never ends. Add a semicolon, and close any comment or quote.")
+        raise self.error or self.place.error(
+            "This statement never ends. Add a semicolon, and close any comment or quote."
+        )
 
     def _inside(self, name: str, opened: Place) -> bool:
         if self.at_end():

@@ -153,7 +153,14 @@ def estimated_params(workspace: Workspace, options: dict[str, str], head: Statem
             raise statement.place.error(f"'{name}' is estimated twice. Keep one line.")
         start, lower, upper = [*fields[:split], None, None, None][:3]
         shape, mean, std, low, high = [*(fields[split:] or ["flat"]), *[None] * 4][:5]
-        prior = {"shape": shape, "mean": mean, "std": std, "support": (low, high), "bounds": (lower, upper), "start": start}
+        prior = {
+            "shape": shape,
+            "mean": mean,
+            "std": std,
+            "support": (low, high),
+            "bounds": (lower, upper),
+            "start": start,
+        }
         state.estimated[name] = Estimated(statement.place, prior)
 
 
@@ -203,7 +210,9 @@ def frozen(workspace: Workspace, statement: Statement, tree: Tree, what: str) ->
     """An expression that Dynare evaluates once. If it is made of parameters alone, it can follow them."""
     value = workspace.number(tree, statement.place, what)
     if not math.isfinite(value):
-        raise statement.place.error(f"{what.capitalize()} comes out as {value}. Assign its parameters before this line.")
+        raise statement.place.error(
+            f"{what.capitalize()} comes out as {value}. Assign its parameters before this line."
+        )
     names = [sub.children[0] for sub in tree.find_data("name")]
     if all(workspace.state.kinds.get(name) == PARAMETER for name in names):
         return Frozen(Translator(workspace.state, statement, {}, dynamic=False)(tree), value)
@@ -251,7 +260,9 @@ def load_params_and_steady_state(workspace: Workspace, statement: Statement) -> 
             if name in workspace.state.kinds:
                 _set(workspace, name, float(value))
         except ValueError:
-            raise statement.place.error(f"In {path.name}, '{name}' is followed by '{value}' and not by a number.") from None
+            raise statement.place.error(
+                f"In {path.name}, '{name}' is followed by '{value}' and not by a number."
+            ) from None
 
 
 BLOCKS = {

@@ -27,7 +27,9 @@ class Unknown(NamedTuple):
     reason: str
 
     def refusal(self, what: str) -> Refusal:
-        return Refusal(self.place, f"how {what} is computed: {self.reason}".rstrip("?"), "Correct it, or give it a number.")
+        return Refusal(
+            self.place, f"how {what} is computed: {self.reason}".rstrip("?"), "Correct it, or give it a number."
+        )
 
 
 class Equation(NamedTuple):
@@ -108,7 +110,9 @@ class State:
         """The name, which must be of one of these kinds."""
         name = str(token)
         if name not in self.kinds:
-            raise place.error(f"'{name}' is not declared.{did_you_mean(name, self.names(*kinds)) or ' Declare it first.'}")
+            raise place.error(
+                f"'{name}' is not declared.{did_you_mean(name, self.names(*kinds)) or ' Declare it first.'}"
+            )
         if self.kinds[name] not in kinds:
             raise place.error(f"'{name}' is a {self.kinds[name]}, but a {' or a '.join(kinds)} is needed here.")
         return name

@@ -27,7 +27,9 @@ HARMLESS = frozenset(
     xlabel xlim xline xlswrite xticklabels xticks ylabel ylim yline yticklabels yticks yyaxis zlabel zlim
     send_endogenous_variables_to_workspace send_exogenous_variables_to_workspace send_irfs_to_workspace""".split()
 )
-_REACHES_THE_MODEL = frozenset(["eval", "evalc", "evalin", "assignin", "feval", "run", "set_param_value", "set_all_parameters"])
+_REACHES_THE_MODEL = frozenset(
+    ["eval", "evalc", "evalin", "assignin", "feval", "run", "set_param_value", "set_all_parameters"]
+)
 _GLOBALS = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")
 _TOUCHES = re.compile(r"set_param_value|assignin|evalin|M_\.(params|Sigma_e|H)\b[^=\n;]*=(?!=)")
 
@@ -104,9 +106,13 @@ class Workspace:
 
     def _evaluator(self, in_dynare: bool, sources: set[str]) -> Evaluator:
         known = [*self.helpers, *self.state.kinds]
-        return Evaluator(lambda name: self._read(name, in_dynare, sources), lambda name: did_you_mean(name, set(known) - {name}))
+        return Evaluator(
+            lambda name: self._read(name, in_dynare, sources), lambda name: did_you_mean(name, set(known) - {name})
+        )
 
-    def evaluate(self, expression: Any, place: Place, in_dynare: bool, convert: Any = None) -> tuple[Any, frozenset[str]]:
+    def evaluate(
+        self, expression: Any, place: Place, in_dynare: bool, convert: Any = None
+    ) -> tuple[Any, frozenset[str]]:
         """The value or an `Unknown`, and the parameters that went into it."""
         sources: set[str] = set()
         try:
@@ -152,14 +158,20 @@ class Workspace:
             raise place.error(f"The file stops itself: {shortened(rest, 200)}")
         elif (script := self._beside(word)) and not rest and word not in self.helpers:
             self._run_script(script, place)
-        elif word in HARMLESS or word in (*self.helpers, *_GLOBALS, "error", "save", "cd", "clear", "clearvars") or not word:
+        elif (
+            word in HARMLESS
+            or word in (*self.helpers, *_GLOBALS, "error", "save", "cd", "clear", "clearvars")
+            or not word
+        ):
             self._note_effects(word, rest)
             self.state.skip(place, shortened(statement))
         elif "(" in rest and not isinstance(self.evaluate(statement, place, False)[0], Unknown):
             self.state.skip(place, shortened(statement))
         else:
             hint = did_you_mean(word, self.keywords) if word not in self.keywords else ""
-            raise Refusal(place, f"'{shortened(statement)}', which may change the model", f"Remove it if it does not.{hint}")
+            raise Refusal(
+                place, f"'{shortened(statement)}', which may change the model", f"Remove it if it does not.{hint}"
+            )
 
     def _note_effects(self, word: str, rest: str) -> None:
         words = re.findall(r"[\w.\-*]+", rest)
@@ -228,7 +240,9 @@ class Workspace:
         if isinstance(value, Unknown):
             self.state.skip(place, shortened(f"{target} = {expression}"))
         if self.state.kinds.get(target) == PARAMETER and not self._scripts and self.runs == YES:
-            warn(f"{place}: As in Dynare, '{target}' does not change here: the line is MATLAB. Start a new line with it.")
+            warn(
+                f"{place}: As in Dynare, '{target}' does not change here: the line is MATLAB. Start a new line with it."
+            )
         for name in names if target.startswith("[") else names[:1]:
             self.helpers[name] = value, sources
 
@@ -271,7 +285,9 @@ class Workspace:
         found = {name: value for name, value in found.items() if not wanted or name in wanted}
         if not quietly and any(name in _GLOBALS for name in found):
             raise Refusal(place, "this load, which replaces Dynare's own structures")
-        return {name: Unknown(place, "its type is not read") if value is None else value for name, value in found.items()}
+        return {
+            name: Unknown(place, "its type is not read") if value is None else value for name, value in found.items()
+        }
 
     # Branches and loops
 

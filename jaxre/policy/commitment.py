@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections import defaultdict
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,8 +12,8 @@ from jax import Array, lax
 from jaxre.errors import JaxreError
 from jaxre.linalg.balance import balance, rescale
 from jaxre.linalg.dense import eigh, inverse, pseudo_inverse, rank
-from jaxre.model.definition import Definition, Objective
-from jaxre.model.equations import Equations, Term, Values
+from jaxre.model.definition import Definition
+from jaxre.model.equations import Values
 from jaxre.model.model import Model
 from jaxre.model.newton import evaluate
 from jaxre.model.steady_state import join, solves_exactly
@@ -86,4 +84,6 @@ def commitment(model: Model, objective: Any = None, discount: Any = None, instru
         discount: A number or a parameter's name; by default the file's, or else one.
         instruments: If given, their number is checked. They do not affect the result.
     """
-    return Model._from(under_commitment(with_objective(model._definition.without_planner(), objective, discount), instruments))
+    return Model._from(
+        under_commitment(with_objective(model._definition.without_planner(), objective, discount), instruments)
+    )

@@ -29,12 +29,16 @@ def planner_equations(constraints: Equations, objective: Objective) -> Equations
     if not (isinstance(constraints, SymbolicEquations) and isinstance(objective.period, SymbolicEquations)):
         return _ByAutodiff(constraints, objective)
     multipliers, names, labels = _extended(constraints)
-    lagrangian = total(objective.period.nodes + [symbol(Term(name, 0)) * f for name, f in zip(multipliers, constraints.nodes)])
+    lagrangian = total(
+        objective.period.nodes + [symbol(Term(name, 0)) * f for name, f in zip(multipliers, constraints.nodes)]
+    )
     beta = objective.discount.expressions[0] if objective.discount else ONE
     parts: dict[str, list[Node]] = defaultdict(list)
     for term, slope in gradient(lagrangian, lambda key: isinstance(key, Term) and key.shift is not None).items():
         parts[term.name].append(beta**-term.shift * shifted(slope, -term.shift))
-    return SymbolicEquations(names, labels, [total(parts[name]) for name in constraints.names.variables] + constraints.nodes)
+    return SymbolicEquations(
+        names, labels, [total(parts[name]) for name in constraints.names.variables] + constraints.nodes
+    )
 
 
 def _extended(constraints: Equations) -> tuple[tuple[str, ...], Names, tuple[str, ...]]:

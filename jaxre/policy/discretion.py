@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxre.errors import JaxreError, Status
 from jaxre.linalg.arrays import size, spread, symmetric, take
-from jaxre.linalg.balance import balance, rescale
+from jaxre.linalg.balance import rescale
 from jaxre.linalg.dense import eigh, inverse, pseudo_inverse, rank
 from jaxre.linalg.fixed_point import fixed_point
 from jaxre.linalg.spectrum import decays_or_grows
@@ -19,7 +19,14 @@ from jaxre.model.definition import Definition, Linearisation, unless_failed
 from jaxre.model.equations import Values
 from jaxre.model.model import Model
 from jaxre.model.steady_state import Rest, join
-from jaxre.policy.objective import checked_objective, discount_factor, expansion, require_instruments, tracking, with_objective
+from jaxre.policy.objective import (
+    checked_objective,
+    discount_factor,
+    expansion,
+    require_instruments,
+    tracking,
+    with_objective,
+)
 from jaxre.solvers.core import Solved
 from jaxre.solvers.options import Options
 from jaxre.solvers.search import generic_start
@@ -29,7 +36,9 @@ MAX_STEPS = 50_000
 DAMPING = 0.7
 
 
-def markov_perfect(system: System, D: Array, constant: Array, W: Array, g: Array, beta: Any) -> tuple[Array, Array, Array]:
+def markov_perfect(
+    system: System, D: Array, constant: Array, W: Array, g: Array, beta: Any
+) -> tuple[Array, Array, Array]:
     """x(t) = F x(t-1) + c + Q u(t), when each period's planner optimises ½ x'Wx + g'x and takes later ones as given.
 
     Given tomorrow's rule and tomorrow's value ½ x'Vx + v'x, today's problem is quadratic with the linear
@@ -53,7 +62,10 @@ def markov_perfect(system: System, D: Array, constant: Array, W: Array, g: Array
         return DAMPING * new[0] + (1 - DAMPING) * state[0], DAMPING * new[1] + (1 - DAMPING) * state[1]
 
     # A start just off zero keeps the first problems regular when the instrument acts with a delay.
-    start = jnp.pad(1e-4 * generic_start(len(led), s), ((0, 0), (0, 1))), 1e-4 * jnp.sign(jnp.trace(lax.stop_gradient(W))) * jnp.eye(s, s + 1)
+    start = (
+        jnp.pad(1e-4 * generic_start(len(led), s), ((0, 0), (0, 1))),
+        1e-4 * jnp.sign(jnp.trace(lax.stop_gradient(W))) * jnp.eye(s, s + 1),
+    )
     state, steps, converged = fixed_point(step, start, 1e-14, MAX_STEPS)
     X, _, _, freedom = today(*state)
     curvatures = eigh(jnp.nan_to_num(W))[0]
@@ -103,17 +115,26 @@ class Discretion(Definition):
             (~at_rest, Status.NO_STEADY_STATE),
             otherwise=Status.UNIQUE,
         )
-        F, Q, unknown = rescale(F, units, 1 / take(units, lagged)), units[:, None] * Q, jnp.full((len(F), len(system.led)), jnp.nan)
+        F, Q, unknown = (
+            rescale(F, units, 1 / take(units, lagged)),
+            units[:, None] * Q,
+            jnp.full((len(F), len(system.led)), jnp.nan),
+        )
         solved = unless_failed(status, Solved(F, unknown, unknown, Q, status, jnp.array(True), steps))
         steady_state = linear.steady_state + units * shift[:, 0]
         n = len(self.equations.names.variables)
-        linear = linear._replace(steady_state=steady_state, levels=jnp.asarray(linear.levels).at[:n].set(steady_state[:n]))
+        linear = linear._replace(
+            steady_state=steady_state, levels=jnp.asarray(linear.levels).at[:n].set(steady_state[:n])
+        )
         return linear, unless_failed(linear.status, solved)
 
 
 def _require_quadratic(definition: Definition) -> None:
     """The objective's curvature must be the same at two arbitrary points."""
-    equations, p = definition.equations, {k: 0.5 if np.isnan(v) else v for k, v in definition.calibration.values.items()}
+    equations, p = (
+        definition.equations,
+        {k: 0.5 if np.isnan(v) else v for k, v in definition.calibration.values.items()},
+    )
     points = np.random.default_rng(0).uniform(0.5, 1.5, (2, len(equations.names.variables + equations.names.shocks)))
     first, second = lax.map(lambda levels: expansion(definition, checked_objective(definition), levels, p)[2], points)
     if not np.allclose(first, second, rtol=1e-9):
@@ -136,4 +157,6 @@ def discretion(model: Model, objective: Any = None, discount: Any = None, instru
     the Markov-perfect equilibrium that is the limit of ever longer finite horizons. Others may exist. The
     arguments are those of `commitment`.
     """
-    return Model._from(under_discretion(with_objective(model._definition.without_planner(), objective, discount), instruments))
+    return Model._from(
+        under_discretion(with_objective(model._definition.without_planner(), objective, discount), instruments)
+    )

@@ -54,11 +54,16 @@ def _inherited(space: StateSpace, state: Array, past: tuple[int, ...], deviation
     return jnp.where(promise, take(take(V, space.lagged), rows, axis=1) @ weights, state)
 
 
-def _discounted_sum(definition: Definition, linear: Linearisation, solved: Solved, levels: Array, impulse: Array, scenario: Scenario) -> tuple[Array, tuple]:
+def _discounted_sum(
+    definition: Definition, linear: Linearisation, solved: Solved, levels: Array, impulse: Array, scenario: Scenario
+) -> tuple[Array, tuple]:
     """The loss; beside it the status, and whether second-order terms had to be left out."""
     assert definition.objective is not None
     space, p = definition.state_space(linear, solved), definition.values(linear.parameters)
-    beta, (value, g, W) = discount_factor(definition.objective, p), expansion(definition, definition.objective, linear.levels, p)
+    beta, (value, g, W) = (
+        discount_factor(definition.objective, p),
+        expansion(definition, definition.objective, linear.levels, p),
+    )
     # In a nonlinear model, second-order terms of the solution would weigh as much as the curvature does.
     constraints = (definition.problem or definition).equations
     rough = (size(g) > 1e-8 * size(W)) & (not constraints.is_linear(definition.calibration.values))
@@ -72,7 +77,10 @@ def _discounted_sum(definition: Definition, linear: Linearisation, solved: Solve
         P = lyapunov(part.T, part.R @ Sigma @ part.R.T)
         if scenario.start == "unconditional":
             period = value + jnp.sum(W * (part.H @ P @ part.H.T + J @ Sigma @ J.T)) / 2
-            return nan_unless(bounded & solved.usable, period / jnp.where(beta < 1, 1 - beta, 1.0)), (space.status, rough)
+            return nan_unless(bounded & solved.usable, period / jnp.where(beta < 1, 1 - beta, 1.0)), (
+                space.status,
+                rough,
+            )
         P = nan_unless(bounded, P)
 
     deviations = levels - take(space.mean, scenario.past)
@@ -94,7 +102,9 @@ def _discounted_sum(definition: Definition, linear: Linearisation, solved: Solve
     return nan_unless(solved.usable, total), (space.status, rough)
 
 
-def guarded(definition: Definition, overrides: Values, levels: Array, impulse: Array, scenario: Scenario) -> tuple[Array, tuple]:
+def guarded(
+    definition: Definition, overrides: Values, levels: Array, impulse: Array, scenario: Scenario
+) -> tuple[Array, tuple]:
     """The loss, with a zero gradient wherever it is not finite."""
 
     def evaluate(inputs: tuple) -> tuple[Array, tuple]:
@@ -116,14 +126,18 @@ def prepared(model: Model, objective: Any, discount: Any) -> Definition:
     return base.programs[key]
 
 
-def scenario_of(definition: Definition, start: Any, impulse: Any, shocks: bool, timeless: bool) -> tuple[Scenario, Any, Any]:
+def scenario_of(
+    definition: Definition, start: Any, impulse: Any, shocks: bool, timeless: bool
+) -> tuple[Scenario, Any, Any]:
     names, past, struck = definition.form.names, {} if isinstance(start, str) else start or {}, impulse or {}
     if isinstance(start, str) and start not in ("stationary", "unconditional"):
         raise JaxreError(f"start must be 'unconditional', 'stationary' or a dict of past levels, not '{start}'.")
     kind = start if isinstance(start, str) else "given"
     assert definition.objective is not None
     if kind != "unconditional" and shocks and discount_factor(definition.objective, definition.calibration.values) == 1:
-        raise JaxreError("Without discounting, the loss from a given start is infinite. Pass discount=, or shocks=False.")
+        raise JaxreError(
+            "Without discounting, the loss from a given start is infinite. Pass discount=, or shocks=False."
+        )
     scenario = Scenario(kind, names.rows(past), names.columns(struck), bool(shocks), bool(timeless))
     return scenario, as_array("start", list(past.values()), None), as_array("impulse", list(struck.values()), None)
 
@@ -162,7 +176,11 @@ def loss(
         if status != Status.UNIQUE:
             observing.explain_failure(definition, overrides, int(status))
         if not np.isfinite(value):
-            raise JaxreError("The loss is infinite: a variable in it has a unit root. Give a start, and a discount factor.")
+            raise JaxreError(
+                "The loss is infinite: a variable in it has a unit root. Give a start, and a discount factor."
+            )
         if rough:
-            warn("This value is of first order only: in a nonlinear model the cost of risk needs a second-order solution.")
+            warn(
+                "This value is of first order only: in a nonlinear model the cost of risk needs a second-order solution."
+            )
     return value

@@ -36,7 +36,9 @@ def with_objective(definition: Definition, objective: Any, discount: Any) -> Def
     if objective is None and discount is None and old:
         return definition
     if objective is None and old is None:
-        raise JaxreError("There is no objective. Pass one, like {'pi': 1, 'x': 0.25}, or put planner_objective in the file.")
+        raise JaxreError(
+            "There is no objective. Pass one, like {'pi': 1, 'x': 0.25}, or put planner_objective in the file."
+        )
     if objective is None and old:
         period = old.period
     elif isinstance(objective, Mapping) or callable(objective):

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxre.errors import JaxreError, Status, listed, warn, whole_number
-from jaxre.linalg.minimise import Box, minimise
-from jaxre.linalg.tracing import compiled, flat_where_infinite, nan_unless
+from jaxre.errors import JaxreError, Status, whole_number
+from jaxre.linalg.tracing import flat_where_infinite, nan_unless
 from jaxre.model import solving
 from jaxre.model.definition import Definition
 from jaxre.model.fitting import Search
@@ -45,10 +42,14 @@ class OptimalRule:
     model: Model
 
     def __repr__(self) -> str:
-        return "\n".join([f"Optimal simple rule, with loss {self.loss:.8g}", *(f"  {k} = {v:.6g}" for k, v in self.params.items())])
+        return "\n".join(
+            [f"Optimal simple rule, with loss {self.loss:.8g}", *(f"  {k} = {v:.6g}" for k, v in self.params.items())]
+        )
 
 
-def optimal_rule(model: Model, coefficients: Any, objective: Any = None, *, starts: int = 4, seed: int = 0, **question: Any) -> OptimalRule:
+def optimal_rule(
+    model: Model, coefficients: Any, objective: Any = None, *, starts: int = 4, seed: int = 0, **question: Any
+) -> OptimalRule:
     """The coefficients that minimise `jaxre.loss`, among those that give a unique solution: Dynare's `osr`.
 
     Args:
@@ -72,7 +73,9 @@ def _variances(definition: Definition, overrides: dict, rows: tuple[int, ...]) -
     return nan_unless(solved.status == Status.UNIQUE, variances[np.array(rows)])
 
 
-def frontier(model: Model, variables: Any, policy: Any = "commitment", *, discount: Any = None, points: int = 19) -> pd.DataFrame:
+def frontier(
+    model: Model, variables: Any, policy: Any = "commitment", *, discount: Any = None, points: int = 19
+) -> pd.DataFrame:
     """The variances of two variables a and b, as policy minimises w a² + (1 - w) b² for w between 0 and 1.
 
     Args:
@@ -99,7 +102,9 @@ def frontier(model: Model, variables: Any, policy: Any = "commitment", *, discou
         settings = [{_WEIGHT: np.float64(w)} for w in weights]
     else:
         definition.require_square()
-        weighted = flat_where_infinite(lambda x: (jnp.array([x[1], 1 - x[1]]) @ _variances(definition, x[0], rows), None))
+        weighted = flat_where_infinite(
+            lambda x: (jnp.array([x[1], 1 - x[1]]) @ _variances(definition, x[0], rows), None)
+        )
         search = Search(definition, policy, lambda values, w: weighted((values, w))[0])
         extra, settings = search.names, [search.best(w, 2, 0)[0] for w in weights]
     run = solving.program(definition, _variances, "rows")
@@ -109,4 +114,9 @@ def frontier(model: Model, variables: Any, policy: Any = "commitment", *, discou
         raise JaxreError(f"'{a}' or '{b}' has a unit root under this policy, and so no variance.")
     import pandas as pd
 
-    return table(values, "frontier", pd.Index(weights, name=f"weight on {a}"), quantity=[f"variance of {a}", f"variance of {b}", *extra])
+    return table(
+        values,
+        "frontier",
+        pd.Index(weights, name=f"weight on {a}"),
+        quantity=[f"variance of {a}", f"variance of {b}", *extra],
+    )

@@ -13,7 +13,13 @@ from jaxre.errors import JaxreError
 
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}", ">": r"\textgreater{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+    }
     | {"[": "{[}", "*": "{*}"}
 )
 
@@ -39,11 +45,17 @@ def formatted(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
 
 def _inert(label: Any) -> Any:
     """A spreadsheet would run text that begins like a formula."""
-    return f"'{label}" if isinstance(label, str) and label.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else label
+    return (
+        f"'{label}"
+        if isinstance(label, str) and label.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+        else label
+    )
 
 
 def to_csv(table: pd.DataFrame, index: bool = True) -> str:
-    safe = table.rename(index=_inert if index else None, columns=_inert).rename_axis(index=[_inert(name) for name in table.index.names])
+    safe = table.rename(index=_inert if index else None, columns=_inert).rename_axis(
+        index=[_inert(name) for name in table.index.names]
+    )
     for j in (j for j, kind in enumerate(safe.dtypes) if not pd.api.types.is_numeric_dtype(kind)):
         safe.isetitem(j, safe.iloc[:, j].map(_inert))
     return safe.to_csv(index=index, lineterminator="\n")
@@ -82,9 +94,13 @@ def to_latex(table: Any, decimals: int = 3) -> str:
         keys = [(column if isinstance(column, tuple) else (column,))[: level + 1] for column in table.columns]
         spans = [(len(list(run)), escaped(key[-1])) for key, run in itertools.groupby(keys)]
         corner = table.index.name if level == table.columns.nlevels - 1 else None
-        header.append([escaped(corner), *(rf"\multicolumn{{{n}}}{{c}}{{{text}}}" if n > 1 else text for n, text in spans)])
+        header.append(
+            [escaped(corner), *(rf"\multicolumn{{{n}}}{{c}}{{{text}}}" if n > 1 else text for n, text in spans)]
+        )
     rows = zip(table.index, table.astype(object).to_numpy(), formatted(table, decimals).to_numpy())
     body = [[escaped(label), *map(cell, values, texts)] for label, values, texts in rows]
     lines = [" & ".join(row) + r" \\" for row in (*header, *body)]
     top = [rf"\begin{{tabular}}{{l{'r' * len(table.columns)}}}", r"\toprule"]
-    return "\n".join([*top, *lines[: len(header)], r"\midrule", *lines[len(header) :], r"\bottomrule", r"\end{tabular}", ""])
+    return "\n".join(
+        [*top, *lines[: len(header)], r"\midrule", *lines[len(header) :], r"\bottomrule", r"\end{tabular}", ""]
+    )

@@ -125,7 +125,9 @@ class Report:
         warnings = "".join(f'<p class="warning">{escape(text)}</p>' for text in filter(None, [error, *self.warnings]))
         links = " ".join(f'<a href="#{s.stem}">{escape(s.title)}</a>' for s in self.sections)
         body = "".join(f'<h2 id="{s.stem}">{escape(s.title)}</h2>\n' + "\n".join(s.html) for s in self.sections)
-        settings = "".join(f"<tr><th>{escape(name)}</th><td>{escape(str(value))}</td></tr>" for name, value in self.settings.items())
+        settings = "".join(
+            f"<tr><th>{escape(name)}</th><td>{escape(str(value))}</td></tr>" for name, value in self.settings.items()
+        )
         return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">

@@ -25,7 +25,9 @@ def _groups(table: pd.DataFrame, inner: str) -> dict[tuple, pd.DataFrame]:
     for j, key in enumerate(keys):
         members.setdefault(key, []).append(j)
     if len(members) > MAX_PANELS:
-        raise JaxreError(f"That would be {len(members)} panels, more than {MAX_PANELS}. Choose some variables or shocks.")
+        raise JaxreError(
+            f"That would be {len(members)} panels, more than {MAX_PANELS}. Choose some variables or shocks."
+        )
     has_inner = inner in table.columns.names
     labels = table.columns.get_level_values(inner) if has_inner else pd.Index(["mean"] * len(keys))
     return {key: table.iloc[:, columns].set_axis(labels[columns], axis=1) for key, columns in members.items()}
@@ -46,7 +48,9 @@ def _lines(table: pd.DataFrame, label: Label) -> Any:
         middle = frame["mean"].iloc[0]
         if np.ptp(frame.to_numpy()) < 1e-11:  # rounding noise should not look like a response
             ax.set_ylim(middle - 1, middle + 1)
-        ax.set_title(f"{label(key[1])}\nafter {label(key[0])}" if len(shocks) > 1 else label(key[-1]) if key else "", fontsize=9)
+        ax.set_title(
+            f"{label(key[1])}\nafter {label(key[0])}" if len(shocks) > 1 else label(key[-1]) if key else "", fontsize=9
+        )
     if len(shocks) == 1:
         figure.suptitle(f"Responses to {label(shocks[0])}".replace("\n", " "))
     return figure
@@ -75,7 +79,9 @@ def _decomposition(table: pd.DataFrame, label: Label) -> Any:
 def _horizontal(table: pd.DataFrame, label: Label, count: int = 1) -> tuple[Any, list[Any]]:
     figure, axes = panels(count, count, (8.0 / count, 0.6 + 0.26 * len(table)))
     for ax in axes:
-        ax.set_yticks(range(len(table)), [label(name).replace("\n", " ") if ax is axes[0] else "" for name in table.index])
+        ax.set_yticks(
+            range(len(table)), [label(name).replace("\n", " ") if ax is axes[0] else "" for name in table.index]
+        )
         ax.set_ylim(len(table) - 0.4, -0.6)
     return figure, axes
 
@@ -84,7 +90,10 @@ def _shares(table: pd.DataFrame, label: Label) -> Any:
     table = table.xs("mean", axis=1, level="band") if "band" in table.columns.names else table
     figure, (ax,) = _horizontal(table, label)
     starts = table.cumsum(axis=1) - table
-    bars = {label(shock): ax.barh(range(len(table)), table[shock], left=starts[shock], **fill(i)) for i, shock in enumerate(table)}
+    bars = {
+        label(shock): ax.barh(range(len(table)), table[shock], left=starts[shock], **fill(i))
+        for i, shock in enumerate(table)
+    }
     ax.set(xlim=(0, 100), xlabel="per cent of the variance")
     legend(figure, bars)
     return figure
@@ -111,7 +120,9 @@ def _heatmap(table: pd.DataFrame, label: Label) -> Any:
     figure, (ax,) = _horizontal(table, label)
     figure.set_size_inches(3.5 + 0.3 * len(table.columns), 2 + 0.26 * len(table))
     figure.colorbar(ax.imshow(table, cmap="PuOr", vmin=-1, vmax=1, aspect="auto"), shrink=0.8)
-    ax.set_xticks(range(len(table.columns)), [plain(name) for name in table], rotation=90 * (table.columns.name != "lag"))
+    ax.set_xticks(
+        range(len(table.columns)), [plain(name) for name in table], rotation=90 * (table.columns.name != "lag")
+    )
     return figure
 
 
@@ -120,8 +131,13 @@ def _predictive(table: pd.DataFrame, label: Label) -> Any:
     figure, axes = panels(len(groups), min(len(groups), 2), (5.0, 2.4))
     for ax, (key, frame) in zip(axes, groups.items()):
         x, samples = time_axis(ax, table.index), frame.drop(columns="data")
-        band = ax.fill_between(x, *samples.quantile([0.05, 0.95], axis=1).to_numpy(), color=BLUE, alpha=0.22, linewidth=0)
-        one, data = ax.plot(x, samples.iloc[:, 0], color=BLUE, linewidth=0.7), ax.plot(x, frame["data"], color="black", linewidth=1.2)
+        band = ax.fill_between(
+            x, *samples.quantile([0.05, 0.95], axis=1).to_numpy(), color=BLUE, alpha=0.22, linewidth=0
+        )
+        one, data = (
+            ax.plot(x, samples.iloc[:, 0], color=BLUE, linewidth=0.7),
+            ax.plot(x, frame["data"], color="black", linewidth=1.2),
+        )
         ax.set_title(label(key[0]) if key else "", fontsize=10)
     legend(figure, {"data": data[0], "one simulated sample": one[0], "90% of the samples": band})
     return figure
@@ -132,7 +148,11 @@ def _frontier(table: pd.DataFrame, label: Label) -> Any:
     ax.plot(table.iloc[:, 0], table.iloc[:, 1], "o-", color=BLUE, markersize=4)
     for weight, row in table.iloc[[0, len(table) // 2, -1]].iterrows():
         ax.annotate(f"{weight:.2g}", row.iloc[:2], xytext=(6, 5), textcoords="offset points", fontsize=8)
-    ax.set(xlabel=plain(table.columns[0]), ylabel=plain(table.columns[1]), title=f"Policy frontier, by the {plain(table.index.name)}")
+    ax.set(
+        xlabel=plain(table.columns[0]),
+        ylabel=plain(table.columns[1]),
+        title=f"Policy frontier, by the {plain(table.index.name)}",
+    )
     return figure
 
 
@@ -141,14 +161,25 @@ def _roots(table: pd.DataFrame, label: Label) -> Any:
     near, angle = table[table["modulus"] < 3], np.linspace(0, 2 * np.pi, 200)
     ax.plot(np.cos(angle), np.sin(angle), color=GREY, linewidth=0.8)
     ax.scatter(near["real"], near["imaginary"], color=BLUE)
-    ax.set(aspect="equal", xlabel="real", ylabel="imaginary", title=f"Roots ({len(table) - len(near)} more lie past modulus 3)")
+    ax.set(
+        aspect="equal",
+        xlabel="real",
+        ylabel="imaginary",
+        title=f"Roots ({len(table) - len(near)} more lie past modulus 3)",
+    )
     return figure
 
 
 def _fit(table: pd.DataFrame, label: Label) -> Any:
     figure, (ax,) = _horizontal(table, label)
     marks = {"target": ("o", ORANGE), "model": ("x", BLUE)}
-    legend(figure, {name: ax.plot(table[name], range(len(table)), mark, color=colour)[0] for name, (mark, colour) in marks.items()})
+    legend(
+        figure,
+        {
+            name: ax.plot(table[name], range(len(table)), mark, color=colour)[0]
+            for name, (mark, colour) in marks.items()
+        },
+    )
     return figure
 
 

@@ -24,14 +24,21 @@ def plain(label: Any, width: int = 34) -> str:
 
 def fill(i: int) -> dict[str, Any]:
     """The look of the i-th area in a stack."""
-    return {"facecolor": COLOURS[i % len(COLOURS)], "hatch": HATCHES[i // len(COLOURS) % len(HATCHES)], "edgecolor": "black", "linewidth": 0}
+    return {
+        "facecolor": COLOURS[i % len(COLOURS)],
+        "hatch": HATCHES[i // len(COLOURS) % len(HATCHES)],
+        "edgecolor": "black",
+        "linewidth": 0,
+    }
 
 
 def panels(count: int, columns: int | None = None, size: tuple[float, float] = (3.0, 2.1)) -> tuple[Any, list[Any]]:
     """A figure that grows with the number of its panels, so that each stays readable."""
     columns = columns or (count if count <= 4 else 3 if count in (5, 6, 9) else 4)
     rows = math.ceil(count / columns)
-    figure, grid = plt.subplots(rows, columns, figsize=(max(size[0] * columns, 5), size[1] * rows + 0.6), squeeze=False, layout="constrained")
+    figure, grid = plt.subplots(
+        rows, columns, figsize=(max(size[0] * columns, 5), size[1] * rows + 0.6), squeeze=False, layout="constrained"
+    )
     for axes in grid.flat[count:]:
         axes.remove()
     for axes in grid.flat[:count]:
@@ -57,5 +64,9 @@ def time_axis(axes: Any, index: pd.Index) -> np.ndarray:
 
 def legend(figure: Any, entries: dict[str, Any], beside: bool = False) -> None:
     labels = [plain(label, 24) for label in entries]
-    place = {"loc": "outside right upper", "ncols": 1 + len(labels) // 25} if beside else {"loc": "outside lower center", "ncols": 4}
+    place = (
+        {"loc": "outside right upper", "ncols": 1 + len(labels) // 25}
+        if beside
+        else {"loc": "outside lower center", "ncols": 4}
+    )
     figure.legend(list(entries.values()), labels, frameon=False, fontsize=9, **place)

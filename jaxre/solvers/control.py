@@ -44,7 +44,9 @@ class ControlSolution(Dynamics):
 
 
 @compiled
-def _solve(options: Options, A: Array, B: Array, Q: Array, R: Array, W: Array, C: Array, beta: Array) -> ControlSolution:
+def _solve(
+    options: Options, A: Array, B: Array, Q: Array, R: Array, W: Array, C: Array, beta: Array
+) -> ControlSolution:
     (n, m), zeros, eye = B.shape, jnp.zeros, jnp.eye(len(A))
     Q, R = symmetric(Q), symmetric(R)
     # Equation (6.3), for the variables (x, u, λ).

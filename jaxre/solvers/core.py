@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxre.errors import JaxreError, Status, position, whole_number
+from jaxre.errors import Status
 from jaxre.linalg.arrays import take
 from jaxre.linalg.balance import rescale
-from jaxre.linalg.spectrum import CUTOFF
-from jaxre.linalg.tracing import all_finite, choose, is_traced, nan_unless, one_at_a_time, pytree, static
+from jaxre.linalg.tracing import all_finite, choose, nan_unless, one_at_a_time
 from jaxre.solvers.doubling import doubling
 from jaxre.solvers.implicit import with_derivative
 from jaxre.solvers.options import Options

@@ -87,7 +87,9 @@ def _on_state(C: Array, Q: Array, rho: Array) -> Array:
 
 
 @partial(compiled, static="k")
-def _solve(options: Options, A: Array, B: Array, C: Array, rho: Array, theta: Array, Q: Array, k: int) -> KingWatsonSolution:
+def _solve(
+    options: Options, A: Array, B: Array, C: Array, rho: Array, theta: Array, Q: Array, k: int
+) -> KingWatsonSolution:
     system = klein_system(jnp.roll(A, k, axis=1), jnp.roll(B, k, axis=1), k)
     solved, m = solve_forced(system, -_on_state(C, Q, rho), rho, options), len(rho)
     rules = jnp.concatenate([solved.F, solved.Q], axis=1)

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxre.errors import JaxreError, Status, whole_number
-from jaxre.linalg.arrays import Indices, as_array, as_square, take
+from jaxre.linalg.arrays import as_array, as_square, take
 from jaxre.linalg.stein import stein
-from jaxre.linalg.tracing import all_finite, compiled, first_that_holds, nan_unless, pytree, static
+from jaxre.linalg.tracing import all_finite, compiled, first_that_holds, nan_unless, pytree
 from jaxre.solvers.core import Solved, solve_system
 from jaxre.solvers.options import Options, lean_first, solver_options
 from jaxre.solvers.system import System
@@ -130,9 +130,7 @@ class BinderPesaranSolution(Dynamics):
 def _solve_binder_pesaran(options: Options, A: Array, B: Array, Phi: Array) -> BinderPesaranSolution:
     identity = jnp.eye(len(A))
     solved = solve_forced(System.dense(A, -identity, B), identity, Phi, options)
-    return BinderPesaranSolution(
-        P=solved.F, N=solved.Q, Phi=Phi, status=solved.verdict, shock_covariance=identity
-    )
+    return BinderPesaranSolution(P=solved.F, N=solved.Q, Phi=Phi, status=solved.verdict, shock_covariance=identity)
 
 
 def solve_binder_pesaran(A: Any, B: Any, Phi: Any = None, **options: Any) -> BinderPesaranSolution:

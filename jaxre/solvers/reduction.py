@@ -43,7 +43,9 @@ class Reduction:
         return roots[np.argsort(np.abs(roots))]
 
     def __repr__(self) -> str:
-        lines = [f"Pass {i + 1} removes {counted(len(flows), 'flow')}: {list(flows)}" for i, flows in enumerate(self.passes)]
+        lines = [
+            f"Pass {i + 1} removes {counted(len(flows), 'flow')}: {list(flows)}" for i, flows in enumerate(self.passes)
+        ]
         lines.append(f"A nonsingular system of size {len(self.W)} is left, in the variables {list(self.dynamic)}.")
         return "\n".join([*lines, f"Its roots are {np.round(self.roots, 10)}."])
 

@@ -74,7 +74,9 @@ class SimsSolution(Dynamics):
         """
         m, k = self.sunspot_impact.shape[1], self.impact.shape[1]
         impact = self.impact if Z is None else self.impact + self.sunspot_impact @ as_array("Z", Z, m, k)
-        extra = self.sunspot_impact @ (jnp.zeros((m, 0)) if sunspots is None else as_array("sunspots", sunspots, m, None))
+        extra = self.sunspot_impact @ (
+            jnp.zeros((m, 0)) if sunspots is None else as_array("sunspots", sunspots, m, None)
+        )
         added = extra.shape[1]
         return dataclasses.replace(
             self,

@@ -63,7 +63,9 @@ class SwitchingSolution:
 
         regimes = lax.scan(move, first, jax.random.split(chain, whole_number("periods", periods, 1)))[1]
         forcing = jnp.einsum("tij,tj->ti", self.Q[regimes], jax.random.normal(noise, (periods, k)))
-        return self._path(regimes, jnp.zeros(n) if initial is None else as_array("initial", initial, n), forcing), regimes
+        return self._path(
+            regimes, jnp.zeros(n) if initial is None else as_array("initial", initial, n), forcing
+        ), regimes
 
     def __repr__(self) -> str:
         return f"SwitchingSolution(status={self.status}, F=\n{self.F})"

@@ -8,11 +8,12 @@ where v are the forecast errors under the constant gain,
 
     log-likelihood = constant-gain log-likelihood - ½ log det(I + ΔS) + ½ s'(I + ΔS)⁻¹ Δ s.
 
-The recursions go by doubling, so a sample of N periods needs log N products, not N.
+No covariance is updated from period to period, which is where the ordinary filter spends its time.
 """
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -20,7 +21,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxre.linalg.arrays import size, symmetric
-from jaxre.linalg.dense import gram, inverse_logdet, whitener
+from jaxre.linalg.dense import inverse_logdet
 from jaxre.linalg.riccati import riccati
 from jaxre.linalg.spectrum import decays_or_grows
 from jaxre.linalg.stein import lyapunov
@@ -73,14 +74,6 @@ def _(primals: tuple[Joint, Array], tangents: tuple[Joint, Array]) -> tuple[Arra
     return P, lyapunov(gain.L, change.next_P)
 
 
-def _powers(L: Array, periods: int) -> list[Array]:
-    """L, L², L⁴, ..., one for each binary digit of `periods`."""
-    powers = [L]
-    for _ in range(periods.bit_length() - 1):
-        powers.append(powers[-1] @ powers[-1])
-    return powers
-
-
 def _fixed_point(system: Joint, P0: Array, periods: int, square: bool, fallback: bool) -> Array:
     """With as many shocks as series zero is a fixed point, and it will do unless its L explodes."""
     zero = jnp.zeros_like(P0)
@@ -88,44 +81,41 @@ def _fixed_point(system: Joint, P0: Array, periods: int, square: bool, fallback:
         return zero
     if not square:
         return steady_covariance(system, P0)
-    last = _powers(_gain(lax.stop_gradient(system), zero).L, periods)[-1]
+    L = _gain(lax.stop_gradient(system), zero).L
+    last = lax.fori_loop(1, periods.bit_length(), lambda _, power: power @ power, L)
     explodes = ~(jnp.abs(jnp.trace(last)) + jnp.abs(jnp.sum(last * last.T)) < 2 * len(P0) + 100)
     find = jax.checkpoint(steady_covariance)
     return if_needed(explodes & jnp.isfinite(P0).all(), lambda: find(system, P0), zero)
 
 
-def _pairs(rows: Array) -> tuple[Array, Array]:
-    rows = jnp.pad(rows, ((0, len(rows) % 2), (0, 0)))
-    return rows[0::2], rows[1::2]
-
-
-def _by_pairs(b: Array, powers: list[Array]) -> Array:
-    if len(b) == 1:
-        return b
-    L, (even, odd) = powers[0], _pairs(b)
-    odd = _by_pairs(even @ L.T + odd, powers[1:] or powers)
-    even = even + jnp.pad(odd[:-1], ((1, 0), (0, 0))) @ L.T
-    return jnp.concatenate([even, odd], axis=1).reshape(2 * len(odd), b.shape[1])[: len(b)]
-
-
-def _recursion(b: Array, powers: list[Array]) -> Array:
+def _recursion(L: Array, b: Array) -> Array:
     """All of a(t) = L a(t-1) + b(t), from a(0) = b(0). Its adjoint is the same recursion, run backwards."""
-    L, fixed = powers[0], lax.stop_gradient(powers)
+
+    def run(L: Array, b: Array, reverse: bool) -> Array:
+        return lax.scan(lambda a, push: (L @ a + push,) * 2, jnp.zeros(len(L)), b, reverse=reverse)[1]
+
     return lax.custom_linear_solve(
         lambda a: a - jnp.pad(a[:-1], ((1, 0), (0, 0))) @ L.T,
         b,
-        lambda _, b: _by_pairs(b, fixed),
-        lambda _, b: _by_pairs(b[::-1], [power.T for power in fixed])[::-1],
+        lambda _, b: run(L, b, False),
+        lambda _, b: run(L.T, b, True),
     )
 
 
-def _loadings(H: Array, powers: list[Array], periods: int) -> Array:
-    """H, H L, H L², ..., one below the other."""
-    rows = periods * len(H)
-    for L in powers:
-        if len(H) < rows:
-            H = jnp.concatenate([H, H[: rows - len(H)] @ L])
-    return H
+def _matrix_sums(M: Array, L: Array, lengths: tuple[int, ...]) -> list[Array]:
+    """Σ (Lᵗ)' M Lᵗ over the first periods, for each of the lengths, from the sums over 1, 2, 4, ... periods."""
+
+    def double(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        M, L = state
+        return (M + (M @ L).T @ L, L @ L), state
+
+    sums, powers = lax.scan(double, (M, L), length=max(lengths).bit_length())[1]
+
+    def total(length: int) -> Array:
+        first, *others = (digit for digit in range(len(sums)) if length >> digit & 1)
+        return functools.reduce(lambda S, k: sums[k] + powers[k].T @ S @ powers[k], others, sums[first])
+
+    return list(map(total, lengths))
 
 
 def constant_gain_filter(
@@ -138,19 +128,15 @@ def constant_gain_filter(
     periods, m = data.shape
     P = _fixed_point(system, state.covariance, periods, square, fallback)
     H, gain, Delta = system.F[:m], _gain(system, P), state.covariance - P
-    powers = _powers(gain.L, periods)
-    states = _recursion(jnp.concatenate([state.mean[None], data[:-1] @ gain.K.T]), powers)
+    states = _recursion(gain.L, jnp.concatenate([state.mean[None], data[:-1] @ gain.K.T]))
     errors = data - states @ H.T
-    # In units in which the forecast errors are independent, S and s are plain products.
-    whiten = whitener(gain.W)
-    errors, loadings = (errors @ whiten.T).ravel(), _loadings(whiten @ H, powers, periods)
+    surprises = errors @ gain.W
     precision = jnp.diagonal(gain.W) * usual
     regular = jnp.all((precision > 0) & (precision < SINGULAR))
 
-    def evidence(length: int) -> Evidence:
-        v, Z = errors[: length * m], loadings[: length * m]
-        S, s = gram(Z), v @ Z
-        squares, excess = v @ v, Delta @ S
+    def evidence(length: int, S: Array) -> Evidence:
+        s = _recursion(gain.L.T, surprises[:length][::-1] @ H)[-1]
+        squares, excess = jnp.sum(errors[:length] * surprises[:length]), Delta @ S
         C, logdet = inverse_logdet(jnp.eye(len(S)) + excess)
         explained = s @ (C @ (Delta @ s))
         value = -0.5 * (length * (m * LOG_TWO_PI + gain.logdet) + logdet + squares - explained)
@@ -158,4 +144,4 @@ def constant_gain_filter(
         D = state.diffuse
         return Evidence(nan_unless(regular & accurate, value), s @ C @ D, D.T @ S @ C @ D)
 
-    return list(map(evidence, lengths))
+    return list(map(evidence, lengths, _matrix_sums(symmetric(H.T @ gain.W @ H), gain.L, lengths)))

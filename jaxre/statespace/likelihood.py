@@ -83,7 +83,9 @@ def log_likelihood(
         # Recomputing it on the way back keeps the unused branch from filling arrays with zeros.
         slow = jax.checkpoint(_ordinary, static_argnums=4)
         if fallback:
-            value = if_needed(started & ~jnp.isfinite(value), lambda: slow(system, first, data, usual, presample), value)
+            value = if_needed(
+                started & ~jnp.isfinite(value), lambda: slow(system, first, data, usual, presample), value
+            )
 
     status = first_that_holds(
         (~solved | ((space.status != Status.UNIQUE) & ~jnp.isfinite(value)), space.status),

@@ -37,9 +37,7 @@ def as_initial(initial: Any, n: int) -> Initial:
         raise JaxreError("initial must be 'stationary', 'diffuse' or a pair (mean, covariance).")
     if not is_traced(initial):
         V = np.asarray(initial[1], float)
-        if V.shape == (n, n) and not (
-            np.allclose(V, V.T) and np.linalg.eigvalsh(V).min() >= -1e-10 * np.abs(V).max()
-        ):
+        if V.shape == (n, n) and not (np.allclose(V, V.T) and np.linalg.eigvalsh(V).min() >= -1e-10 * np.abs(V).max()):
             raise JaxreError("The initial covariance must be symmetric and positive semidefinite.")
     mean, covariance = as_array("The initial mean", initial[0], n), as_array("The initial covariance", initial[1], n, n)
     return Initial(kind="given", mean=mean, covariance=covariance)

@@ -53,7 +53,9 @@ def decision_rules(space: StateSpace, variables: Any) -> pd.DataFrame:
 def responses(space: StateSpace, periods: int, variables: Any, shocks: Any) -> pd.DataFrame:
     (rows, labels), columns = chosen(space, variables), list(space.names.columns(shocks))
     values = np.asarray(impulse_responses(space, periods))[:, rows][:, :, columns].transpose(0, 2, 1)
-    return table(values, "responses", horizons(periods), shock=[space.names.shocks[j] for j in columns], variable=labels)
+    return table(
+        values, "responses", horizons(periods), shock=[space.names.shocks[j] for j in columns], variable=labels
+    )
 
 
 def second_moments(mean: Any, autocovariances: Any, labels: pd.Index) -> dict[str, pd.DataFrame]:

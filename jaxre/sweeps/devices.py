@@ -57,7 +57,9 @@ class Spread:
         def padded(x: Any) -> np.ndarray:
             return np.concatenate([x, np.repeat(x[-1:], -len(x) % self.mesh.size, axis=0)])
 
-        return jax.tree.map(lambda x: place(padded(x), self._split), items), jax.tree.map(lambda x: place(x, self._whole), shared)
+        return jax.tree.map(lambda x: place(padded(x), self._split), items), jax.tree.map(
+            lambda x: place(x, self._whole), shared
+        )
 
     def prepare(self, items: Any, *shared: Any) -> Callable[[], Any]:
         """Trace for inputs like these. The function returned compiles, and may run on another thread."""

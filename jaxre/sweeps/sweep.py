@@ -38,16 +38,22 @@ def _points(grid: Any, draws: Any) -> dict[str, np.ndarray]:
         raise JaxreError("Give either grid (all combinations of the values) or draws (one point for each row).")
     given = grid if draws is None else draws
     if not hasattr(given, "items") or not len(list(given.keys())):
-        raise JaxreError("The points must be a dict from parameters to their values, like {'phi': np.linspace(0, 3, 50)}.")
+        raise JaxreError(
+            "The points must be a dict from parameters to their values, like {'phi': np.linspace(0, 3, 50)}."
+        )
     try:
         axes = {name: np.asarray(values, float).ravel() for name, values in given.items()}
     except (TypeError, ValueError) as error:
         raise JaxreError("The values of each parameter must be numbers.") from error
     lengths = [len(values) for values in axes.values()]
     if 0 in lengths or (draws is not None and len(set(lengths)) > 1):
-        raise JaxreError(f"Each parameter needs values, and draws equally many; but there are {dict(zip(axes, lengths))}.")
+        raise JaxreError(
+            f"Each parameter needs values, and draws equally many; but there are {dict(zip(axes, lengths))}."
+        )
     if draws is None and math.prod(lengths) * len(axes) > MAX_CELLS:
-        raise JaxreError(f"The grid has {math.prod(lengths):,} points, more than a table can hold. Use fewer, or draws.")
+        raise JaxreError(
+            f"The grid has {math.prod(lengths):,} points, more than a table can hold. Use fewer, or draws."
+        )
     return axes if grid is None else dict(zip(axes, (x.ravel() for x in np.meshgrid(*axes.values(), indexing="ij"))))
 
 
@@ -57,7 +63,10 @@ def _columns(result: Any, model: Model) -> dict[str, np.ndarray]:
     for path, values in jax.tree_util.tree_leaves_with_path(result):
         title = jax.tree_util.keystr(path, simple=True, separator=" ") or "value"
         is_variables = [length == len(names.variables) != len(names.shocks) for length in values.shape[1:]]
-        axes = [names.variables[: names.visible] if named else range(length) for named, length in zip(is_variables, values.shape[1:])]
+        axes = [
+            names.variables[: names.visible] if named else range(length)
+            for named, length in zip(is_variables, values.shape[1:])
+        ]
         for cell in itertools.product(*map(enumerate, axes)):
             label = f"{title}[{', '.join(str(name) for _, name in cell)}]" if cell else title
             columns[label] = values[(slice(None), *(i for i, _ in cell))]
@@ -105,7 +114,9 @@ def sweep(
         ) from error
     outputs = sum(shape.size for shape in shapes)
     if count * outputs > MAX_CELLS:
-        raise JaxreError(f"{count:,} points with {outputs:,} numbers each are more than a table can hold. Return fewer.")
+        raise JaxreError(
+            f"{count:,} points with {outputs:,} numbers each are more than a table can hold. Return fewer."
+        )
     run = Spread(evaluate, usable_devices(count, devices))
     if chunk is None:
         chunk = run.mesh.size * int(np.clip(CHUNK_BYTES // (8 * outputs + 400 * len(model.variables) ** 2), 1, 4096))

@@ -31,7 +31,9 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def table(record, title, header=1):
-    (file,) = [t["file"] for section in record["sections"] for name, t in section["tables"].items() if name.startswith(title)]
+    (file,) = [
+        t["file"] for section in record["sections"] for name, t in section["tables"].items() if name.startswith(title)
+    ]
     return pd.read_csv(f"{record['folder']}/{file}", index_col=0, header=list(range(header)))
 
 
@@ -76,9 +78,13 @@ def test_a_saved_mode_with_the_options_of_the_file(run, tmp_path):
     options = "datafile=data, first_obs=2, nobs=4, prefilter=1, lik_init=2, mode_file=mode, mode_compute=0, mh_replic=0, smoother, forecast=2"
     commands = f"""estimation({options}, nograph); shock_decomposition; calib_smoother; identification(nograph); forecast(periods=2, nograph);
         conditional_forecast_paths; var y; periods 1; values 3; end; conditional_forecast(controlled_varexo=(e), periods=2, nograph);"""
-    record = run(AR + "varobs y; estimated_params; rho, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 2, 1; end;\n" + commands)
+    record = run(
+        AR + "varobs y; estimated_params; rho, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 2, 1; end;\n" + commands
+    )
     y = np.array([1, 3, 2, 6]) - 3
-    close(table(record, "At the mode").iloc[0], norm.logpdf(y[0], 0, 10**0.5) + norm.logpdf(y[1:], 0.8 * y[:-1], 2).sum())
+    close(
+        table(record, "At the mode").iloc[0], norm.logpdf(y[0], 0, 10**0.5) + norm.logpdf(y[1:], 0.8 * y[:-1], 2).sum()
+    )
     close(table(record, "Shock decomposition", 2).sum(axis=1), y)
     close(table(record, "Conditional forecast", 2)["y", "mean"], [3, 2.4])
     assert record["exit_code"] == 0
@@ -110,7 +116,9 @@ def test_earlier_results_stay(run, tmp_path):
     assert "--overwrite" in run(AR + "check;", "-o", "m_results")["error"]
     (tmp_path / "m_results" / "mine.txt").write_text("kept")
     run(AR + "check;", "--overwrite")
-    assert [path.name for path in (tmp_path / "m_results").glob("*") if "steady" in path.name or "mine" in path.name] == ["mine.txt"]
+    assert [
+        path.name for path in (tmp_path / "m_results").glob("*") if "steady" in path.name or "mine" in path.name
+    ] == ["mine.txt"]
 
 
 def test_sweep(run):
@@ -123,7 +131,13 @@ def test_a_second_run_compiles_nothing(tmp_path):
     (tmp_path / "m.mod").write_text(AR + "steady; stoch_simul(nograph);")
     cache, counts = tmp_path / "cache", []
     for _ in range(2):
-        done = subprocess.run([sys.executable, "-m", "jaxre", "run", "m.mod", "-q"], cwd=tmp_path, env=os.environ | {"JAXRE_CACHE": str(cache), "JAX_EXPLAIN_CACHE_MISSES": "1"}, capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, "-m", "jaxre", "run", "m.mod", "-q"],
+            cwd=tmp_path,
+            env=os.environ | {"JAXRE_CACHE": str(cache), "JAX_EXPLAIN_CACHE_MISSES": "1"},
+            capture_output=True,
+            text=True,
+        )
         assert done.returncode == 0 and not done.stdout
         counts.append(done.stderr.count("PERSISTENT COMPILATION CACHE MISS"))
     assert counts[0] > 0 == counts[1]

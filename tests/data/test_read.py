@@ -58,7 +58,12 @@ def test_workbook(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Read me first"])
     sheet = book.create_sheet("series")
-    for row in (["Quarterly data"], [], [None, " y", "r "], *([day.start_time, *(None if x != x else x for x in v)] for day, v in zip(QUARTERS, VALUES))):
+    for row in (
+        ["Quarterly data"],
+        [],
+        [None, " y", "r "],
+        *([day.start_time, *(None if x != x else x for x in v)] for day, v in zip(QUARTERS, VALUES)),
+    ):
         sheet.append(row)
     book.save(tmp_path / "d.xlsx")
     assert_same(jaxre.read_data(tmp_path / "d.xlsx"))
@@ -70,7 +75,12 @@ def test_workbook(tmp_path):
 
 
 def test_matlab_files(read, tmp_path):
-    assert_same(read("% data\nINIT__ = '1990Q3';\nall = [1.5 -2.25\nNaN 123450e-2 % odd\n.125, 3];\ny = all(:,1);\nr = 100*all(:, end)'/100;", "d.m"))
+    assert_same(
+        read(
+            "% data\nINIT__ = '1990Q3';\nall = [1.5 -2.25\nNaN 123450e-2 % odd\n.125, 3];\ny = all(:,1);\nr = 100*all(:, end)'/100;",
+            "d.m",
+        )
+    )
     savemat(tmp_path / "d.mat", {"y": VALUES[:, 0], "r": VALUES[:, 1:], "note": "text"})
     assert_same(jaxre.read_data(tmp_path / "d.mat"), dated=False)
     with pytest.raises(JaxreError, match="d.m:2: jaxre cannot follow"):

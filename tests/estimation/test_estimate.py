@@ -22,7 +22,9 @@ TEXT = """var y z; varexo e f; parameters mu; mu = 0; model(linear); y = mu + e;
 steady_state_model; y = mu; end; shocks; var e = 1; end; varobs y z;
 estimated_params; mu, normal_pdf, 0, 2; stderr f, inv_gamma_pdf, 1, inf; end;"""
 MODEL, N = jaxre.parse(TEXT), 30
-DATA = pd.DataFrame(np.random.default_rng(0).normal([1, 0], [1, 2], (N, 2)), pd.period_range("1990Q1", periods=N, freq="Q"), ["y", "z"])
+DATA = pd.DataFrame(
+    np.random.default_rng(0).normal([1, 0], [1, 2], (N, 2)), pd.period_range("1990Q1", periods=N, freq="Q"), ["y", "z"]
+)
 MEAN = stats.norm(DATA["y"].sum() / (N + 0.25), (N + 0.25) ** -0.5)
 SHAPE, SCALE = 1 + N / 2, 1 / np.pi + (DATA["z"] ** 2).sum() / 2
 
@@ -35,7 +37,9 @@ def result():
 def test_the_posterior(result):
     assert result.draws["mu"].shape == (2, 2000) and not result.warnings
     assert stats.kstest(result.draws["mu"].ravel()[::4], MEAN.cdf).pvalue > 0.01
-    assert stats.kstest(result.draws["stderr_f"].ravel()[::4] ** 2, stats.invgamma(SHAPE, scale=SCALE).cdf).pvalue > 0.01
+    assert (
+        stats.kstest(result.draws["stderr_f"].ravel()[::4] ** 2, stats.invgamma(SHAPE, scale=SCALE).cdf).pvalue > 0.01
+    )
     close(result.summary().loc["mu", ["5%", "95%"]].astype(float), MEAN.interval(0.9), 0.03)
     peak = np.sqrt(2 * SCALE / (2 * SHAPE + 1))
     close(result.mode.table[["mode", "std"]], [[MEAN.mean(), MEAN.std()], [peak, peak / np.sqrt(4 * SHAPE + 2)]], 1e-6)
@@ -53,7 +57,9 @@ def test_bands_and_predictive_draws(result):
     close(result.forecast(2)["y"].iloc[0][1:], stats.norm(MEAN.mean(), np.sqrt(1 + MEAN.var())).interval(0.9), 0.02)
     close(result.smooth().shocks["e", "mean"], DATA["y"] - MEAN.mean(), 0.03)
     close(result.variance_decomposition().loc["y", "e"], 100)
-    spreads = [table["y"].drop(columns="data").mean().std() for table in (result.predictive(), result.prior_predictive())]
+    spreads = [
+        table["y"].drop(columns="data").mean().std() for table in (result.predictive(), result.prior_predictive())
+    ]
     close(spreads, np.sqrt([MEAN.var() + 1 / N, 4 + 1 / N]), 0.15)
 
 
@@ -121,7 +127,9 @@ def test_maximum_likelihood_is_least_squares():
 
 
 def test_a_start_without_a_solution_is_explained():
-    model = model_from("y = a*y(+1) + e;", before="parameters a;", after="varobs y; estimated_params; a, normal_pdf, 2, 1; end;")
+    model = model_from(
+        "y = a*y(+1) + e;", before="parameters a;", after="varobs y; estimated_params; a, normal_pdf, 2, 1; end;"
+    )
     with pytest.raises(JaxreError, match="At the starting values: The model is indeterminate"):
         jaxre.estimate(model, [1.0, 2.0])
 

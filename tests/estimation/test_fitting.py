@@ -23,7 +23,9 @@ def test_calibration_to_moments():
     def moments(solution):
         return {"variance": solution.covariance()[0, 0], "autocovariance": solution.covariance(1)[0, 0]}
 
-    fit = jaxre.calibrate(ar1(), {"rho": (-1, 1), "stderr_e": (0, None)}, moments, {"variance": 4, "autocovariance": 3.2})
+    fit = jaxre.calibrate(
+        ar1(), {"rho": (-1, 1), "stderr_e": (0, None)}, moments, {"variance": 4, "autocovariance": 3.2}
+    )
     close(list(fit.params.values()), [0.8, 1.2], 1e-6)
     close(fit.table["model"], fit.table["target"], 1e-6)
 

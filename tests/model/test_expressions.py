@@ -17,9 +17,13 @@ def value(node, x, y=0.0):
 
 
 def test_every_slope_against_differences_and_the_compiled_program():
-    nodes = [apply(name, *[X + 1 if name == "acosh" else X, Y][: primitive.arity]) for name, primitive in PRIMITIVES.items()]
+    nodes = [
+        apply(name, *[X + 1 if name == "acosh" else X, Y][: primitive.arity]) for name, primitive in PRIMITIVES.items()
+    ]
     program, h = Program(nodes), 1e-6
-    values, slopes = jax.jit(lambda v: (program(dict(zip("xy", v))), jax.jacrev(lambda v: program(dict(zip("xy", v))))(v)))(jnp.array([0.3, 0.7]))
+    values, slopes = jax.jit(
+        lambda v: (program(dict(zip("xy", v))), jax.jacrev(lambda v: program(dict(zip("xy", v))))(v))
+    )(jnp.array([0.3, 0.7]))
     for node, got, slope in zip(nodes, values, slopes):
         want = [(value(node, 0.3 + a, 0.7 + b) - value(node, 0.3 - a, 0.7 - b)) / (2 * h) for a, b in ((h, 0), (0, h))]
         symbolic = gradient(node, lambda key: True)
@@ -42,4 +46,6 @@ def test_a_negative_base_has_second_derivatives():
 def test_distribution_functions(prefix, arguments, peer):
     got = [FUNCTIONS[prefix + kind][0](*map(number, (0.3, *arguments))).value for kind in ("cdf", "pdf", "inv")]
     close(got, [peer.cdf(0.3), peer.pdf(0.3), peer.ppf(0.3)])
-    close([FUNCTIONS[name][0](number(0.3)).value for name in ("erfc", "erfinv")], [special.erfc(0.3), special.erfinv(0.3)])
+    close(
+        [FUNCTIONS[name][0](number(0.3)).value for name in ("erfc", "erfinv")], [special.erfc(0.3), special.erfinv(0.3)]
+    )

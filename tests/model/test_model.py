@@ -83,7 +83,12 @@ def test_a_wrong_steady_state_is_an_error_and_under_jit_a_status():
 
 
 def test_a_level_with_a_unit_root_keeps_its_guess():
-    model = model_from("y = 0.3*y(-1) + 0.7*y(-2) + e; c = a*y^2;", "y c", before="parameters a; a = 0.5;", after="initval; y = 3; end;")
+    model = model_from(
+        "y = 0.3*y(-1) + 0.7*y(-2) + e; c = a*y^2;",
+        "y c",
+        before="parameters a; a = 0.5;",
+        after="initval; y = 3; end;",
+    )
     close(model.steady_state(), [3, 4.5])
     close(jax.jit(jax.grad(lambda a: model.solve({"a": a}).steady_state[1]))(0.5), 9)
 
@@ -113,7 +118,12 @@ def test_usual_mistakes_in_a_function(function, message):
         jaxre.Model(function, "y", "e")
 
 
-PASSIVE = model_from("y = y(+1) - (i - pi(+1)); pi = 0.99*pi(+1) + 0.5*y; i = phi*pi + e;", "y pi i", before="parameters phi; phi = 0.8;", after="varobs pi i;")
+PASSIVE = model_from(
+    "y = y(+1) - (i - pi(+1)); pi = 0.99*pi(+1) + 0.5*y; i = phi*pi + e;",
+    "y pi i",
+    before="parameters phi; phi = 0.8;",
+    after="varobs pi i;",
+)
 
 
 def test_members_of_an_indeterminate_model():
@@ -135,7 +145,10 @@ def test_sunspots_span_the_solutions_and_give_a_likelihood():
 
 
 def test_announced_shocks():
-    close(PASSIVE.solve({"phi": 1.5}).perfect_foresight([[0], [0], [1]])[:, 0], [-0.02867405248, -0.2473469388, -0.5714285714])
+    close(
+        PASSIVE.solve({"phi": 1.5}).perfect_foresight([[0], [0], [1]])[:, 0],
+        [-0.02867405248, -0.2473469388, -0.5714285714],
+    )
 
 
 def test_timing_within_the_period():

@@ -11,7 +11,10 @@ def with_prior(line):
     return ar1(f"estimated_params; {line}; end;")
 
 
-@pytest.mark.parametrize(("std", "nu", "s", "density"), [("2", 2.001591083, 0.006380241932, -2.990879), ("inf", 2, 0.006366197724, -2.990043745)])
+@pytest.mark.parametrize(
+    ("std", "nu", "s", "density"),
+    [("2", 2.001591083, 0.006380241932, -2.990879), ("inf", 2, 0.006366197724, -2.990043745)],
+)
 def test_inverse_gamma_of_type_one(std, nu, s, density):
     model = with_prior(f"stderr e, inv_gamma_pdf, 0.1, {std}")
     close(model.priors["stderr_e"]._standard[2:], [nu / 2, s / 2])
@@ -41,8 +44,13 @@ def test_bounds_truncate_without_rescaling():
 
 
 def test_later_blocks_amend_starts_and_bounds():
-    model = with_prior("rho, beta_pdf, 0.7, 0.1; stderr e, 2; end; estimated_params_init(use_calibration); stderr e, 3; end; estimated_params_bounds; rho, 0.1, 0.8")
-    assert model.priors == {"rho": Prior("beta", 0.7, 0.1, bounds=(0.1, 0.8), start=0.5), "stderr_e": Prior("flat", bounds=(0, np.inf), start=3)}
+    model = with_prior(
+        "rho, beta_pdf, 0.7, 0.1; stderr e, 2; end; estimated_params_init(use_calibration); stderr e, 3; end; estimated_params_bounds; rho, 0.1, 0.8"
+    )
+    assert model.priors == {
+        "rho": Prior("beta", 0.7, 0.1, bounds=(0.1, 0.8), start=0.5),
+        "stderr_e": Prior("flat", bounds=(0, np.inf), start=3),
+    }
 
 
 @pytest.mark.parametrize(("line", "message"), [

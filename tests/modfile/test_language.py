@@ -57,7 +57,9 @@ def test_trends_cancel():
 
 def test_helpers_locals_and_values_that_do_not_follow():
     before = "parameters rho half; rho = 0.5; scale = 2;\nhalf = rho/scale;"
-    model = model_from("# scale = 3; y = rho*y(-1) + half*scale*e;", before=before, after="shocks; var e; stderr rho; end;")
+    model = model_from(
+        "# scale = 3; y = rho*y(-1) + half*scale*e;", before=before, after="shocks; var e; stderr rho; end;"
+    )
     close(model.solve().irf(1)[0], [[0.375]])
     with pytest.warns(JaxreWarning, match="'half' and 'stderr_e': computed once from 'rho'"):
         close(model.solve({"rho": 0.9}).irf(1)[0], [[0.375]])
@@ -72,7 +74,9 @@ def test_a_parameter_set_with_the_steady_state():
         model.solve({"b": 1})
     with pytest.raises(JaxreError, match="cannot be estimated"):
         model_from("y = b*exp(e);", before=parts["before"], after=parts["after"] + "estimated_params; b, 1; end;")
-    later = model_from("y = b*exp(e);", before=parts["before"], after=parts["after"] + "steady; a = 5; shocks; var e = b + y; end;")
+    later = model_from(
+        "y = b*exp(e);", before=parts["before"], after=parts["after"] + "steady; a = 5; shocks; var e = b + y; end;"
+    )
     close(later.solve().shock_covariance, [[8]])
 
 
@@ -81,7 +85,14 @@ def test_a_missing_value_is_named_when_it_is_needed():
     with pytest.raises(JaxreError, match="No value for 'rho'\\."):
         model.solve()
     close(model.solve({"rho": 0.3}).F, [[0.3]])
-    close(model_from("y = rho*y(-1) + e;", before="parameters rho;", after="estimated_params; rho, beta_pdf, 0.7, 0.1; end;").solve().F, [[0.7]])
+    close(
+        model_from(
+            "y = rho*y(-1) + e;", before="parameters rho;", after="estimated_params; rho, beta_pdf, 0.7, 0.1; end;"
+        )
+        .solve()
+        .F,
+        [[0.7]],
+    )
 
 
 @pytest.mark.parametrize("line", ["corr e, f = 0.5;", "var f, e = 1;"])
@@ -103,7 +114,9 @@ def test_shocks_with_a_level_and_overwritten_blocks():
 
 
 def test_load_stops_at_the_first_computation():
-    model = ar1("check; rho = 0.6; stoch_simul(order=1, irf_shocks=(e), optim=('a;', 1)) y; rho = 0.7; nonsense (( \n@#error \"no\"\n@#if")
+    model = ar1(
+        "check; rho = 0.6; stoch_simul(order=1, irf_shocks=(e), optim=('a;', 1)) y; rho = 0.7; nonsense (( \n@#error \"no\"\n@#if"
+    )
     assert model.parameters == {"rho": 0.6}
 
 
@@ -141,21 +154,45 @@ def test_mistakes_are_named_with_their_place(equations, parts, message):
 
 def test_long_and_deep_expressions():
     terms = " + ".join(f"{k}e-8*a*y(-1)" for k in range(5000))
-    model = model_from(f"y = {terms} + {'(1*' * 400}e{')' * 400};", before=f"parameters a; a = {'+'.join(['0.0002'] * 5000)};")
+    model = model_from(
+        f"y = {terms} + {'(1*' * 400}e{')' * 400};", before=f"parameters a; a = {'+'.join(['0.0002'] * 5000)};"
+    )
     close(model.solve({"a": 2}).irf(2)[:, 0, 0], [1, 4999 * 5000e-8])
 
 
 def test_mutations_of_the_examples_raise_only_jaxre_errors():
     rng = np.random.default_rng(0)
     texts = [jaxre.example(f"{name}.mod").read_text() for name in ("nk", "klein_rbc", "nk_policy", "smets_wouters")]
-    texts.append(texts[0].replace("beta   = 0.99;", "v = [1 2; 3 4]';\nif v(1,end) > 2\n set_param_value('beta', v(2)/3);\nend\nfor j = 1:2\n disp(j)\nend\n"))
-    pieces = [*"();,=[]{}'\"#@$%^*/+-:.\\ \n0é", "end;", "(-1)", "@{", "@#if 1\n", "\n@#endif\n", "/*", "1e999", "nan", "var ", "if ", "load "]
+    texts.append(
+        texts[0].replace(
+            "beta   = 0.99;",
+            "v = [1 2; 3 4]';\nif v(1,end) > 2\n set_param_value('beta', v(2)/3);\nend\nfor j = 1:2\n disp(j)\nend\n",
+        )
+    )
+    pieces = [
+        *"();,=[]{}'\"#@$%^*/+-:.\\ \n0é",
+        "end;",
+        "(-1)",
+        "@{",
+        "@#if 1\n",
+        "\n@#endif\n",
+        "/*",
+        "1e999",
+        "nan",
+        "var ",
+        "if ",
+        "load ",
+    ]
     outcomes = []
     for _ in range(500):
         text = texts[rng.choice(5, p=[0.25, 0.25, 0.15, 0.05, 0.3])]
         for _ in range(rng.integers(1, 4)):
             at, other = rng.integers(len(text), size=2)
-            text = text[:at] + rng.choice([rng.choice(pieces), "", text[other : other + 12]]) + text[at + rng.integers(8) :]
+            text = (
+                text[:at]
+                + rng.choice([rng.choice(pieces), "", text[other : other + 12]])
+                + text[at + rng.integers(8) :]
+            )
         try:
             outcomes.append(bool(jaxre.parse(text).variables))
         except JaxreError:

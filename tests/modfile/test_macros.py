@@ -41,7 +41,11 @@ two_@{double(k)}
 many
 @# endif
 @#endfor"""
-    assert [expanded(text), expanded(text, n=2), expanded(text, n="1 + 2")] == ["one_a one_b", "two_4 two_4", "many many"]
+    assert [expanded(text), expanded(text, n=2), expanded(text, n="1 + 2")] == [
+        "one_a one_b",
+        "two_4 two_4",
+        "many many",
+    ]
 
 
 def test_errors_point_into_the_included_file(tmp_path):

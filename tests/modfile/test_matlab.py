@@ -15,7 +15,9 @@ def load(tmp_path):
         for name, text in files.items():
             (tmp_path / f"{name}.m").write_text(text)
         savemat(tmp_path / "values.mat", {"a": 0.25, "rho": 0.75, "s": {"b": np.array([0.1, 0.2])}})
-        (tmp_path / "m.mod").write_text(f"var y; varexo e; parameters rho; rho = 0.5; model; y = rho*y(-1) + e; end;\n{matlab}\n")
+        (tmp_path / "m.mod").write_text(
+            f"var y; varexo e; parameters rho; rho = 0.5; model; y = rho*y(-1) + e; end;\n{matlab}\n"
+        )
         return jaxre.load(tmp_path / "m.mod")
 
     return run
@@ -41,7 +43,9 @@ def test_followed(load, matlab, value):
 
 
 def test_skipped_statements_are_listed(load):
-    model = load("close all; figure('Name', 'a; b % c')\nfor j = 1:3\n plot(oo_.irfs.y_e')\nend\nx = mystery(2);\nwrite_latex_dynamic_model;")
+    model = load(
+        "close all; figure('Name', 'a; b % c')\nfor j = 1:3\n plot(oo_.irfs.y_e')\nend\nx = mystery(2);\nwrite_latex_dynamic_model;"
+    )
     assert [line.split(": ")[0] for line in model.skipped] == ["m.mod:2", "m.mod:2", "m.mod:4", "m.mod:6", "m.mod:7"]
 
 

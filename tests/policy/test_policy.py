@@ -47,7 +47,9 @@ def test_discretion(planners):
 @pytest.mark.parametrize("under", [jaxre.commitment, jaxre.discretion])
 def test_the_loss_is_differentiable_in_structure_and_weights(under):
     model = under(ECONOMY, WEIGHTS, "beta")
-    assert_gradient(lambda t: jaxre.loss(model, {"kappa": 0.1 * t, "w": 0.25 * t**3, "beta": 0.98 + t / 100}, **SHOCK), 1.0)
+    assert_gradient(
+        lambda t: jaxre.loss(model, {"kappa": 0.1 * t, "w": 0.25 * t**3, "beta": 0.98 + t / 100}, **SHOCK), 1.0
+    )
 
 
 def test_a_planner_s_model_has_a_likelihood(planners):
@@ -72,7 +74,10 @@ def test_a_nonlinear_planner_finds_the_growth_model():
     model = model_from("c + k = exp(e)*k(-1)^alpha;", "c k", before="parameters alpha; alpha = 0.3;", after=after)
     solution, k = model.solve(), (0.3 * 0.95) ** (1 / 0.7)
     c = k**0.3 - k
-    close([*solution.steady_state[:2], abs(solution.steady_state[2]), solution.F[1, 1], solution.Q[1, 0]], [c, k, 1 / c, 0.3, k])
+    close(
+        [*solution.steady_state[:2], abs(solution.steady_state[2]), solution.F[1, 1], solution.Q[1, 0]],
+        [c, k, 1 / c, 0.3, k],
+    )
     assert_gradient(lambda alpha: model.solve({"alpha": alpha}).Q[1, 0], 0.3)
     with pytest.warns(JaxreWarning, match="first order only"):
         close(jaxre.loss(model), np.log(c) / 0.05)
@@ -92,20 +97,30 @@ def test_without_expectations_both_planners_are_optimal_control():
     def smoothing(x, p):
         return x[0].y ** 2 + 0.5 * (x[0].i - x[-1].i) ** 2
 
-    want = jaxre.solve_control([[1.1, 0], [0, 0]], [[1], [1]], -np.diag([1, 0.5]), -0.5, [[0], [0.5]], 0.95).irf(5)[:, [0, 2], 0]
+    want = jaxre.solve_control([[1.1, 0], [0, 0]], [[1], [1]], -np.diag([1, 0.5]), -0.5, [[0], [0.5]], 0.95).irf(5)[
+        :, [0, 2], 0
+    ]
     for under in (jaxre.commitment, jaxre.discretion):
         close(under(model, smoothing, 0.95).solve().irf(5)[:, :2, 0], want, 1e-8)
 
 
 RULED = jaxre.Model(
-    lambda x, p: [*phillips(x, p), x[0].x + p.a * x[0].pi - p.b * x[-1].x], "pi x u", "e", PARAMETERS | {"a": 1, "b": 0}, steady_state={}
+    lambda x, p: [*phillips(x, p), x[0].x + p.a * x[0].pi - p.b * x[-1].x],
+    "pi x u",
+    "e",
+    PARAMETERS | {"a": 1, "b": 0},
+    steady_state={},
 )
 
 
 def test_a_simple_rule_against_a_grid_and_against_commitment():
     question = {"discount": "beta", **SHOCK}
     rule = jaxre.optimal_rule(RULED, {"a": (0, 5), "b": (0, 0.6)}, WEIGHTS, **question)
-    grid = jaxre.sweep(RULED, {"a": np.linspace(0.02, 5, 250), "b": np.linspace(0, 0.6, 7)}, lambda _, p: jaxre.loss(RULED, p, objective=WEIGHTS, **question))
+    grid = jaxre.sweep(
+        RULED,
+        {"a": np.linspace(0.02, 5, 250), "b": np.linspace(0, 0.6, 7)},
+        lambda _, p: jaxre.loss(RULED, p, objective=WEIGHTS, **question),
+    )
     best = grid.loc[grid["value"].idxmin()]
     assert 18.49218197 < rule.loss <= best["value"] + 1e-6
     np.testing.assert_allclose(list(rule.params.values()), best[["a", "b"]].to_numpy(float), atol=0.02)
@@ -140,5 +155,10 @@ def test_problems_without_an_answer(old, new, message, discretion):
 
 
 def test_a_saddle_is_a_status_under_jit():
-    model = jaxre.commitment(jaxre.Model(lambda x, p: x[0].a - x[0].b - x[0].c - x[0].e, "a b c", "e", {"w": 1}), {"a": 1, "b": 1, "c": "w"})
-    assert list(jax.jit(jax.vmap(lambda w: model.solve({"w": w}).status))(jnp.array([1.0, -3]))) == [Status.UNIQUE, Status.NO_OPTIMUM]
+    model = jaxre.commitment(
+        jaxre.Model(lambda x, p: x[0].a - x[0].b - x[0].c - x[0].e, "a b c", "e", {"w": 1}), {"a": 1, "b": 1, "c": "w"}
+    )
+    assert list(jax.jit(jax.vmap(lambda w: model.solve({"w": w}).status))(jnp.array([1.0, -3]))) == [
+        Status.UNIQUE,
+        Status.NO_OPTIMUM,
+    ]

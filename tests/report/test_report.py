@@ -11,7 +11,14 @@ from jaxre.report.export import to_csv
 from jaxre.report.page import Report
 
 HOSTILE = "=cmd|$\\frac{<script>&_"
-MODEL = jaxre.Model(lambda x, p: x[0][HOSTILE] - p.rho * x[-1][HOSTILE] - x[0].e, [HOSTILE], "e", {"rho": 0.5}, steady_state={}, observables=[HOSTILE])
+MODEL = jaxre.Model(
+    lambda x, p: x[0][HOSTILE] - p.rho * x[-1][HOSTILE] - x[0].e,
+    [HOSTILE],
+    "e",
+    {"rho": 0.5},
+    steady_state={},
+    observables=[HOSTILE],
+)
 DATA = pd.DataFrame({HOSTILE: np.sin(np.arange(40))}, pd.period_range("1990Q1", periods=40, freq="Q"))
 
 
@@ -35,9 +42,18 @@ def test_plots_show_the_numbers_and_the_dates():
 def test_names_stay_text(tmp_path):
     table = MODEL.solve().moments()
     assert to_csv(table).splitlines()[1].startswith("'=cmd")
-    assert r"=cmd|\$\textbackslash{}frac\{\textless{}script\textgreater{}\&\_ & 0.000 & 1.155 & 1.333 \\" in jaxre.to_latex(table)
+    assert (
+        r"=cmd|\$\textbackslash{}frac\{\textless{}script\textgreater{}\&\_ & 0.000 & 1.155 & 1.333 \\"
+        in jaxre.to_latex(table)
+    )
     report = Report(HOSTILE, tmp_path, {HOSTILE: HOSTILE}, quiet=True)
-    report.begin(HOSTILE), report.note(HOSTILE), report.warn(HOSTILE), report.table("../" + HOSTILE, table), report.figure(HOSTILE, table)
+    (
+        report.begin(HOSTILE),
+        report.note(HOSTILE),
+        report.warn(HOSTILE),
+        report.table("../" + HOSTILE, table),
+        report.figure(HOSTILE, table),
+    )
     page = report.page(HOSTILE)
     assert "<script" not in page and 'src="data:image/png' in page and "http://" not in page
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(report.files)

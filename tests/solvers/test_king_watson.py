@@ -11,7 +11,9 @@ SI = DELTA * BETA * SK / GAMMA
 
 # One sector: y = (c, i, p, lambda, k).
 A = np.array([[0] * 5] * 3 + [[0, 0, 0, 0, 1], [0, 0, GAMMA, 1 - GAMMA, GAMMA * ETA]])
-B = np.array([[1, 0, 1 / SIGMA, 0, 0], [0, 0, 1, -1, 0], [1 - SI, SI, 0, 0, -SK], [0, DELTA, 0, 0, 1 - DELTA], [0, 0, 0, 1, 0]])
+B = np.array(
+    [[1, 0, 1 / SIGMA, 0, 0], [0, 0, 1, -1, 0], [1 - SI, SI, 0, 0, -SK], [0, DELTA, 0, 0, 1 - DELTA], [0, 0, 0, 1, 0]]
+)
 C = np.array([[0, 0, -1, 0, 0], [0, 0, 0, 0, -GAMMA]])[:, :, None]
 FIRST_IMPACT = [0.3521614349, 2.878804548, -0.7043228697, -0.7043228697]
 

@@ -47,7 +47,9 @@ def test_binder_pesaran():
     assert_gradient(lambda t: jaxre.solve_binder_pesaran(lag, t * lead, t * PHI).N.sum(), 1.0)
 
 
-CONTROL = np.array([[[0.9, 0.2], [0.1, 0.7]], [[1, 0], [0.5, 1]], -np.diag([1, 2]), -np.diag([0, 1]), [[0, -0.3], [0, 0]]])
+CONTROL = np.array(
+    [[[0.9, 0.2], [0.1, 0.7]], [[1, 0], [0.5, 1]], -np.diag([1, 2]), -np.diag([0, 1]), [[0, -0.3], [0, 0]]]
+)
 
 
 def test_control_with_a_free_instrument():

@@ -21,7 +21,9 @@ def liquidity_trap(q, **options):
     return jaxre.solve_switching(A, B, C, None, jnp.array([[q, 1 - q], [0, 1]]), **options)
 
 
-@pytest.mark.parametrize(("q", "output", "inflation"), [(0.903, 2.292950523, 0.1611105126), (0.8, 1.098706356, 0.02862484318)])
+@pytest.mark.parametrize(
+    ("q", "output", "inflation"), [(0.903, 2.292950523, 0.1611105126), (0.8, 1.098706356, 0.02862484318)]
+)
 def test_the_fiscal_multiplier(q, output, inflation):
     solution = liquidity_trap(q, criterion="bounded")
     assert solution.status == Status.UNIQUE
@@ -43,7 +45,9 @@ def test_gradient_of_the_multiplier():
 def fisherian(alpha, criterion):
     B = [[[a, -1], [0, 1]] for a in (1.5, alpha)]
     constant = [np.diag([0, -0.9])] * 2, [np.diag([-1, 0])] * 2, [[[0], [-1]]] * 2
-    return jaxre.solve_switching(constant[0], B, *constant[1:], [[0.95, 0.05], [0.2, 0.8]], criterion, select="minimal_state")
+    return jaxre.solve_switching(
+        constant[0], B, *constant[1:], [[0.95, 0.05], [0.2, 0.8]], criterion, select="minimal_state"
+    )
 
 
 @pytest.mark.parametrize(("alpha", "slopes", "bounded", "mean_square"), [

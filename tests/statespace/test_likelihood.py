@@ -21,7 +21,10 @@ def test_closed_forms():
     close(MODEL.log_likelihood(None, [1, 0, -1]), -3.9006566358)
     close(MODEL.log_likelihood({"stderr_y": 0.5}, [1, 0, -1]), -4.0501513639)
     close(MODEL.log_likelihood(None, [1, 0, -1], presample=1), norm.logpdf([-0.5, -1]).sum())
-    close(MODEL.log_likelihood(None, [1, 0, -1], initial=([0.3], [[4]])), norm.logpdf(1, 0.3, 2) + norm.logpdf([-0.5, -1]).sum())
+    close(
+        MODEL.log_likelihood(None, [1, 0, -1], initial=([0.3], [[4]])),
+        norm.logpdf(1, 0.3, 2) + norm.logpdf([-0.5, -1]).sum(),
+    )
 
 
 def test_a_gap_also_in_traced_data():
@@ -86,7 +89,10 @@ def linear_model(n):
     names = [f"x{i}" for i in range(n)]
 
     def equations(x, p):
-        return [x[0][a] - sum(p[f"T{i}{j}"] * x[-1][b] for j, b in enumerate(names)) - x[0][f"e{i}"] for i, a in enumerate(names)]
+        return [
+            x[0][a] - sum(p[f"T{i}{j}"] * x[-1][b] for j, b in enumerate(names)) - x[0][f"e{i}"]
+            for i, a in enumerate(names)
+        ]
 
     cells = {f"T{i}{j}": 0.0 for i in range(n) for j in range(n)}
     return jaxre.Model(equations, names, [f"e{i}" for i in range(n)], cells, steady_state={}, observables=names[:2])
@@ -103,7 +109,9 @@ def test_filter_and_smoother_against_statsmodels(initial, gaps):
         T, start = with_roots(rng, [0.9, -0.4, 0.3 + 0.6j]), Initialization(4, "stationary")
         data, ours = rng.normal(size=(40, 2)), initial
         if initial == "diffuse":  # a level and its slope, driven by a stationary pair
-            T = np.block([[np.array([[1, 1], [0, 1]]), np.zeros((2, 2))], [np.zeros((2, 2)), with_roots(rng, [0.3 + 0.6j])]])
+            T = np.block(
+                [[np.array([[1, 1], [0, 1]]), np.zeros((2, 2))], [np.zeros((2, 2)), with_roots(rng, [0.3 + 0.6j])]]
+            )
             T[:2, 2:], start = rng.normal(size=(2, 2)), Initialization(4)
             start.set((0, 2), "diffuse"), start.set((2, 4), "stationary")
         if initial == "given":
@@ -111,7 +119,17 @@ def test_filter_and_smoother_against_statsmodels(initial, gaps):
             start = Initialization(4, "known", constant=ours[0], stationary_cov=ours[1])
         for cell in gaps:
             data[cell] = np.nan
-        peer = KalmanSmoother(2, 4, 4, design=np.eye(2, 4), transition=T, selection=np.eye(4), state_cov=np.eye(4), obs_cov=np.diag([0.25, 0]), tolerance=0)
+        peer = KalmanSmoother(
+            2,
+            4,
+            4,
+            design=np.eye(2, 4),
+            transition=T,
+            selection=np.eye(4),
+            state_cov=np.eye(4),
+            obs_cov=np.diag([0.25, 0]),
+            tolerance=0,
+        )
         peer.bind(data), peer.initialize(start)
         want, params = peer.smooth(), {f"T{i}{j}": T[i, j] for i, j in np.ndindex(4, 4)} | {"stderr_x0": 0.5}
         close(RANDOM.log_likelihood(params, data, initial=ours), want.llf_obs.sum())
@@ -134,7 +152,10 @@ def test_trends_and_correlated_measurement_errors():
     after = "varobs y z; observation_trends; y (g); end; shocks; var y = 1; var z = 4; corr y, z = 0.5; end;"
     model = model_from("y = 2 + e; z = e;", "y z", before="parameters g; g = 0.1;", after=after)
     data = np.array([[2.5, 1], [1.0, -1]])
-    close(model.log_likelihood(None, data), multivariate_normal(cov=[[2, 2], [2, 5]]).logpdf(data - [[2.1, 0], [2.2, 0]]).sum())
+    close(
+        model.log_likelihood(None, data),
+        multivariate_normal(cov=[[2, 2], [2, 5]]).logpdf(data - [[2.1, 0], [2.2, 0]]).sum(),
+    )
 
 
 def test_the_distribution_draws_from_the_stationary_law():

@@ -39,7 +39,9 @@ def test_filtered_variances_against_quadrature():
         return 6400 * (1 - np.cos(w)) ** 2 / (1 + 6400 * (1 - np.cos(w)) ** 2)
 
     close(WALK.covariance(hp_filter=1600)[1, 1], quad(lambda w: gain(w) ** 2 * spectrum(w), 0, np.pi)[0], 1e-7)
-    close(WALK.covariance(1, band=(6, 32))[1, 1], quad(lambda w: np.cos(w) * spectrum(w), np.pi / 16, np.pi / 3)[0], 1e-4)
+    close(
+        WALK.covariance(1, band=(6, 32))[1, 1], quad(lambda w: np.cos(w) * spectrum(w), np.pi / 16, np.pi / 3)[0], 1e-4
+    )
 
 
 def test_forecast_of_an_autoregression():

@@ -25,7 +25,9 @@ def test_a_determinacy_map_in_chunks():
     table = jaxre.sweep(MODEL, {"a": np.linspace(0.03, 1.53, 11), "b": [0.01, 0.4, 1.3, np.nan]}, impact, chunk=10)
     a, b = table["a"], table["b"]
     verdicts = np.select([b.isna(), a + b < 1, a > b], ["NOT_FINITE", "UNIQUE", "INDETERMINATE"], "NO_STABLE_SOLUTION")
-    assert list(table["status"]) == list(verdicts) and len(traces) <= 2  # once for its shapes, and once for all five chunks
+    assert (
+        list(table["status"]) == list(verdicts) and len(traces) <= 2
+    )  # once for its shapes, and once for all five chunks
     root = np.sqrt((1 - 4 * a * b).where(a + b < 1))
     close(table["impact"], 2 / (1 + root))
     close(table["path[1]"], table["impact"] * (1 - root) / (2 * a))
@@ -76,7 +78,10 @@ def test_devices_and_processes_give_the_results_of_one(tmp_path):
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     environment = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
     setups = {"one": ["1"], "four": ["4"], "first": ["1", address, "0"], "second": ["1", address, "1"]}
-    runs = [subprocess.Popen([sys.executable, "-c", PROGRAM, tmp_path / name, *rest], env=environment) for name, rest in setups.items()]
+    runs = [
+        subprocess.Popen([sys.executable, "-c", PROGRAM, tmp_path / name, *rest], env=environment)
+        for name, rest in setups.items()
+    ]
     try:
         assert [run.wait(400) for run in runs] == [0] * 4
     finally:
