@@ -83,7 +83,9 @@ def dynare_likelihood(model: jaxre.Model, data: np.ndarray) -> tuple[float, floa
 estimation(datafile=series, mode_compute=0, mh_replic=0, plot_priors=0, cova_compute=0, nograph, fast_kalman_filter);
 verbatim;
 x = get_all_parameters(estim_params_, M_); limits = prior_bounds(bayestopt_, options_.prior_trunc); tic;
-for j = 1:100, value = dsge_likelihood(x, dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, limits, oo_); endfor
+for j = 1:100
+value = dsge_likelihood(x, dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, limits, oo_);
+endfor
 printf('timed %.10f %.8f\\n', -value, toc/100);
 end;
 """

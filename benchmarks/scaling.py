@@ -32,20 +32,23 @@ model, point, data = smets_wouters(%d)
 data = data.copy()
 data[-1, 0] = data[-1, 0] * %s
 both = jax.jit(jax.value_and_grad(lambda p: model.log_likelihood(p, data))).lower(point).compile()
-print(f"{1e3 * seconds(lambda: both(point))[0]:.3g} ms a call, {both.memory_analysis().temp_size_in_bytes / 2**20:.2g} MB of work space")
+space = both.memory_analysis().temp_size_in_bytes / 2**20
+print(f"{1e3 * seconds(lambda: both(point))[0]:.3g} ms a call, {space:.2g} MB of work space")
 """
 
 LARGE = """
 import jax, jaxre, numpy as np
 n = %d
 T = 3 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
-value, slopes = jax.jit(jax.value_and_grad(lambda *m: jax.numpy.trace(jaxre.solve(*m).F), (0, 1, 2)))(5 * T, 10 * T, np.eye(n))
+both = jax.jit(jax.value_and_grad(lambda *m: jax.numpy.trace(jaxre.solve(*m).F), (0, 1, 2)))
+value, slopes = both(5 * T, 10 * T, np.eye(n))
 assert np.isfinite(value) and np.isfinite(slopes[0]).all()
 """
 
 CASES = {
     "import jaxre": "import jaxre",
-    "Smets-Wouters file to responses": "import jaxre; jaxre.load(jaxre.example('smets_wouters.mod')).solve().irf().block_until_ready()",
+    "Smets-Wouters file to responses": "import jaxre; "
+    "jaxre.load(jaxre.example('smets_wouters.mod')).solve().irf().block_until_ready()",
     **{f"nonlinear file of {3 * n} variables to responses, steady state by Newton": SECTORS % n for n in (25, 250)},
     **{
         f"likelihood and gradient, {n} periods{', gap at the end' * gap}": SAMPLE % (n, "float('nan')" if gap else 1)

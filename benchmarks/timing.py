@@ -45,7 +45,8 @@ def solve_operations(n: int, s: int, f: int, steps: int) -> float:
 
 def in_new_process(program: str) -> tuple[float, float, str]:
     """The wall time, the peak memory in MB and the output of a Python program."""
-    report = "\nimport resource, sys; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == 'darwin' else 2**10))"
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    report = f"\nimport resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / {unit})"
     began = time.perf_counter()
     *output, memory = subprocess.run(
         [sys.executable, "-c", program + report], check=True, stdout=subprocess.PIPE, text=True

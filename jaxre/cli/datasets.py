@@ -87,7 +87,8 @@ def dataset(session: Session, options: Options) -> Dataset:
         table(values, "paths", index, variable=model.observables), options.count("presample", 0), start, changes
     )
     session.report.note(
-        f"Data: {path.name}, {count} periods from {index[0]} to {index[-1]}{', demeaned' * demeaned}, with a presample of "
+        f"Data: {path.name}, {count} periods from {index[0]} to {index[-1]}{', demeaned' * demeaned}, with a "
+        "presample of "
         f"{found.presample} and {int(np.isnan(values).sum())} gaps. The filter starts from {STARTS[start]}."
     )
     session.dataset = found

@@ -43,7 +43,8 @@ def _sample(session: Session, options: Options, model: Model, data: Dataset, ste
     draws = arguments.draws or int(np.clip(steps // RANDOM_WALK_STEPS_PER_DRAW, LEAST_DRAWS, MOST_DRAWS))
     chains = arguments.chains or max(options.count("mh_nblocks", 2), 2)
     report.note(
-        f"In place of mh_replic = {steps} steps of a random walk, NUTS takes {draws} draws in each of {chains} chains, after "
+        f"In place of mh_replic = {steps} steps of a random walk, NUTS takes {draws} draws in each of {chains} "
+        "chains, after "
         f"{arguments.warmup} of warm-up. It tunes itself, so the other mh_ options have no counterpart."
     )
     checkpoint = report.folder / f"checkpoint_{len(report.sections)}.npz"
@@ -169,7 +170,8 @@ def forecast(session: Session, options: Options) -> None:
         )
         table += effect[table.columns.get_level_values("variable")].to_numpy()
     session.report.note(
-        f"As in Dynare, this starts from {'histval' if past else 'the steady state'}. To start where the data end, use estimation(forecast=...)."
+        f"As in Dynare, this starts from {'histval' if past else 'the steady state'}. To start where the data "
+        "end, use estimation(forecast=...)."
     )
     session.draw("Forecast", table, options)
 
@@ -185,7 +187,8 @@ def conditional_forecast(session: Session, options: Options) -> None:
         model, initial, data = session.model(), past_levels(session, session.model(), steady_by_default=True), None
     options.text("replic")
     session.report.note(
-        f"This starts {'from histval or the steady state' if data is None else 'where the data end'}. The bands are exact, so replic plays no part."
+        f"This starts {'from histval or the steady state' if data is None else 'where the data end'}. The bands "
+        "are exact, so replic plays no part."
     )
     question = {
         "conditions": conditions,

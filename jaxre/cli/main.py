@@ -192,7 +192,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(text, flush=True)
         elif has_results:
             report.say(
-                f"\nThe tables and plots are in {report.folder}{os.sep}. Open {report.folder / 'report.html'} to see them all."
+                f"\nThe tables and plots are in {report.folder}{os.sep}. Open {report.folder / 'report.html'} to "
+                "see them all."
             )
     if error:
         complain(f"error: {error}")

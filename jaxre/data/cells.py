@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import re
 import unicodedata
@@ -22,6 +23,7 @@ _DATE_NAMES = frozenset(
     """date dates time period periods quarter quarters qtr year month obs observation observation_date time_period
     datum quartal jahr fecha trimestre annee année data""".split()
 )
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _NUMERIC = re.compile(r"[-+]?([\d.,' ]*\d[\d.,]*([eEdD][-+]?\d+)?|inf)", re.IGNORECASE)
 
 
@@ -93,11 +95,13 @@ def _decimal_mark(texts: list[tuple[str, str]], delimiter: str | None) -> str:
                 doubtful = doubtful or (place, text)
     if len(proof) == 2:
         raise JaxreError(
-            f"{proof[','][0]}: '{proof[','][1]}' has a decimal comma, but '{proof['.'][1]}' at {proof['.'][0]} a point. Use one of them throughout."
+            f"{proof[','][0]}: '{proof[','][1]}' has a decimal comma, but '{proof['.'][1]}' at {proof['.'][0]} a "
+            "point. Use one of them throughout."
         )
     if not proof and doubtful:
         raise JaxreError(
-            f"{doubtful[0]}: In '{doubtful[1]}' the mark may be a decimal one or part thousands. Say which, with decimal=',' or decimal='.'."
+            f"{doubtful[0]}: In '{doubtful[1]}' the mark may be a decimal one or part thousands. Say which, with "
+            "decimal=',' or decimal='.'."
         )
     return next(iter(proof), ".")
 
@@ -123,7 +127,7 @@ def _fractional_dates(cells: list[Any]) -> list[str] | None:
         numbers = np.round(parts * scale)
         if (
             np.abs(parts * scale - numbers).max() < 0.02
-            and 1 <= numbers.min() + first
+            and numbers.min() + first >= 1
             and numbers.max() + first <= most
         ):
             return [form.format(int(year), int(number) + first) for year, number in zip(years, numbers)]
@@ -142,6 +146,9 @@ def _dates(names: list[str], columns: list[list[Any]]) -> tuple[list[int], list[
     for j, column in enumerate(columns):
         filled = [cell for cell in column if cell != ""]
         announced = lower[j] in _DATE_NAMES or (j == 0 and not names[j])
+        if filled and announced and all(re.fullmatch(r"[1-7]\d{4}(\.0*)?", str(cell)) for cell in filled):
+            # Excel's count of days, in a cell that has lost its format.
+            return [j], [cell and _EXCEL_EPOCH + datetime.timedelta(float(cell)) for cell in column]
         if filled and announced and (labels := _fractional_dates(filled) or []):
             remaining = iter(labels)
             return [j], [cell if cell == "" else next(remaining) for cell in column]
@@ -161,7 +168,8 @@ def _pad(header: list[str], body: list[Row], name: object, exact: bool) -> list[
         too_short = exact and any(cells) and len(cells) < named and _is_data(cells)
         if too_short or any(cell != "" for cell in cells[len(header) :]):
             raise JaxreError(
-                f"{name}:{line}: This row has {len(cells)} cells, but there are {len(header)} names. Mark gaps with NA, and check the delimiters."
+                f"{name}:{line}: This row has {len(cells)} cells, but there are {len(header)} names. Mark gaps "
+                "with NA, and check the delimiters."
             )
         cells += [""] * (len(header) - len(cells))
     return header
@@ -183,6 +191,8 @@ def as_table(rows: list[Row], name: object, delimiter: str | None = None, decima
         warn(f"{name}:{body[empty.index(True)][0]}: An empty row is left out. If it is a period, write NA in it.")
     labels = [label for label, skip in zip(labels, empty) if not skip]
     body = [row for row, skip in zip(body, empty) if not skip]
+    while labels[:1] == [""] and all(map(_is_gap, body[0][1])):  # a row of dashes below the names
+        labels, body = labels[1:], body[1:]
     places = [f"{name}:{line}" for line, _ in body]
     index = as_periods(labels, places) if used else None
 

@@ -6,6 +6,7 @@ Users' text is parsed and looked up in tables; it is never run.
 from __future__ import annotations
 
 import contextlib
+import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -70,7 +71,7 @@ def _along(function: Callable[..., Any], keep: bool = True) -> Callable[..., np.
 def _diagonal(x: np.ndarray) -> np.ndarray:
     if 1 not in x.shape:
         return np.diag(x)[:, None]
-    return np.eye(*_sized(x.size, x.size)) * x.reshape(1, -1)
+    return np.eye(_sized(x.size, x.size)[0]) * x.reshape(1, -1)
 
 
 def _find_name(name: str, names: list[str], exact: str = "") -> np.ndarray:
@@ -99,7 +100,7 @@ BUILTINS: dict[str, Callable[..., Any]] = {
     "nan": _filled(lambda shape: np.full(shape, np.nan)),
     "NaN": _filled(lambda shape: np.full(shape, np.nan)),
     "eye": _filled(lambda shape: np.eye(*shape)),
-    "linspace": lambda a, b, n=100.0: np.linspace(scalar(a), scalar(b), *_sized(scalar(n))),
+    "linspace": lambda a, b, n=100.0: np.linspace(scalar(a), scalar(b), _sized(scalar(n))[0]),
     "sum": _along(np.sum),
     "prod": _along(np.prod),
     "mean": _along(np.mean),
@@ -184,7 +185,7 @@ class Evaluator:
     def assigned(self, target: str, value: Any) -> Any:
         """What the variable in `name(i, j)` holds after the value is assigned to those entries."""
         with self._guarded():
-            tree = expression_parser().parse(target)
+            tree: Any = expression_parser().parse(target)
             head, *arguments = tree.children
             if tree.data != "call" or head.data != "name":
                 raise Unclear("it assigns to a field or a cell")
@@ -261,7 +262,7 @@ class Evaluator:
         items = [item for row in rows for item in row]
         if kind == "cell":
             return items
-        _sized(sum(np.prod(_count(item)) for item in items))
+        _sized(sum(math.prod(_count(item)) for item in items))
         if len(rows) == 1 and all(isinstance(item, str) for item in items):
             return "".join(items)
         blocks = [[matrix(item) for item in row if matrix(item).size] for row in rows]

@@ -68,7 +68,7 @@ def calibrate(
             else np.asarray(tree, float)
         )
 
-    def implied(values: dict[str, Array]) -> Array:
+    def implied(values: Any) -> Array:
         solution = model.solve(values)
         result = function(solution)
         result = (

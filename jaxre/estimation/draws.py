@@ -118,7 +118,8 @@ class Draws:
         )
 
     def smooth(self, *, level: float = 0.9) -> history.Smoothing:
-        """Smoothed variables and shocks, with bands for the uncertainty of the parameters; the decomposition is the mean."""
+        """Smoothed variables and shocks, with bands for the uncertainty of the parameters; the decomposition is "
+        "the mean."""
         definition, data = self._definition, self.data.to_numpy()
         cells = len(data) * definition.form.names.visible * (len(definition.form.names.shocks) + 3)
         found = self._each(

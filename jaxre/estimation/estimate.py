@@ -115,7 +115,7 @@ def estimate(
     settings["start"] = posterior.start.tolist()
     sampler, path, total = (
         Sampler(posterior, chains, target_accept, devices),
-        checkpoint and Path(checkpoint),
+        Path(checkpoint) if checkpoint else None,
         warmup + draws,
     )
 

@@ -77,7 +77,8 @@ class Mode:
         rivals = [peak for peak in self.peaks if 0.05 < self.log_posterior - peak < 3]
         if rivals:
             found.append(
-                f"Another start ended only {self.log_posterior - max(rivals):.2g} log points lower. There may be several peaks."
+                f"Another start ended only {self.log_posterior - max(rivals):.2g} log points lower. There may be "
+                "several peaks."
             )
         return found
 

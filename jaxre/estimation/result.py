@@ -97,18 +97,21 @@ class Result(Draws):
         summary, (chains, draws), found = self.summary(), self.statistics["steps"].shape, []
         if apart := list(summary.index[~(summary["r_hat"] <= MAX_R_HAT)]):
             found.append(
-                f"The chains have not converged, so do not trust these draws: R-hat is up to {summary['r_hat'].max():.3f}, "
+                "The chains have not converged, so do not trust these draws: R-hat is up to "
+                f"{summary['r_hat'].max():.3f}, "
                 f"for {listed(apart)}. Raise draws and warmup. If it stays high, the posterior may have several peaks."
             )
         if few := list(summary.index[~(summary["ess"] >= MIN_EFFECTIVE_DRAWS * chains)]):
             found.append(
-                f"Too few effective draws to trust the intervals: as few as {max(summary['ess'].min(), 0):.0f}, for {listed(few)}. "
+                f"Too few effective draws to trust the intervals: as few as {max(summary['ess'].min(), 0):.0f}, "
+                f"for {listed(few)}. "
                 "Raise draws."
             )
         if self.divergences > MAX_DIVERGENT_SHARE * chains * draws:
             found.append(
                 f"{self.divergences} of {chains * draws} draws diverged, so part of the posterior may be missed. Raise "
-                "target_accept. The edge of the determinate region causes this too: bounds on the priors keep the chains off it."
+                "target_accept. The edge of the determinate region causes this too: bounds on the priors keep "
+                "the chains off it."
             )
         return found
 

@@ -50,7 +50,8 @@ def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         raise JaxreError(f"{path}: This is a {found}, not a jaxre {kind}.")
     if version > FORMAT_VERSION:
         raise JaxreError(
-            f"{path}: This file has format version {version}, and this jaxre reads up to {FORMAT_VERSION}. Upgrade jaxre."
+            f"{path}: This file has format version {version}, and this jaxre reads up to {FORMAT_VERSION}. "
+            "Upgrade jaxre."
         )
     return header, arrays
 

@@ -23,20 +23,20 @@ def balance(W: Array) -> tuple[Array, Array]:
     W holds magnitudes. Sinkhorn's iteration; an empty row or column keeps the scale one.
     """
 
-    # Rows and columns must agree on the total, or the scales would drift apart for ever.
-    share = W.shape[0] / max(W.shape[1], 1)
+    # Where equations and unknowns differ in number the sums cannot all be one, and the scales would drift apart.
+    most = jnp.where(W.any(axis=1).sum() == W.any(axis=0).sum(), MAX_SWEEPS, 2)
 
     def reciprocal(sums: Array) -> Array:
         return jnp.where((sums > 1e-300) & (sums < 1e300), 1 / sums, 1.0)
 
-    def sweep(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def sweep(state: tuple) -> tuple:
         _, old, _, count = state
         rows = reciprocal(W @ old)
-        columns = share * reciprocal(rows @ W)
+        columns = reciprocal(rows @ W)
         return rows, columns, jnp.maximum(columns / old, old / columns).max(initial=1.0), count + 1
 
     start = jnp.ones(W.shape[0]), jnp.ones(W.shape[1]), jnp.array(jnp.inf), jnp.array(0)
-    rows, columns, *_ = lax.while_loop(lambda s: (s[2] > 1.5) & (s[3] < MAX_SWEEPS), sweep, start)
+    rows, columns, *_ = lax.while_loop(lambda s: (s[2] > 1.5) & (s[3] < most), sweep, start)
     return power_of_two(1.4 * rows), power_of_two(1.4 * columns)
 
 

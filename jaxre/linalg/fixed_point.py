@@ -22,7 +22,7 @@ def iterate(
     Returns x, the number of steps and whether it converged. There is no derivative.
     """
 
-    def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def advance(state: tuple) -> tuple:
         new = step(state[0])
         return new, size(new - state[0]) / jnp.maximum(floor, size(new)), state[2] + 1
 

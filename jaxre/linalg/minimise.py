@@ -66,8 +66,8 @@ def minimise(value_and_gradient: Callable[[Any], tuple[Any, Any]], start: Any, m
     z = np.asarray(start, float)
     (value, gradient), memory, idle, fresh = evaluate(z), None, 0, True
     for _ in range(most if np.isfinite(value) else 0):
-        direction, memory = _direction(gradient, memory, z)
-        direction = np.asarray(direction)
+        step, memory = _direction(gradient, memory, z)
+        direction = np.asarray(step)
         found = _line_search(evaluate, z, value, gradient, direction / max(1.0, np.abs(direction).max() / 2))
         if found is None and fresh:
             return Minimum(z, value, gradient, True)

@@ -24,11 +24,11 @@ def decays_or_grows(M: Array) -> tuple[Array, Array]:
 
     at_once = 2 if len(M) <= 64 else 1  # for a small matrix, a turn of the loop costs more than a product
 
-    def square(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def square(state: tuple) -> tuple:
         power = jnp.linalg.matrix_power(state[0], 2**at_once)
         return power, size(power), state[2] + at_once
 
-    def unclear(state: tuple[Array, ...]) -> Array:
+    def unclear(state: tuple) -> Array:
         return (state[1] >= 1) & (state[1] < 1e60) & (state[2] < 40)
 
     _, norm, squarings = lax.while_loop(unclear, square, (M, size(M), jnp.array(0)))

@@ -111,7 +111,7 @@ class Definition:
     def as_kind(self, kind: type[Definition], **changes: Any) -> Definition:
         """A copy that is solved in a planner's way, and that remembers the problem which it came from."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return kind(**fields | changes | {"problem": self})
+        return kind(**{**fields, **changes, "problem": self})  # type: ignore[arg-type]
 
     def without_planner(self) -> Definition:
         """The constraints alone, with today's calibration and priors."""

@@ -50,13 +50,15 @@ class Search:
         runs = [minimise(lambda z: self._run(z, extra), z) for _, z in zip(range(starts), usable)]
         if not runs:
             raise JaxreError(
-                f"No values of {listed(self.names)} were found that give a unique solution with a finite objective. Start from some."
+                f"No values of {listed(self.names)} were found that give a unique solution with a finite "
+                "objective. Start from some."
             )
         found = min(runs, key=lambda run: run.value)
         x = np.asarray(self.box.inside(jnp.asarray(found.z))[0])
         if not found.converged or np.abs(x).max() > 1e3 * (1 + np.abs(self.first).max()):
             warn(
-                f"The objective goes on falling as {listed(self.names)} move further out, so there is no best value. Give bounds."
+                f"The objective goes on falling as {listed(self.names)} move further out, so there is no best "
+                "value. Give bounds."
             )
         elif not np.isfinite(self._run(found.z - 1e-5 * np.sign(found.gradient), extra)[0]):
             warn("The best values lie on the edge of the determinate region: a small change loses the unique solution.")

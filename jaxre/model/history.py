@@ -115,7 +115,7 @@ def request(definition: Definition, periods: int, conditions: Any, controlled: A
 
 
 def forecast(
-    definition: Definition, overrides: Values, data: Any, initial: Initial, targets: Array, request: Request
+    definition: Definition, overrides: Values, data: Any, initial: Initial, targets: Any, request: Request
 ) -> tuple[Array, Array]:
     """The mean and standard deviation of the levels. Without data, the past is `initial.mean` or the steady state."""
     if data is None:

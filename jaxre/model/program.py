@@ -77,7 +77,7 @@ def _tape(outputs: list[Node], inputs: Mapping[Any, int], count: int) -> Callabl
         return memory.at[where].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     def forward(memory: Array, rule: Callable[[Array, Array, Array], Array], table: Any) -> Array:
-        def step(memory: Array, row: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        def step(memory: Array, row: tuple) -> tuple[Array, None]:
             start, reads, entry = row
             values = rule(entry, read(memory, reads), _slots(memory, start, width))
             return lax.dynamic_update_slice(memory, values, (start,), allow_negative_indices=False), None
@@ -85,7 +85,7 @@ def _tape(outputs: list[Node], inputs: Mapping[Any, int], count: int) -> Callabl
         return lax.scan(step, memory, (starts, operands, table))[0]
 
     def backward(memory: Array, slopes: Array) -> Array:
-        def step(memory: Array, row: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        def step(memory: Array, row: tuple) -> tuple[Array, None]:
             start, reads, slope = row
             parts = slope * _slots(memory, start, width)[None, :]
             return memory.at[reads].add(parts, mode="promise_in_bounds", wrap_negative_indices=False), None

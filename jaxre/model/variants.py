@@ -39,7 +39,8 @@ def require_all_used(definition: Definition) -> None:
 
 def with_priors(definition: Definition, priors: Mapping[str, Prior]) -> Definition:
     """Standard deviations and correlations get their natural bounds; what has no value yet takes its start."""
-    calibration, checked, starts = definition.calibration, {}, {}
+    calibration, starts = definition.calibration, {}
+    checked: dict[str, Prior] = {}
     for name, prior in priors.items():
         key = calibration.key(name)
         if not isinstance(prior, Prior):

@@ -46,7 +46,7 @@ def _check_balance(state: State, nodes: list[Node], labels: list[str]) -> None:
         point = dict(zip(keys, rng.uniform(0.4, 0.6, len(keys)))) | parameters
         pair = [[n.value for n in substitute(nodes, lambda key, at=point | level: number(at[key]))] for level in levels]  # type: ignore[misc]
         with np.errstate(all="ignore"):
-            ratios.append(np.divide(*pair))
+            ratios.append(np.divide(pair[0], pair[1]))
     for i in np.flatnonzero(np.abs(ratios[0] - ratios[1]) > 1e-6 * np.abs(ratios[0])):
         warn(f"{labels[i]} has no balanced growth path: the trends do not cancel. Check its variables' deflators.")
 

@@ -107,7 +107,8 @@ class Scanner:
 
     def statement(self, skip: int = 0) -> Statement:
         """Up to the next semicolon, less the first `skip` characters."""
-        first, pieces, done = self._line(self.position), [], self.position + skip
+        pieces: list[str] = []
+        first, done = self._line(self.position), self.position + skip
         for found in _PIECE.finditer(self.text, done):
             if found[0] == "/*":
                 break
@@ -128,7 +129,7 @@ class Scanner:
 
     def block(self, name: str, opened: Place) -> list[Statement]:
         """The statements up to `end;`."""
-        statements = []
+        statements: list[Statement] = []
         while self._inside(name, opened):
             statement = self.statement()
             if re.fullmatch(r"end\s*", statement.text, re.IGNORECASE):

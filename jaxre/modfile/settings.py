@@ -213,7 +213,7 @@ def frozen(workspace: Workspace, statement: Statement, tree: Tree, what: str) ->
         raise statement.place.error(
             f"{what.capitalize()} comes out as {value}. Assign its parameters before this line."
         )
-    names = [sub.children[0] for sub in tree.find_data("name")]
+    names = [str(sub.children[0]) for sub in tree.find_data("name")]
     if all(workspace.state.kinds.get(name) == PARAMETER for name in names):
         return Frozen(Translator(workspace.state, statement, {}, dynamic=False)(tree), value)
     return Frozen(number(value), value)

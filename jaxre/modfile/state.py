@@ -100,7 +100,9 @@ class State:
     skipped: list[str] = field(default_factory=list)
 
     def copy(self) -> State:
-        parts = {name: copy.copy(part) for name, part in vars(self).items() if isinstance(part, dict | list | set)}
+        parts: dict[str, Any] = {
+            name: copy.copy(part) for name, part in vars(self).items() if isinstance(part, dict | list | set)
+        }
         return dataclasses.replace(self, **parts)
 
     def names(self, *kinds: str) -> tuple[str, ...]:

@@ -181,6 +181,7 @@ def loss(
             )
         if rough:
             warn(
-                "This value is of first order only: in a nonlinear model the cost of risk needs a second-order solution."
+                "This value is of first order only: in a nonlinear model the cost of risk needs a second-order "
+                "solution."
             )
     return value

@@ -58,7 +58,7 @@ def optimal_rule(
         starts: How many searches to run; the first begins at the calibration.
         question: `discount`, `start`, `impulse` and `shocks`, as in `jaxre.loss`.
     """
-    settings = {"start": "unconditional", "impulse": None, "shocks": True, "timeless": False} | question
+    settings: dict[str, Any] = {"start": "unconditional", "impulse": None, "shocks": True, "timeless": False} | question
     definition = prepared(model, objective, settings.pop("discount", None))
     definition.require_square()
     scenario, levels, sizes = scenario_of(definition, **settings)
@@ -99,11 +99,11 @@ def frontier(
 
         under = under_commitment if policy == "commitment" else under_discretion
         definition = under(with_objective(dataclasses.replace(base, calibration=calibration), objective, discount))
-        settings = [{_WEIGHT: np.float64(w)} for w in weights]
+        settings = [{_WEIGHT: float(w)} for w in weights]
     else:
         definition.require_square()
-        weighted = flat_where_infinite(
-            lambda x: (jnp.array([x[1], 1 - x[1]]) @ _variances(definition, x[0], rows), None)
+        weighted: Any = flat_where_infinite(
+            lambda x: (jnp.array([x[1], 1 - x[1]]) @ _variances(definition, x[0], rows), None)  # type: ignore[index]
         )
         search = Search(definition, policy, lambda values, w: weighted((values, w))[0])
         extra, settings = search.names, [search.best(w, 2, 0)[0] for w in weights]

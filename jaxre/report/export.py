@@ -28,7 +28,7 @@ def number_text(value: Any, decimals: int = 4) -> str:
     """Fixed decimals, except for a number that they would hide."""
     if not isinstance(value, float | np.floating):
         return "" if value is None else str(value)
-    if math.isnan(value):
+    if math.isnan(value := float(value)):
         return "NaN"
     if 1e-11 < abs(value) < 10.0**-decimals or 1e9 <= abs(value) < math.inf:
         return f"{value:.2e}"

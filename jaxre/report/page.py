@@ -19,12 +19,16 @@ MAX_SHOWN_CELLS = 6000
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 1200px; margin: 2em auto; padding: 0 1em }
 p { white-space: pre-wrap } h2 { border-bottom: 1px solid #ccc; margin-top: 2em } h3 { margin-bottom: .3em }
-nav a { margin-right: 1.2em; white-space: nowrap } a { color: #0072b2 } img { max-width: 100%; display: block; margin: 1em 0 }
-.scroll { overflow: auto; max-height: 44em } table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+nav a { margin-right: 1.2em; white-space: nowrap } a { color: #0072b2 }
+img { max-width: 100%; display: block; margin: 1em 0 }
+.scroll { overflow: auto; max-height: 44em }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: .15em .7em; text-align: right; white-space: nowrap } tbody tr:nth-child(odd) { background: #f4f4f4 }
 thead { position: sticky; top: 0; z-index: 1; background: #fff; box-shadow: 0 1px #999 }
-tbody th { position: sticky; left: 0; text-align: left; background: #fff } .settings td { text-align: left; white-space: normal }
-.warning { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .4em .8em; white-space: pre-wrap } .file { color: #666; font-size: 13px }
+tbody th { position: sticky; left: 0; text-align: left; background: #fff }
+.settings td { text-align: left; white-space: normal }
+.warning { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .4em .8em; white-space: pre-wrap }
+.file { color: #666; font-size: 13px }
 """
 
 

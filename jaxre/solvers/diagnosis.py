@@ -99,7 +99,8 @@ def diagnose_system(
     if is_traced(system):
         raise JaxreError("A diagnosis is for people, not for jit. Use the status of the solution there.")
     n, system = len(system.B), system.balanced()[0]
-    G, H, used = trimmed(*map(np.asarray, system.pencil()), len(system.lagged))
+    G, H = map(np.asarray, system.pencil())
+    G, H, used = trimmed(G, H, len(system.lagged))
     s, f = len(used), int(np.asarray(system.C).any(axis=0).sum())
     roots = np.zeros(0, complex)
     if not (np.isfinite(G).all() and np.isfinite(H).all()):

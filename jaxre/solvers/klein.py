@@ -35,7 +35,8 @@ def solve_forced(system: System, D: Array, Phi: Array, options: Options) -> Solv
         (~usable & (solved.status == Status.UNIQUE), Status.NO_STABLE_SOLUTION),
         otherwise=solved.status,
     )
-    return Solved(*nan_unless(usable, (*solved[:3], Q)), status, usable, solved.iterations)
+    F, G, W, Q = nan_unless(usable, (solved.F, solved.G, solved.W, Q))
+    return Solved(F, G, W, Q, status, usable, solved.iterations)
 
 
 def klein_system(A: Array, B: Array, k: int) -> System:

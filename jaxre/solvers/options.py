@@ -30,7 +30,7 @@ class Options:
     max_iterations: Any
     F0: Any = None
     shift: Any = None
-    thorough: bool = static(True)  # count the roots where the iteration proves nothing, or say UNDECIDED
+    thorough: bool = static(default=True)  # count the roots where the iteration proves nothing, or say UNDECIDED
 
 
 def positive(name: str, value: Any) -> Any:

@@ -140,7 +140,8 @@ def solve_switching(
     transition = as_array("transition", transition, regimes, regimes)
     if not is_traced(transition) and ((transition < 0).any() or np.abs(transition.sum(axis=1) - 1).max() > 1e-4):
         raise JaxreError(
-            f"Each row of transition must hold probabilities that sum to one, but they sum to {transition.sum(axis=1)}. "
+            "Each row of transition must hold probabilities that sum to one, but they sum to "
+            f"{transition.sum(axis=1)}. "
             "The row is today's regime: transpose it if the columns sum to one."
         )
     return _solve(A, B, C, D, transition, options.tol, options.max_iterations, criterion=criterion, select=select)

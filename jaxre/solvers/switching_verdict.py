@@ -31,14 +31,14 @@ def _growth(operator: Callable[[Array], Array], like: Array) -> Range:
     Power iteration. Averaging with the last iterate removes the oscillation that complex roots cause.
     """
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: tuple) -> tuple:
         V, old, _, count = state
         image = operator(V)
         rate = jnp.trace(image, axis1=1, axis2=2).sum()
         # A repeated root converges like 1/count, and this bounds the error even then.
         return (V + image) / (1 + rate), rate, 2 * count * jnp.abs(rate - old), count + 1
 
-    def unsettled(state: tuple[Array, ...]) -> Array:
+    def unsettled(state: tuple) -> Array:
         return ((state[2] > 1e-9) | (state[3] < 20)) & (state[3] < MAX_STEPS)
 
     regimes, n, _ = like.shape

@@ -30,7 +30,7 @@ def impact_with_timing(M: Array, D: Array, free: Any) -> tuple[Array, Array]:
     """
 
     def one(M: Array, d: Array, free: Array) -> tuple[Array, Array, Array]:
-        rows, columns = balance(jnp.abs(M))
+        rows, columns = balance(jnp.abs(M) * free[None, :])
         M, d = rescale(M, rows, columns * free), rows * d
         determined = rank(M, 1e-10)
         q = -pseudo_inverse(M, determined) @ d

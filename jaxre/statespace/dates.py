@@ -165,7 +165,8 @@ def checked_index(table: pd.DataFrame) -> pd.Index:
         if len(breaks):
             raise JaxreError(
                 f"The data's index goes from {index[breaks[0]]} to {index[breaks[0] + 1]}, so rows were dropped or "
-                "reordered. Keep each period's row, with NaN for gaps; if the order is right, use reset_index(drop=True)."
+                "reordered. Keep each period's row, with NaN for gaps; if the order is right, use "
+                "reset_index(drop=True)."
             )
         return index
     dates = _cached_periods(tuple(index))

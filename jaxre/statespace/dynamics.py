@@ -46,8 +46,11 @@ def _log_likelihood(
     space: StateSpace, measurement: Measurement, data: Array, initial: Initial, plan: likelihood.Plan
 ) -> tuple[Array, Array]:
     deviations = data - take(space.mean, measurement.observed)[None, :]
-    guarded = flat_where_infinite(lambda inputs: likelihood.log_likelihood(*inputs, plan))
-    return guarded((space, measurement, deviations, initial))
+
+    def evaluate(inputs: tuple[StateSpace, Measurement, Array, Initial]) -> tuple[Array, Array]:
+        return likelihood.log_likelihood(*inputs, plan)
+
+    return flat_where_infinite(evaluate)((space, measurement, deviations, initial))
 
 
 @compiled

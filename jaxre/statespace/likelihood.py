@@ -30,7 +30,7 @@ def plan(data: Any, presample: int, initial: Initial) -> Plan:
     """Gaps in traced data cannot be seen here; they send the whole sample to the ordinary filter."""
     if whole_number("presample", presample) >= len(data):
         raise JaxreError(f"presample = {presample} leaves nothing of {len(data)} periods. Lower it.")
-    gaps = [] if is_traced(data) else np.flatnonzero(np.isnan(np.asarray(data)).any(axis=1))
+    gaps: Any = [] if is_traced(data) else np.flatnonzero(np.isnan(np.asarray(data)).any(axis=1))
     ordinary = max(int(gaps[-1]) + 1 if len(gaps) else 0, int(initial.kind == "given"))
     return Plan(int(presample), len(data) if len(data) - ordinary < min(8, ordinary) else ordinary)
 

@@ -48,6 +48,7 @@ def with_dates(*dates):
     with_dates("1990-07-01", "1990-10-01", "1991-01-01"), with_dates("30.09.1990", "31.12.1990", "31.03.1991"),
     with_dates("7/1/1990", "10/1/1990", "1/1/1991"), with_dates("01/07/1990", "01/10/1990", "01/01/1991"),
     with_dates("Q3-1990", "Q4-1990", "Q1-1991"), with_dates("1990.5", "1990.75", "1991"), with_dates("Jul 1990", "Oct 1990", "Jan 1991"),
+    with_dates("33055", "33147", "33239"), CLEAN.replace(",r\n", ",r\n,-,-\n"),
     with_dates("1990,3", "1990,4", "1991,1").replace("date", "year,quarter"),
 ])  # fmt: skip
 def test_text_as_people_save_it(read, content):
