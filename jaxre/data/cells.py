@@ -54,6 +54,11 @@ def _is_data(cells: list[Any]) -> bool:
     return 2 * values > len(filled) or (values > 0 and not remark and (is_date(filled[0]) or _is_number(filled[-1])))
 
 
+def _is_period(cells: list[Any]) -> bool:
+    """Whether a row without numbers still stands for a period: it has a date, or marked gaps."""
+    return any(cells) and (is_date(cells[0]) or all(map(_is_gap, cells)))
+
+
 def _header_and_body(rows: list[Row], name: object) -> tuple[list[str], list[Row]]:
     """Titles above the names and remarks below the data are left out."""
     kinds = [_is_data(cells) for _, cells in rows]
@@ -73,11 +78,9 @@ def _header_and_body(rows: list[Row], name: object) -> tuple[list[str], list[Row
     # Of several rows of text that span the table, the names are those that look most like variables.
     wide = [i for i in range(start) if named[i] >= min(max(named[:start]), max(width - 1, 1))]
     top = max(wide, key=lambda i: (sum(str(cell).isidentifier() for cell in rows[i][1]), -i if width > 2 else i))
-    first = next((i for i in range(top + 1, start) if any(rows[i][1]) and all(map(_is_gap, rows[i][1]))), start)
+    first = next((i for i in range(top + 1, start) if _is_period(rows[i][1])), start)
     end = len(rows)
-    while not kinds[end - 1] and (
-        named[end - 1] < max(width - 1, 2) and not (any(rows[end - 1][1]) and all(map(_is_gap, rows[end - 1][1])))
-    ):
+    while not kinds[end - 1] and not _is_period(rows[end - 1][1]):
         end -= 1
     return [str(cell) for cell in rows[top][1]], rows[first:end]
 

@@ -79,6 +79,13 @@ def _find_name(name: str, names: list[str], exact: str = "") -> np.ndarray:
     return np.array(hits, float).reshape(-1, 1)
 
 
+def _is_member(x: Any, among: Any) -> Any:
+    items = among if isinstance(among, list) else [among]
+    if isinstance(x, str):
+        return x in [item for item in items if isinstance(item, str)]
+    return np.isin(matrix(x), np.concatenate([matrix(item).ravel() for item in items]))
+
+
 def _count(x: Any) -> tuple[int, ...]:
     return np.shape(x) if isinstance(x, np.ndarray) else (1, len(x) if isinstance(x, str | list) else 1)
 
@@ -122,6 +129,9 @@ BUILTINS: dict[str, Callable[..., Any]] = {
     "isempty": lambda x: min(_count(x)) == 0,
     "strcmp": lambda a, b: str.__eq__(a, b) if isinstance(b, str) else None,
     "strmatch": _find_name,
+    "ismember": _is_member,
+    "gamma": lambda x: np.vectorize(math.gamma)(x),
+    "nthroot": lambda x, n: np.where((x < 0) & (n % 2 == 1), -(np.abs(x) ** (1 / n)), x ** (1 / n)),
 }
 CONSTANTS = {"pi": np.pi, "eps": 2.0**-52, "true": 1.0, "false": 0.0} | dict.fromkeys(("inf", "Inf"), np.inf)
 CONSTANTS |= dict.fromkeys(("nan", "NaN"), np.nan)
@@ -183,10 +193,12 @@ class Evaluator:
             return self._value(expression_parser().parse(expression) if isinstance(expression, str) else expression)
 
     def assigned(self, target: str, value: Any) -> Any:
-        """What the variable in `name(i, j)` holds after the value is assigned to those entries."""
+        """What the variable in `name(i, j)` or `name.field` holds after the value is assigned there."""
         with self._guarded():
             tree: Any = expression_parser().parse(target)
             head, *arguments = tree.children
+            if tree.data == "field" and head.data == "name":
+                return {**(self.lookup(str(head.children[0])) or {}), arguments[0][1:]: value}
             if tree.data != "call" or head.data != "name":
                 raise Unclear("it assigns to a field or a cell")
             old = self.lookup(str(head.children[0]))
@@ -255,6 +267,8 @@ class Evaluator:
         for operator, operand in zip(parts[1::2], parts[2::2]):
             if operator not in ("&&", "||") or bool(scalar(result)) == (operator == "&&"):
                 result = _binary(operator, result, self._value(operand))
+            else:
+                result = matrix(result) != 0
         return result
 
     @staticmethod

@@ -25,6 +25,13 @@ def expression_parser() -> Lark:
     return Lark(EXPRESSION_GRAMMAR, parser="lalr", start="expression")
 
 
+BLOCK_COMMENT = re.compile(r"^[^\S\n]*%\{[^\S\n]*$.*?^[^\S\n]*%\}[^\S\n]*$", re.MULTILINE | re.DOTALL)
+
+
+def without_block_comments(text: str) -> str:
+    return BLOCK_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+
+
 def read_line(text: str, position: int) -> tuple[list[str], int]:
     """The statements on the logical line that begins at `position`, and where the next begins.
 

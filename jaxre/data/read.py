@@ -17,7 +17,7 @@ from jaxre.data.cells import as_table
 from jaxre.data.delimited import Row, rows_of
 from jaxre.data.files import MAX_DATA_BYTES, MEGABYTE, decode, read_bytes, read_mat
 from jaxre.data.matlab import Evaluator, Unclear
-from jaxre.data.matlab_text import read_line, split_assignment
+from jaxre.data.matlab_text import read_line, split_assignment, without_block_comments
 from jaxre.errors import JaxreError, listed, position
 from jaxre.statespace.dates import as_periods
 
@@ -92,7 +92,7 @@ def _workbook(
 def _script(text: str, path: Path) -> dict[str, Any]:
     """The variables that a plain .m file assigns."""
     variables: dict[str, Any] = {}
-    text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", lambda found: "\n" * found[0].count("\n"), text)
+    text = without_block_comments(text)
     evaluate, start = Evaluator(variables.get), 0
     while start < len(text):
         line = text.count("\n", 0, start) + 1
@@ -105,7 +105,7 @@ def _script(text: str, path: Path) -> dict[str, Any]:
             try:
                 if not (sides := split_assignment(statement)):
                     raise Unclear("it is not an assignment")
-                name, value = sides[0].partition("(")[0].strip(), evaluate(sides[1])
+                name, value = re.split(r"[(.]", sides[0])[0].strip(), evaluate(sides[1])
                 variables[name] = value if sides[0].isidentifier() else evaluate.assigned(sides[0], value)
             except Unclear as reason:
                 raise JaxreError(

@@ -21,7 +21,7 @@ from jaxre.model.symbolic import SymbolicEquations
 from jaxre.modfile.commands import Command, Options
 from jaxre.modfile.detrend import detrended
 from jaxre.modfile.source import MAX_SHIFT, MAX_VARIABLES, Place, Refusal
-from jaxre.modfile.state import KNOWN_SHOCK, PARAMETER, SHOCK, VARIABLE, Equation, Frozen, State, Unknown
+from jaxre.modfile.state import DISCOUNT, KNOWN_SHOCK, PARAMETER, SHOCK, VARIABLE, Equation, Frozen, State, Unknown
 from jaxre.policy.commitment import under_commitment
 from jaxre.policy.discretion import under_discretion
 from jaxre.statespace.space import Names
@@ -137,7 +137,12 @@ def _with_priors(state: State, definition: Definition) -> Definition:
                 continue  # varobs is still to come
             if unobserved:
                 raise JaxreError(f"'{unobserved[0]}' is not in varobs, so it can have no measurement error.")
-            priors[name] = Prior(**line.prior)
+            calibrated = definition.calibration.values.get(definition.calibration.key(name), math.nan)
+            usable = not math.isnan(calibrated) and not (calibrated == 0 and key.startswith("stderr "))
+            start = (
+                calibrated if state.use_calibration and usable and line.prior["start"] is None else line.prior["start"]
+            )
+            priors[name] = Prior(**line.prior | {"start": start})
             variants.with_priors(definition, {name: priors[name]})
         except JaxreError as error:
             raise line.place.error(f"'{name}': {error}") from None
@@ -156,7 +161,7 @@ def _formula(nodes: list[Node]) -> Formula:
 
 
 def _objective(state: State) -> Objective | None:
-    node = state.objective
+    node = state.objective and _in_standard_timing(state, [state.objective], ["the objective"])[0]
     if node is None and state.weights:
         deviation = {name: symbol(Term(name, 0)) - symbol(Term(name, None)) for pair in state.weights for name in pair}
         node = total(
@@ -164,7 +169,9 @@ def _objective(state: State) -> Objective | None:
         )
     if node is None:
         return None
-    period = SymbolicEquations(_names(state), ["the objective"], _in_standard_timing(state, [node], ["the objective"]))
+    period = SymbolicEquations(_names(state), ["the objective"], [node])
+    if DISCOUNT in state.kinds:
+        return Objective(period, _formula([symbol(DISCOUNT)]))
     return Objective(period, _formula([_following(state, state.discount)]) if state.discount else None)
 
 

@@ -27,7 +27,7 @@ SKIPPED = frozenset(
     prior_function posterior_function generate_trace_plots model_comparison plot_shock_decomposition
     realtime_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition extended_path
     bvar_density bvar_forecast dynare_sensitivity sensitivity compilation_setup model_options set_time
-    occbin_setup occbin_solver occbin_graph occbin_write_regimes unit_root_vars
+    occbin_setup occbin_solver occbin_graph occbin_write_regimes
     perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver""".split()
 )
 SKIPPED_BLOCKS = frozenset(
@@ -40,7 +40,7 @@ REFUSED = frozenset(
     """occbin_constraints mshocks heteroskedastic_shocks filter_initial_state deterministic_trends var_model
     trend_component_model var_expectation_model pac_model pac_target_info model_replace model_remove var_remove
     method_of_moments initval_file histval_file smoother2histval markov_switching svar sbvar ms_estimation
-    ms_simulation dsample""".split()
+    ms_simulation dsample data varexobs""".split()
 )
 
 

@@ -83,6 +83,8 @@ def model_block(state: State, options: dict[str, str], head: Statement, body: li
             continue
         tags, left, right = tree.children
         labels = {tag.children[0].lower(): (tag.children[1] or "''")[1:-1] for tag in (tags.children if tags else ())}
+        if "endogenous" in labels:
+            state.kinds.setdefault(labels["endogenous"], VARIABLE)
         if "bind" in labels or "relax" in labels:
             raise Refusal(statement.place, "occasionally binding constraints", "Keep only the equations of one regime.")
         residual = translate(left) - translate(right) if right else translate(left)

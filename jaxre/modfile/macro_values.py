@@ -193,6 +193,8 @@ class Environment:
         names = [str(token) for token in targets.scan_values(lambda token: True)]
         if not isinstance(items := self._value(source), list):
             raise _Fault("a loop needs an array or a range")
+        if len(items) == 1 and isinstance(items[0], list):  # older files write a range as [1:4]
+            items = items[0]
         for item in items:
             bindings = dict(zip(names, item if len(names) > 1 else [item], strict=True))
             if condition is None or _truth(self._within(bindings, condition)):

@@ -130,7 +130,7 @@ class _Expander:
 
     def include(self, item: _Item, depth: int, turns: int) -> None:
         name = as_text(self.environment.value(item.text, item.place)).replace("\\", "/")
-        folders = [*(path.parent for path in self.files[-1:]), *self.folders]
+        folders = [*self.folders, self.files[-1].parent]
         try:
             path = next((folder / name for folder in folders if (folder / name).is_file()), self.folders[0] / name)
             text = read_text(path)
@@ -166,7 +166,7 @@ def expand(text: str, path: Path, defines: Mapping[str, Any]) -> Expansion:
     """`path` names the text, and included files are looked for beside it."""
     environment = Environment()
     if options := re.match(r"\s*//\s*--\+\s*options:(.*?)\+--", text):
-        defines = {**dict(re.findall(r"-D(\w+)=([^\s,]+)", options[1])), **defines}
+        defines = {**dict(re.findall(r"-D(\w+)=(\[[^\]]*\]|[^\s,]+)", options[1])), **defines}
     for name, value in defines.items():
         environment.define(name, value)
     expander = _Expander(path.parent, environment)

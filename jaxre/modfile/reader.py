@@ -18,7 +18,7 @@ from jaxre.modfile.commands import COMMANDS, REFUSED, SKIPPED, SKIPPED_BLOCKS, C
 from jaxre.modfile.macros import expand
 from jaxre.modfile.scanner import Scanner, Statement
 from jaxre.modfile.source import Refusal, shortened
-from jaxre.modfile.state import PARAMETER, VARIABLE, State
+from jaxre.modfile.state import DISCOUNT, PARAMETER, VARIABLE, State
 from jaxre.modfile.workspace import NO, Workspace
 
 # Dynare's preprocessor reads these whatever the MATLAB around them does.
@@ -29,7 +29,7 @@ _STRUCTURE = frozenset(
 )  # fmt: skip
 _PLANNERS = ("ramsey_model", "ramsey_policy", "discretionary_policy")
 _BLOCKS = {*_STRUCTURE_BLOCKS, *settings.BLOCKS, *SKIPPED_BLOCKS}
-_OTHERS = {"verbatim", "ramsey_model", "load_params_and_steady_state", "periods"}
+_OTHERS = {"verbatim", "ramsey_model", "load_params_and_steady_state", "periods", "unit_root_vars"}
 KEYWORDS = frozenset().union(_STRUCTURE, _BLOCKS, _OTHERS, COMMANDS, SKIPPED, REFUSED)
 # After these, the steady state and the parameters set with it are there for later statements to read.
 _SETTLING = ("steady", "check", "stoch_simul", "ramsey_policy", "discretionary_policy", "osr")
@@ -86,7 +86,7 @@ class Reader:
             keyword = word.lower()
             if word in self.state.kinds:
                 self._assign(scanner.statement())
-            elif keyword not in KEYWORDS or assigned or word in workspace.helpers:
+            elif keyword not in KEYWORDS or assigned or (word == "data" and word in workspace.helpers):
                 for text in scanner.matlab():
                     workspace.execute(text, place)
             elif keyword in REFUSED:
@@ -137,6 +137,8 @@ class Reader:
             workspace.require_certain(place, f"has {keyword}")
             if keyword == "periods":
                 state.options["periods"] = statement.text.strip(" =")
+            elif keyword == "unit_root_vars":
+                state.options["diffuse_filter"], state.nocheck = "1", True
             elif keyword == "load_params_and_steady_state":
                 settings.load_params_and_steady_state(workspace, statement)
             else:
@@ -172,6 +174,8 @@ class Reader:
         state = self.state
         if command.name in _PLANNERS:
             state.planner = command
+            if DISCOUNT in state.kinds and "planner_discount" in command.options:
+                raise command.place.error(f"The discount factor is given twice. Keep planner_discount or {DISCOUNT}.")
             if "planner_discount" in command.options:
                 discount = Statement(command.options["planner_discount"], statement.places)
                 state.discount = settings.frozen(

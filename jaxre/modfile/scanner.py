@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput
 
-from jaxre.data.matlab_text import EXPRESSION_GRAMMAR, read_line
+from jaxre.data.matlab_text import BLOCK_COMMENT, EXPRESSION_GRAMMAR, read_line
 from jaxre.errors import JaxreError
 from jaxre.modfile.macros import Expansion
 from jaxre.modfile.source import MAX_NESTING, Place, shortened
@@ -150,6 +150,11 @@ class Scanner:
 
     def verbatim(self, opened: Place) -> Iterator[tuple[Place, list[str]]]:
         """The lines of MATLAB up to `end;`."""
+        # Dynare knows no block comments, but here MATLAB reads the text. Blanks keep the positions as they are.
+        end = re.compile(r"^\s*end\s*;", re.MULTILINE).search(self.text, self.position)
+        inside = self.text[self.position : end.start() if end else None]
+        blanked = BLOCK_COMMENT.sub(lambda found: re.sub(r".", " ", found[0]), inside)
+        self.text = self.text[: self.position] + blanked + self.text[self.position + len(inside) :]
         while self._inside("verbatim", opened):
             yield self.place, self.matlab()
         self.statement()

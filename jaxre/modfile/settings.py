@@ -31,6 +31,8 @@ def _path(workspace: Workspace, spans: list[Tree], values: list[Tree], place: Pl
         ends = [str(end) for end in span.children if end is not None]
         if not all(end.isdigit() and 1 <= int(end[:9]) <= MAX_PERIODS for end in ends):
             raise place.error(f"A period must be a whole number from 1 to {MAX_PERIODS:,}.")
+        if int(ends[0]) > int(ends[-1]):
+            raise place.error(f"The periods {ends[0]}:{ends[-1]} run backwards.")
         periods = range(int(ends[0]), int(ends[-1]) + 1)
         value, _ = workspace.evaluate(tree, place, True, matrix)
         if isinstance(value, Unknown):
@@ -44,7 +46,7 @@ def _path(workspace: Workspace, spans: list[Tree], values: list[Tree], place: Pl
 def _shock_lines(workspace: Workspace, body: Body, paths: dict[str, dict[int, float]]) -> None:
     state = workspace.state
     chosen, spans, pairs = None, None, []
-    for statement in body:
+    for i, statement in enumerate(body):
         tree, place = statement.parse("shock"), statement.place
         kind, parts = tree.data, tree.children
         if kind in ("choice", "variance"):
@@ -59,6 +61,8 @@ def _shock_lines(workspace: Workspace, body: Body, paths: dict[str, dict[int, fl
             raise place.error("Write 'var name;' first, and then 'stderr ...;' or 'periods ...; values ...;'.")
         elif kind == "periods":
             spans = parts
+            if not any(re.match(r"(?i)values\b", later.text) for later in body[i + 1 : i + 2]):
+                raise place.error("These periods need 'values ...;' right after them.")
         elif kind == "values":
             paths[chosen] = paths.get(chosen, {}) | _path(workspace, spans or [], parts, place)
         if kind in ("variance", "deviation"):
@@ -123,6 +127,8 @@ def _fields(workspace: Workspace, statement: Statement, *kinds: str) -> tuple[st
     """The name on a line like 'stderr e, 0.1, , beta_pdf', and its fields: numbers, None, or a prior's shape."""
     state, place = workspace.state, statement.place
     target, *fields = statement.parse("estimated").children
+    if target.children[0] == "dsge_prior_weight":
+        raise Refusal(place, "a DSGE-VAR", "Remove dsge_prior_weight to estimate the model itself.")
     kinds = kinds or ((PARAMETER,) if target.data == "target" else (SHOCK, VARIABLE))
     names = [state.declared(token, place, *kinds) for token in target.children]
     name = {"target": "{}", "deviation": "stderr {}", "correlation": "corr {}, {}"}[target.data].format(*names)
@@ -179,12 +185,7 @@ def _amend(workspace: Workspace, body: Body, setting: str, count: int) -> None:
 
 
 def estimated_params_init(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
-    state = workspace.state
-    for name, line in state.estimated.items() if "use_calibration" in options else ():
-        pair = state.pairs.get(tuple(sorted(name[5:].split(", "))))  # type: ignore[arg-type]
-        value = pair[1] if pair and pair[1] is not None else state.number(name)
-        if not math.isnan(value):
-            state.estimated[name] = Estimated(line.place, line.prior | {"start": value})
+    workspace.state.use_calibration |= "use_calibration" in options
     _amend(workspace, body, "start", 1)
 
 
@@ -220,6 +221,7 @@ def frozen(workspace: Workspace, statement: Statement, tree: Tree, what: str) ->
 
 
 def optim_weights(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
+    workspace.state.weights = {}
     for statement in body:
         first, second, tree = statement.parse("weight").children
         a, b = (workspace.state.declared(name, statement.place, VARIABLE) for name in (first, second or first))

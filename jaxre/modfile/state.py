@@ -18,6 +18,7 @@ from jaxre.modfile.commands import Command
 from jaxre.modfile.source import Place, Refusal
 
 VARIABLE, SHOCK, KNOWN_SHOCK, PARAMETER, TREND = "variable", "shock", "deterministic shock", "parameter", "trend"
+DISCOUNT = "optimal_policy_discount_factor"  # the parameter that Dynare takes in place of planner_discount
 
 
 class Unknown(NamedTuple):
@@ -88,6 +89,7 @@ class State:
 
     observables: list[str] = field(default_factory=list)
     estimated: dict[str, Estimated] = field(default_factory=dict)
+    use_calibration: bool = False
     trends: dict[str, Node] = field(default_factory=dict)
 
     objective: Node | None = None

@@ -12,8 +12,9 @@ import numpy as np
 
 from jaxre.data.files import read_mat
 from jaxre.data.matlab import Evaluator, Unclear, matrix, scalar
-from jaxre.data.matlab_text import names_in, read_line, split_assignment
+from jaxre.data.matlab_text import names_in, read_line, split_assignment, without_block_comments
 from jaxre.errors import JaxreError, did_you_mean, warn
+from jaxre.model.library import FUNCTIONS
 from jaxre.modfile.source import Place, Refusal, read_text, shortened
 from jaxre.modfile.state import PARAMETER, VARIABLE, State, Unknown
 
@@ -96,6 +97,8 @@ class Workspace:
             value, origins = self._declared(name), self.state.sources.get(name, frozenset()) | {name}
         elif name in _GLOBALS:
             return self._global(name, sources)
+        elif name not in self.helpers and name not in FUNCTIONS and self._beside(name):
+            raise Unclear(f"it calls {name}.m")
         else:
             value, origins = self.helpers.get(name, (None, frozenset()))
         if isinstance(value, Unknown):
@@ -128,6 +131,8 @@ class Workspace:
         value, _ = self.evaluate(expression, place, True, scalar)
         if isinstance(value, Unknown):
             raise value.refusal(what)
+        if np.isnan(value):
+            raise place.error(f"The value of {what} is NaN. Assign the parameters in it before this line.")
         return value
 
     def set_parameter(self, name: str, value: Any, sources: frozenset[str]) -> None:
@@ -138,6 +143,9 @@ class Workspace:
     # Statements
 
     def execute(self, statement: str, place: Place) -> None:
+        # Octave's x++ and x += 1.
+        statement = re.sub(r"^(\w+) ?([-+])\2$", r"\1 \2= 1", statement)
+        statement = re.sub(r"^(\w+) ?([-+*/])=(.*)", r"\1 = \1 \2 (\3)", statement)
         word = re.match(r"\w*", statement)[0]  # type: ignore[index]
         rest, sides = statement[len(word) :].strip(), split_assignment(statement)
         if self.finished or self._control(word, rest, place) or self.runs == NO:
@@ -196,10 +204,15 @@ class Workspace:
             is_function = re.search(r"^\s*function\b", text, re.MULTILINE)
             if name in _REACHES_THE_MODEL or (is_function and _TOUCHES.search(text)):
                 raise Refusal(place, f"'{name}', which may change the model")
+            for shared in (
+                re.findall(r"\w+", " ".join(re.findall(r"\bglobal\b([^;%\n]*)", text))) if is_function else ()
+            ):
+                if shared in self.helpers and re.search(rf"\b{shared}\s*(\([^=\n]*\))?\s*=(?!=)", text):
+                    self.helpers[shared] = Unknown(place, f"{name}.m changes it"), frozenset()
 
     def _run_script(self, path: Path, place: Place) -> None:
-        text, position = read_text(path), 0
-        if path in self._scripts or re.search(r"^\s*(function\b|%\{\s*$)", text, re.MULTILINE):
+        text, position = without_block_comments(read_text(path)), 0
+        if path in self._scripts or re.search(r"^\s*function\b", text, re.MULTILINE):
             raise Refusal(place, f"{path.name}, which may change the model")
         self._scripts.append(path)
         while position < len(text):
@@ -253,7 +266,10 @@ class Workspace:
             value, _ = self.evaluate(expression, place, False, matrix)
             if isinstance(value, Unknown):
                 raise value.refusal(target)
-            self.state.options[option[1]] = " ".join(map(repr, value.ravel().tolist())).removesuffix(".0")
+            name = option[1].replace("mh_nblck", "mh_nblocks")
+            self.state.options[name] = " ".join(map(repr, value.ravel().tolist())).removesuffix(".0")
+        elif WEIGHTY_OPTIONS.match(target):
+            warn(f"{place}: {target} is not carried out, and may change the results. Give it as a command's option.")
         elif re.match(r"options_\.|oo_\.(irfs|var|mean)\b", target):
             self.state.skip(place, shortened(f"{target} = {expression}"))
         elif re.match(r"oo_\.(endo|exo|exo_det)_simul\b", target):
@@ -314,7 +330,9 @@ class Workspace:
             elif word == "catch":
                 self.blocks[-1].runs = NO if self.blocks[-1].taken == YES else MAYBE
             else:
-                self._branch({"elseif": rest, "case": f"({self.blocks[-1].subject})==({rest})"}.get(word, "1"), place)
+                self._branch(
+                    {"elseif": rest, "case": f"ismember({self.blocks[-1].subject},{rest})"}.get(word, "1"), place
+                )
                 if word == "else" and rest:
                     self.execute(rest, place)
         else:
@@ -337,5 +355,10 @@ class Workspace:
 FOLLOWED_OPTIONS = frozenset(
     """qz_criterium loglinear order irf ar periods drop hp_filter nograph noprint nomoments nocorr nofunctions
     relative_irf conditional_variance_decomposition first_obs nobs presample prefilter lik_init diffuse_filter
-    mh_replic mh_nblocks mode_compute forecast""".split()
+    mh_replic mh_nblck mode_compute forecast logdata""".split()
+)
+# Fields that would change a result, and that jaxre does not honour.
+WEIGHTY_OPTIONS = re.compile(
+    r"options_\.(bandpass|one_sided_hp_filter|irf_shocks|datafile|mode_file|steadystate\.nocheck|partial_information"
+    r"|dsge_var|noconstant|varobs|trend_coeff|Harvey_scale_factor|kalman_algo|ramsey_policy|discretionary_policy)"
 )

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 from numpyro.distributions import Distribution, constraints
@@ -61,7 +62,7 @@ class SeriesDistribution(Distribution):
         super().__init__(batch_shape=(), event_shape=shape, validate_args=False)
 
     def log_prob(self, value: Any) -> Array:
-        if jnp.ndim(value) > 2:
+        if np.ndim(value) > 2:
             return jax.vmap(self.log_prob)(jnp.asarray(value))
         if len(value) != self.event_shape[0]:
             raise JaxreError(

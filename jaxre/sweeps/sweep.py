@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -21,14 +20,14 @@ MAX_CELLS = 1_000_000_000
 CHUNK_BYTES = 1 << 27
 
 
-def in_chunks(run: Spread, items: Any, size: int, title: str, progress: bool | None, *shared: Any) -> Iterator[Any]:
+def _in_chunks(run: Spread, items: Any, size: int, progress: bool | None) -> Iterator[Any]:
     """The results, chunk by chunk. The last chunk is padded, so that it is not compiled anew."""
     count = len(jax.tree.leaves(items)[0])
     size = min(size, count)
-    with progress_bar(count, title, progress) as bar:
+    with progress_bar(count, "Solving", progress) as bar:
         for start in range(0, count, size):
             rows = np.minimum(np.arange(start, start + size), count - 1)
-            result, real = run(jax.tree.map(lambda x: x[rows], items), *shared), min(size, count - start)  # noqa: B023
+            result, real = run(jax.tree.map(lambda x: x[rows], items)), min(size, count - start)  # noqa: B023
             yield jax.tree.map(lambda x: x[:real], result)  # noqa: B023
             bar.update(real)
 
@@ -57,19 +56,13 @@ def _points(grid: Any, draws: Any) -> dict[str, np.ndarray]:
     return axes if grid is None else dict(zip(axes, (x.ravel() for x in np.meshgrid(*axes.values(), indexing="ij"))))
 
 
-def _columns(result: Any, model: Model) -> dict[str, np.ndarray]:
-    """A column for each number in the result. An axis as long as the variables is labelled by them."""
-    names, columns = model._definition.form.names, {}
+def _columns(result: Any) -> dict[str, np.ndarray]:
+    """A column for each number in the result."""
+    columns = {}
     for path, values in jax.tree_util.tree_leaves_with_path(result):
         title = jax.tree_util.keystr(path, simple=True, separator=" ") or "value"
-        is_variables = [length == len(names.variables) != len(names.shocks) for length in values.shape[1:]]
-        axes = [
-            names.variables[: names.visible] if named else range(length)
-            for named, length in zip(is_variables, values.shape[1:])
-        ]
-        for cell in itertools.product(*map(enumerate, axes)):
-            label = f"{title}[{', '.join(str(name) for _, name in cell)}]" if cell else title
-            columns[label] = values[(slice(None), *(i for i, _ in cell))]
+        for cell in np.ndindex(values.shape[1:]):
+            columns[f"{title}{list(cell)}" if cell else title] = values[(slice(None), *cell)]
     return columns
 
 
@@ -120,10 +113,10 @@ def sweep(
     run = Spread(evaluate, usable_devices(count, devices))
     if chunk is None:
         chunk = run.mesh.size * int(np.clip(CHUNK_BYTES // (8 * outputs + 400 * len(model.variables) ** 2), 1, 4096))
-    parts = list(in_chunks(run, points, whole_number("chunk", chunk, 1), "Solving", progress))
+    parts = list(_in_chunks(run, points, whole_number("chunk", chunk, 1), progress))
     status, results = jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
     verdicts = pd.Categorical.from_codes(status, [member.name for member in Status]).remove_unused_categories()
-    columns = {f"value of {k}" if k in points or k == "status" else k: v for k, v in _columns(results, model).items()}
+    columns = {f"value of {k}" if k in points or k == "status" else k: v for k, v in _columns(results).items()}
     table = pd.DataFrame({**points, "status": verdicts, **columns})
     table.attrs |= {"kind": "sweep", "parameters": list(points)}
     return table

@@ -69,7 +69,14 @@ def test_optimal_policy(run):
     record = run(jaxre.example("nk_policy.mod").read_text().replace("irf=20", "irf=0"))
     close(table(record, "Value of the planner").iloc[:2, 0], [1923.295144, 99 * 18.49218197])
     text = "var y i; varexo e; parameters a; a = 0.1; model(linear); y = i + e; i = -a*y; end; shocks; var e = 1; end;"
-    close(table(run(text + "optim_weights; y 1; i 0.5; end; osr_params a; osr(irf=0);"), "Optimal value"), [[2]], 1e-5)
+    close(
+        table(
+            run(text + "optim_weights; y, i 9; end; optim_weights; y 1; i 0.5; end; osr_params a; osr(irf=0);"),
+            "Optimal value",
+        ),
+        [[2]],
+        1e-5,
+    )
 
 
 def test_a_saved_mode_with_the_options_of_the_file(run, tmp_path):

@@ -1,9 +1,11 @@
 """The posterior of a mean with a normal prior, and of a variance with an inverse gamma one, is known exactly."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -108,6 +110,18 @@ def test_a_killed_run_resumes_to_the_same_draws(result, tmp_path):
             jaxre.estimate(**{"model": MODEL, "data": DATA} | changed, checkpoint=path)
     resumed = jaxre.estimate(MODEL, DATA, draws=2000, checkpoint=path)
     assert all(np.array_equal(resumed.draws[name], result.draws[name]) for name in result.draws)
+
+
+@pytest.mark.filterwarnings("ignore::jaxre.JaxreWarning")
+def test_files_of_format_version_one_keep_opening(tmp_path):
+    saved = Path(__file__).parent / "saved"
+    old = jaxre.load_result(saved / "result_v1.npz", MODEL)
+    close(old.data, DATA)
+    close(old.mode.params["mu"], MEAN.mean(), 1e-6)
+    checkpoint = shutil.copy(saved / "checkpoint_v1.npz", tmp_path)
+    assert np.array_equal(
+        jaxre.estimate(MODEL, DATA, draws=20, warmup=40, checkpoint=checkpoint).draws["mu"], old.draws["mu"]
+    )
 
 
 def test_short_chains_are_not_trusted():

@@ -43,6 +43,13 @@ def test_bounds_truncate_without_rescaling():
     assert value == -np.inf and slope == 0
 
 
+def test_a_given_start_goes_before_the_calibration():
+    assert (
+        with_prior("rho, 0.8, beta_pdf, 0.7, 0.1; end; estimated_params_init(use_calibration)").priors["rho"].start
+        == 0.8
+    )
+
+
 def test_later_blocks_amend_starts_and_bounds():
     model = with_prior(
         "rho, beta_pdf, 0.7, 0.1; stderr e, 2; end; estimated_params_init(use_calibration); stderr e, 3; end; estimated_params_bounds; rho, 0.1, 0.8"

@@ -34,6 +34,10 @@ def load(tmp_path):
     ("k = 2;\nif k == 1\nrho = 0.1;\nelseif k > 1 && true\nrho = 0.2;\nelse\nrho = 0.3;\nend", 0.2),
     ("k = 2;\nswitch k\ncase 1\nrho = 0.1;\notherwise\nrho = 0.3;\nend", 0.3),
     ("verbatim;\nw = pi;\nend;\nrho = 1/w;", 1 / np.pi),
+    ("verbatim;\nh = 0.1;\n%{\nh = 0.9;\n%}\nend;\nrho = h;", 0.1),
+    ("p.a = 0.9; h = 2 || 0; h++; h *= 2;\nrho = p.a/h;", 0.225),
+    ("k = 'b';\nswitch k\ncase {'a', 'b'}\nrho = 0.1;\notherwise\nrho = 0.3;\nend", 0.1),
+    ("[x, stoch_simul] = size(1);\nstoch_simul;\nrho = 0.1;", 0.5),
     ("return\nrho = 0.1;", 0.5),
     ("settings\nrho = given;", 0.125),
     ("rho = mystery(1);\nrho = 0.4;", 0.4),
@@ -58,6 +62,10 @@ def test_skipped_statements_are_listed(load):
     ("M_.params(1) = 0.1;", "assignment to M_.params"),
     ("calibrate_it;", "may change the model"),
     ("x = sneaky(1);", "'sneaky', which may change the model"),
+    ("shocks; var e; periods 3; end;", "need 'values"),
+    ("parameters r;\nestimated_params; rho, r; end;", "is NaN"),
+    ("global h\nh = 1; x = sets_h(1);\nrho = h;", "sets_h.m changes it"),
+    ("x = mean([1 2]);\nrho = x;", "calls mean.m"),
     ("load absent", "no such file"),
     ("save values\nload values", "earlier cd or save"),
     ("x = ones(1e9);\nrho = x(1);", "at most"),
@@ -65,7 +73,17 @@ def test_skipped_statements_are_listed(load):
 ])  # fmt: skip
 def test_refused(load, matlab, message):
     with pytest.raises(JaxreError, match=message):
-        load(matlab, sneaky="function y = sneaky(x)\nglobal M_\nM_.params(1) = x;")
+        load(
+            matlab,
+            mean="function y = mean(x)",
+            sets_h="function y = sets_h(x)\nglobal h\nh = 2;",
+            sneaky="function y = sneaky(x)\nglobal M_\nM_.params(1) = x;",
+        )
+
+
+def test_an_option_that_would_change_results_is_not_skipped_quietly(load):
+    with pytest.warns(JaxreWarning, match="one_sided_hp_filter is not carried out"):
+        load("options_.one_sided_hp_filter = 1600;")
 
 
 def test_a_steady_state_file_is_refused(load):

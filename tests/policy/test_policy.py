@@ -56,6 +56,11 @@ def test_a_planner_s_model_has_a_likelihood(planners):
     close(planners[1].replace(observables="u").log_likelihood({"rho": 0.5}, [1, 0, -1]), -3.9006566358)
 
 
+def test_the_discount_factor_as_dynare_s_own_parameter():
+    text = TEXT.replace(", planner_discount=beta", "").replace("beta", "optimal_policy_discount_factor")
+    close(jaxre.parse(text).solve().Q[1, 0], -0.9443724242)
+
+
 def test_two_leads_and_two_lags():
     def equations(x, p):
         expected = 0.5 * x[1].pi + 0.2 * x[2].pi + 0.2 * x[-1].pi + 0.05 * x[-2].pi
