@@ -118,7 +118,8 @@ def one_at_a_time(function: Callable[..., T]) -> Callable[..., T]:
         )
         return result, jax.tree.map(lambda _: True, result)
 
-    return lambda *arguments: call(*lax.stop_gradient(arguments))
+    traced_once = jax.jit(call)  # for each shape, and not at each call
+    return lambda *arguments: traced_once(*lax.stop_gradient(arguments))
 
 
 def flat_where_infinite(function: Callable[[T], tuple[Array, Any]]) -> Callable[[T], tuple[Array, Any]]:

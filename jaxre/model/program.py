@@ -110,7 +110,7 @@ def _tape(outputs: list[Node], inputs: Mapping[Any, int], count: int) -> Callabl
         )
         return memory, change
 
-    return lambda x: (run(x) if steps else jnp.concatenate([x, constants]))[wanted]
+    return jax.jit(lambda x: (run(x) if steps else jnp.concatenate([x, constants]))[wanted])
 
 
 class Program:

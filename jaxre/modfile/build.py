@@ -139,9 +139,9 @@ def _with_priors(state: State, definition: Definition) -> Definition:
                 raise JaxreError(f"'{unobserved[0]}' is not in varobs, so it can have no measurement error.")
             calibrated = definition.calibration.values.get(definition.calibration.key(name), math.nan)
             usable = not math.isnan(calibrated) and not (calibrated == 0 and key.startswith("stderr "))
-            start = (
-                calibrated if state.use_calibration and usable and line.prior["start"] is None else line.prior["start"]
-            )
+            start = line.prior["start"]
+            if start is None and state.use_calibration and usable:
+                start = calibrated
             priors[name] = Prior(**line.prior | {"start": start})
             variants.with_priors(definition, {name: priors[name]})
         except JaxreError as error:

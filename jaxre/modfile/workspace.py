@@ -204,9 +204,7 @@ class Workspace:
             is_function = re.search(r"^\s*function\b", text, re.MULTILINE)
             if name in _REACHES_THE_MODEL or (is_function and _TOUCHES.search(text)):
                 raise Refusal(place, f"'{name}', which may change the model")
-            for shared in (
-                re.findall(r"\w+", " ".join(re.findall(r"\bglobal\b([^;%\n]*)", text))) if is_function else ()
-            ):
+            for shared in " ".join(re.findall(r"\bglobal\b([\w ]*)", text)).split() if is_function else ():
                 if shared in self.helpers and re.search(rf"\b{shared}\s*(\([^=\n]*\))?\s*=(?!=)", text):
                     self.helpers[shared] = Unknown(place, f"{name}.m changes it"), frozenset()
 
