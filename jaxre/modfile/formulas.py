@@ -26,11 +26,14 @@ _BINARY: dict[str, Callable[[Node, Node], Node]] = {
 }
 
 
-def _difference(a: Node, b: Node) -> Node:
+def _difference(added: list[Node], subtracted: list[Node]) -> Node:
     """log(x) - log(x_bar) is real in MATLAB even where both are negative, since the imaginary parts cancel."""
-    if a.operation == b.operation == "log" and all(isinstance(key, str) or key.shift is None for key in symbols([b])):
-        return apply("log", a.arguments[0] / b.arguments[0])
-    return a - b
+    above, below = ([node for node in side if node.operation == "log"] for side in (added, subtracted))
+    if len(above) == len(below) == 1 and all(isinstance(key, str) or key.shift is None for key in symbols(below)):
+        ratio = apply("log", above[0].arguments[0] / below[0].arguments[0])
+        added = [ratio if node is above[0] else node for node in added]
+        subtracted = [node for node in subtracted if node is not below[0]]
+    return total(added) - total(subtracted)
 
 
 class _Expectation(NamedTuple):
@@ -67,7 +70,7 @@ class Translator:
         if kind == "sum":
             nodes = [self._node(part) for part in parts[::2]]
             added = [node for node, sign in zip(nodes, ["+", *parts[1::2]]) if sign == "+"]
-            return _difference(total(added), total([node for node, sign in zip(nodes[1:], parts[1::2]) if sign == "-"]))
+            return _difference(added, [node for node, sign in zip(nodes[1:], parts[1::2]) if sign == "-"])
         if kind in ("product", "power", "comparison") and all(operator in _BINARY for operator in parts[1::2]):
             result = self._node(parts[0])
             for operator, operand in zip(parts[1::2], parts[2::2]):

@@ -40,7 +40,7 @@ def _find(system: System, options: Options) -> Outcome:
     if options.select == "minimal_state":
         found = minimal_state(system, found, options.cutoff)
     elif options.select == "any":
-        found = found._replace(usable=all_finite(found.factors))
+        found = found._replace(usable=all_finite(found.factors.F))
     else:
         found = found._replace(usable=found.status == Status.UNIQUE)
 

@@ -149,7 +149,7 @@ def solve_timing(
     decided: Sequence[int],
     **options: Any,
 ) -> KingWatsonSolution:
-    """Solve Σ_j E_j [A[j] y(t+1) - B[j] y(t) - Σ_i C[j][i] x(t+i)] = 0, where E_j knows subperiods 0 to j.
+    """Solve Σ_j E_j (A[j] y(t+1) - B[j] y(t) - Σ_i C[j, i] x(t+i)) = 0, where E_j knows subperiods 0 to j.
 
     A, B and C are as in `solve_king_watson`, with the subperiod as a leading axis. King and Watson (2002),
     section 5.

@@ -84,9 +84,10 @@ def search(iteration: Iteration, system: System, start: Array, options: Options)
             (count.verdict == Status.UNIQUE, Status.NOT_CONVERGED),
             otherwise=count.verdict,
         )
-        outcome = Outcome(factors, status, exact, steps)
         start = jnp.where(again, count.X, take(factors.F, system.led))
-        return _Round(start, count, outcome, last.number + 1, ~(polish | again))
+        if options.select == "any":  # at a wrong solvent M may be singular, so the last step is no guide
+            factors = factors._replace(F=factors.F.at[np.array(system.led, int)].set(X))
+        return _Round(start, count, Outcome(factors, status, exact, steps), last.number + 1, ~(polish | again))
 
     finite, no = all_finite(system), jnp.array(False)
     undecided = jnp.array(Status.UNDECIDED, jnp.int32)
