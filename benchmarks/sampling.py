@@ -17,7 +17,7 @@ import jaxre
 from benchmarks.peers import dynare_likelihood, smets_wouters, statsmodels_likelihood
 from benchmarks.timing import header, row, seconds
 
-STEPS = 60_000
+STEPS = 40_000
 
 model, point, data = smets_wouters()
 began = time.perf_counter()

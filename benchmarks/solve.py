@@ -12,7 +12,7 @@ from benchmarks.timing import floor, header, row, seconds, solve_operations
 METHODS = ("doubling", "time_iteration", "qz")
 
 header("n", "SciPy QZ, ms", *(f"{method}, times faster" for method in METHODS), "doubling, ms", "its floor, ms")
-for n in (10, 40, 100, 500):
+for n in (10, 40, 100, 300):
     T = 3 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
     system = 5 * T, 10 * T - 10 * np.diag(np.isin(np.arange(n), [0, n - 1])), np.eye(n)
     peer, ours = (
