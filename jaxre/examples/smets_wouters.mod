@@ -123,7 +123,7 @@ estimated_params;
     iota_p, beta_pdf, 0.5, 0.15;
     psi, beta_pdf, 0.5, 0.15;
     Phi, normal_pdf, 1.25, 0.12;
-    r_pi, 1.5, 1, 4, normal_pdf, 1.5, 0.25;
+    r_pi, 2.03, 1, 4, normal_pdf, 1.5, 0.25;
     rho, beta_pdf, 0.75, 0.1;
     r_y, normal_pdf, 0.12, 0.05;
     r_dy, normal_pdf, 0.12, 0.05;
