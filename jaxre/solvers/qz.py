@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.experimental.buffer_callback import buffer_callback
 
 from jaxre.errors import Status
 from jaxre.linalg.tracing import all_finite
@@ -80,7 +83,17 @@ def qz(system: System, cutoff: Array) -> Outcome:
         F, status = _on_host(G, H, cutoff, s)
         return F[list(system.led)], np.asarray(status)
 
+    def fill(context: Any, results: Any, *arrays: Any) -> None:
+        for result, values in zip(results, call(*arrays)):
+            np.asarray(result)[...] = values
+
+    # On a CPU, `pure_callback` copies large arguments on the thread pool that it blocks, and hangs on one core.
     shapes = jax.ShapeDtypeStruct((len(system.led), s), jnp.float64), jax.ShapeDtypeStruct((), jnp.int32)
-    X, status = jax.pure_callback(call, shapes, *system.pencil(), cutoff, vmap_method="sequential")
+    X, status = lax.platform_dependent(
+        *system.pencil(),
+        cutoff,
+        cpu=buffer_callback(fill, shapes, vmap_method="sequential"),
+        default=lambda *arrays: jax.pure_callback(call, shapes, *arrays, vmap_method="sequential"),
+    )
     factors = system.step(X)
     return Outcome(factors, status, all_finite(factors), jnp.array(0))

@@ -1,5 +1,9 @@
 """jvp, grad, vmap and their mixes, and the program for a GPU."""
 
+import os
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -41,6 +45,17 @@ def test_tangents_of_all_outputs_against_differences():
 
     both = jax.jit(lambda t: jax.jvp(outputs, (t,), (1.0,)))
     close(both(0.0)[1], differences(lambda t: both(t)[0], 0.0), 1e-6)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs a way to choose the cores")
+def test_qz_on_a_large_system_does_not_hang_on_one_core():
+    program = """import os; os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+import jaxre, numpy as np
+I = np.eye(300)
+print(round(float(jaxre.solve(0.75 * I, -2 * I, I, method="qz").F.trace())))"""
+    assert (
+        subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=300).stdout == "150\n"
+    )
 
 
 def test_statuses_in_a_batch():
