@@ -80,8 +80,9 @@ def dynare_likelihood(model: jaxre.Model, data: np.ndarray) -> tuple[float, floa
         return None
     text = jaxre.example("smets_wouters.mod").read_text().replace("stoch_simul(order=1, irf=20);", "")
     text += """
-estimation(datafile=series, mode_compute=0, mh_replic=0, plot_priors=0, cova_compute=0, nograph, fast_kalman_filter);
+estimation(datafile=simulated, mode_compute=0, mh_replic=0, plot_priors=0, cova_compute=0, nograph, fast_kalman_filter);
 verbatim;
+options_.qz_criterium = 1 - 1e-6;
 x = get_all_parameters(estim_params_, M_); limits = prior_bounds(bayestopt_, options_.prior_trunc); tic;
 for j = 1:100
 value = dsge_likelihood(x, dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, limits, oo_);
@@ -91,11 +92,13 @@ end;
 """
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "peer.mod").write_text(text)
-        Path(folder, "series.m").write_text(
+        Path(folder, "simulated.m").write_text(
             "\n".join(f"{name} = {x.tolist()}';" for name, x in zip(model.observables, data.T))
         )
         output = subprocess.run(
             ["octave", "--no-gui", "--eval", "dynare peer"], cwd=folder, capture_output=True, text=True
         ).stdout
     found = re.search(r"timed (\S+) (\S+)", output)
+    if not found:
+        print("Octave is installed, but Dynare did not run under it, so it is left out.")
     return (float(found[1]), float(found[2])) if found else None
