@@ -18,7 +18,7 @@ from typing import Any
 import jax
 
 from jaxre import __version__
-from jaxre.cli.folders import RECORD, keep_compiled_programs, output_folder
+from jaxre.cli.folders import CHECKPOINTS, RECORD, keep_compiled_programs, output_folder
 from jaxre.errors import JaxreError, JaxreWarning, SolutionError
 from jaxre.examples import example
 
@@ -185,6 +185,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             report.folder.mkdir(parents=True, exist_ok=True)
             (report.folder / "report.html").write_text(report.page(error), encoding="utf-8")
             (report.folder / RECORD).write_text(text, encoding="utf-8")
+            for checkpoint in report.folder.glob(CHECKPOINTS) if error is None else ():
+                checkpoint.unlink()
         except OSError as fault:
             code, error, has_results = code or Exit.BAD_INPUT, error or f"{report.folder}: {fault.strerror}.", False
     with contextlib.suppress(BrokenPipeError):

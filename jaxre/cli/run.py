@@ -66,19 +66,13 @@ def run(arguments: argparse.Namespace, report: Report) -> bool:
     """Returns whether the chains, if there were any, can be trusted."""
     reader = Reader(read_text(arguments.file), arguments.file, dict(arguments.define))
     session, commands = Session(reader, report, arguments), iter(reader)
-    interrupted = False
     try:
         while command := _next(commands, reader, report):
             _carry_out(session, command)
         if not report.sections:
             report.begin("model")
             report.note(f"{session.model()}\nThe file has no commands. Add stoch_simul; or estimation(datafile=...);")
-    except KeyboardInterrupt:
-        interrupted = True
-        raise
     finally:
-        for checkpoint in () if interrupted else session.finished_checkpoints:
-            checkpoint.unlink(missing_ok=True)
         if reader.state.skipped and report.sections:
             report.begin("skipped")
             report.note(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -34,7 +33,6 @@ class Session:
     arguments: argparse.Namespace
     dataset: Dataset | None = None
     parameter_sets: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)
-    finished_checkpoints: list[Path] = dataclasses.field(default_factory=list)
     trusted: bool = True
 
     def model(self) -> Model:
