@@ -18,20 +18,23 @@ from jaxre.linalg.dense import cholesky
 from jaxre.statespace.kalman import Measurement, joint
 from jaxre.statespace.responses import draw_shocks
 from jaxre.statespace.space import StateSpace
-from jaxre.statespace.start import Initial, start
+from jaxre.statespace.start import Initial, start_and_unit_roots
 
 
 def draw_series(space: StateSpace, measurement: Measurement, initial: Initial, periods: int, key: Array) -> Array:
     """One sample [period, series] in deviations. A diffuse start puts the unit roots at the steady state."""
     first, later, noise = jax.random.split(key, 3)
     forcing = draw_shocks(space, later, periods) @ space.J.T
-    state = start(space, measurement, joint(space, measurement), initial).state
+    system = joint(space, measurement)
+    (state, _, _), roots = start_and_unit_roots(space, measurement, system, initial)
     if state is None:
         x = initial.mean + cholesky(initial.covariance) @ jax.random.normal(first, initial.mean.shape)
-        a, forcing = jnp.zeros(len(space.lagged)), forcing.at[0].set(x)
+        a = jnp.zeros(len(space.lagged))
+        forcing = forcing.at[0].set(x)
     else:
         a = cholesky(state.covariance) @ jax.random.normal(first, state.mean.shape)
-        a -= state.diffuse @ (state.diffuse.T @ a)
+        if roots is not None:
+            a -= state.diffuse @ (a / roots.scales)
     y = take(space.propagate(a, forcing), measurement.observed, axis=1)
     return y + jax.random.normal(noise, y.shape) @ cholesky(measurement.errors).T
 

@@ -13,9 +13,10 @@ from jax import Array, lax
 from jaxre.errors import JaxreError, SolutionError, Status, listed, whole_number
 from jaxre.linalg.tracing import all_finite, first_that_holds, flat_where_infinite, if_needed, is_traced
 from jaxre.statespace.constant_gain import constant_gain_filter
+from jaxre.statespace.diffuse import UnitRoots, diffuse_log_likelihood, without_reported_trends
 from jaxre.statespace.kalman import Belief, Evidence, Joint, Measurement, joint, kalman_filter, update
 from jaxre.statespace.space import StateSpace
-from jaxre.statespace.start import Initial, integrate_diffuse, start
+from jaxre.statespace.start import Initial, start, start_and_unit_roots
 
 
 class Plan(NamedTuple):
@@ -39,14 +40,16 @@ def _total(updates: Evidence, periods: int) -> Evidence:
     return Evidence(*(part[:periods].sum(axis=0) for part in updates))
 
 
-def _ordinary(system: Joint, first: Belief, data: Array, usual: Array, presample: int) -> Array:
+def _ordinary(
+    system: Joint, first: Belief, data: Array, usual: Array, roots: UnitRoots | None, presample: int
+) -> Array:
     each = kalman_filter(system, first, data, usual)[1].evidence
-    return _after_presample([_total(each, end) for end in (presample, len(data)) if end])
+    return _after_presample([_total(each, end) for end in (presample, len(data)) if end], roots)
 
 
-def _after_presample(evidence: list[Evidence]) -> Array:
+def _after_presample(evidence: list[Evidence], roots: UnitRoots | None) -> Array:
     """From the evidence up to the presample's end (if there is one) and up to the sample's."""
-    *before, whole = (integrate_diffuse(part)[0] for part in evidence)
+    *before, whole = (diffuse_log_likelihood(part, roots) for part in evidence)
     return whole - sum(before)
 
 
@@ -58,33 +61,36 @@ def log_likelihood(
     The data are deviations from the mean. The value is minus infinity wherever the status is a failure.
     """
     system = joint(space, measurement)
-    state, first, usual = start(space, measurement, system, initial)
+    if initial.kind == "diffuse":
+        system = without_reported_trends(system)
+    (state, first, usual), roots = start_and_unit_roots(space, measurement, system, initial)
     presample, head, fallback = plan
     square = len(space.covariance) + measurement.noisy == len(measurement.observed)
     solved, started = all_finite(system), all_finite(first)
 
     def fast(inputs: tuple) -> tuple[Array, None]:
-        system, state, first, data, usual = inputs
+        system, state, first, data, usual, roots = inputs
         ends = [end for end in (presample, len(data)) if end]
         lengths = tuple(end - head for end in ends if end > head)
         if not head:
-            return _after_presample(constant_gain_filter(system, state, data, usual, lengths, square, fallback)), None
+            evidence = constant_gain_filter(system, state, data, usual, lengths, square, fallback)
+            return _after_presample(evidence, roots), None
         z, early = kalman_filter(system, first, data[: head - 1], usual)
         state, last = update(z, data[head - 1], usual)
         each = jax.tree.map(lambda a, b: jnp.concatenate([a, b[None]]), early.evidence, last.evidence)
         later = constant_gain_filter(system, state, data[head:], usual, lengths, square, fallback)
         within = [_total(each, end) for end in ends if end <= head]
-        return _after_presample(within + [_total(each, head).plus(part) for part in later]), None
+        return _after_presample(within + [_total(each, head).plus(part) for part in later], roots), None
 
     if head == len(data):
-        value = _ordinary(system, first, data, usual, presample)
+        value = _ordinary(system, first, data, usual, roots, presample)
     else:
-        value, _ = flat_where_infinite(fast)((system, state, first, data, usual))
+        value, _ = flat_where_infinite(fast)((system, state, first, data, usual, roots))
         # Recomputing it on the way back keeps the unused branch from filling arrays with zeros.
-        slow = jax.checkpoint(_ordinary, static_argnums=4)
+        slow = jax.checkpoint(_ordinary, static_argnums=5)
         if fallback:
             value = if_needed(
-                started & ~jnp.isfinite(value), lambda: slow(system, first, data, usual, presample), value
+                started & ~jnp.isfinite(value), lambda: slow(system, first, data, usual, roots, presample), value
             )
 
     status = first_that_holds(

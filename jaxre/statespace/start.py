@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxre.errors import JaxreError, position
-from jaxre.linalg.arrays import as_array, size, take
-from jaxre.linalg.dense import eigh, inverse_logdet
+from jaxre.linalg.arrays import as_array, take
 from jaxre.linalg.stein import lyapunov
 from jaxre.linalg.tracing import is_traced, pytree, static
-from jaxre.statespace.kalman import Belief, Evidence, Joint, Measurement
-from jaxre.statespace.moments import unit_root_projector
+from jaxre.statespace.diffuse import UnitRoots, diffuse_state, find_unit_roots
+from jaxre.statespace.diffuse import integrate_diffuse as integrate_diffuse
+from jaxre.statespace.kalman import Belief, Joint, Measurement
 from jaxre.statespace.space import StateSpace
 
 
@@ -50,40 +50,29 @@ class Start(NamedTuple):
 
 
 def start(space: StateSpace, measurement: Measurement, system: Joint, initial: Initial) -> Start:
-    m, s = len(measurement.observed), len(space.lagged)
-    T, V = system.F[m:], system.V[m:, m:]
+    """What the filter believes before it has seen any data."""
+    return start_and_unit_roots(space, measurement, system, initial)[0]
+
+
+def start_and_unit_roots(
+    space: StateSpace, measurement: Measurement, system: Joint, initial: Initial
+) -> tuple[Start, UnitRoots | None]:
+    """The start, and if it is diffuse the unit roots in which it is flat."""
+    series = len(measurement.observed)
+    states = len(space.lagged)
+    T = system.F[series:]
+    V = system.V[series:, series:]
     if initial.kind == "given":
         rows = measurement.rows(space)
         covariance = measurement.with_errors(take(take(initial.covariance, rows), rows, axis=1))
-        two_steps = Belief(jnp.zeros(s), V, jnp.zeros((s, 0))).ahead(system).covariance
-        first = Belief(take(initial.mean, rows), covariance, jnp.zeros((m + s, 0)))
-        return Start(None, first, jnp.diagonal(two_steps)[:m])
+        two_steps = Belief(jnp.zeros(states), V, jnp.zeros((states, 0))).ahead(system).covariance
+        first = Belief(take(initial.mean, rows), covariance, jnp.zeros((series + states, 0)))
+        return Start(None, first, jnp.diagonal(two_steps)[:series]), None
     if initial.kind == "stationary":
-        state = Belief(jnp.zeros(s), lyapunov(T, V), jnp.zeros((s, 0)))
+        roots = None
+        state = Belief(jnp.zeros(states), lyapunov(T, V), jnp.zeros((states, 0)))
     else:
-        wandering = unit_root_projector(T)
-        rest = jnp.eye(s) - wandering
-        # Variance in the flat directions changes nothing, and it keeps the first forecasts nonsingular.
-        padding = lax.stop_gradient(jnp.where(jnp.trace(V) > 0, jnp.trace(V), 1.0)) * wandering
-        state = Belief(jnp.zeros(s), lyapunov(rest @ T @ rest, rest @ V @ rest) + padding, wandering)
+        roots = find_unit_roots(system)
+        state = diffuse_state(system, roots)
     first = state.ahead(system)
-    return Start(state, first, jnp.diagonal(first.covariance)[:m])
-
-
-def integrate_diffuse(evidence: Evidence) -> tuple[Array, Array]:
-    """The exact diffuse log-likelihood of Durbin and Koopman (2012, section 7.2), and the estimate of δ.
-
-    Directions of δ on which the data are silent, like an unobserved price level, drop out.
-    """
-    value, score, S = evidence
-    if not len(S):
-        return value, score
-    unit = lax.stop_gradient(jnp.where(size(S) > 1e-20, size(S), 1.0))
-    eigenvalues, vectors = eigh(S / unit)
-    silent = eigenvalues < 1e-11
-    null, identity = (vectors * silent[None, :]) @ vectors.T, jnp.eye(len(S))
-    W, logdet = inverse_logdet(S / unit + null)
-    # The last term is zero here, but not its second derivative: the null space turns with the parameters.
-    logdet += (~silent).sum() * jnp.log(unit) + inverse_logdet(null @ W @ W @ null + identity - null)[1]
-    delta = W @ (score / unit)
-    return value + 0.5 * (score @ delta - logdet), delta
+    return Start(state, first, jnp.diagonal(first.covariance)[:series]), roots
