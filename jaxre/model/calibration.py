@@ -29,6 +29,8 @@ class Calibration:
         shocks: Their standard deviations and correlations make up the shocks' covariance.
         observables: Theirs make up that of the measurement errors.
         followers: For a parameter, the keys that were computed from it once and do not follow it.
+        covariances: By the key of its correlation, each covariance that was given as one. It stays as it
+            is when a standard deviation changes, and the correlation moves.
     """
 
     values: Mapping[str, float]
@@ -36,6 +38,7 @@ class Calibration:
     shocks: tuple[str, ...]
     observables: tuple[str, ...] = ()
     followers: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    covariances: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
     def key(self, name: Any) -> str:
         """The key of a name as users write it."""
@@ -75,13 +78,42 @@ class Calibration:
             found[key] = array if array.dtype == np.float64 else array.astype(np.float64)
         return found
 
+    def values_with(self, overrides: Values) -> dict[str, Any]:
+        """All numbers by key after the overrides, with the correlations that fixed covariances then imply."""
+        values = {**self.values, **overrides}
+        for key, fixed in self.covariances.items():
+            deviations = [f"stderr {name}" for name in correlated_pair(key)]
+            if key in overrides or overrides.keys().isdisjoint(deviations):
+                continue
+            scale = values.get(deviations[0], math.nan) * values.get(deviations[1], math.nan)
+            # Beside a variance of zero no covariance is possible, which an infinite correlation reports.
+            values[key] = math.inf if isinstance(scale, float) and scale == 0 else fixed / scale
+        return values
+
     def updated(self, values: Mapping[str, float]) -> Calibration:
-        return dataclasses.replace(self, values={**self.values, **values})
+        """A copy with these numbers, by key. A correlation among them takes the place of a fixed covariance."""
+        covariances = {key: fixed for key, fixed in self.covariances.items() if key not in values}
+        return dataclasses.replace(self, values=self.values_with(values), covariances=covariances)
+
+    def observing(self, observables: tuple[str, ...]) -> Calibration:
+        """A copy with other observed series. The correlations of their errors follow them into the new order."""
+        changed = dataclasses.replace(self, observables=observables)
+
+        def rekeyed(numbers: Mapping[str, float]) -> dict[str, float]:
+            moved = [key for key in numbers if key.startswith("corr ") and {*correlated_pair(key)} <= {*observables}]
+            return {changed.key(key) if key in moved else key: value for key, value in numbers.items()}
+
+        return dataclasses.replace(changed, values=rekeyed(self.values), covariances=rekeyed(self.covariances))
 
     def unset(self, needed: frozenset[str], given: Mapping[str, Any]) -> list[str]:
         return [
             name for name in self.parameters if name in needed and name not in given and math.isnan(self.values[name])
         ]
+
+
+def correlated_pair(key: str) -> list[str]:
+    """The two names in a key like "corr a, b"."""
+    return key.removeprefix("corr ").split(", ")
 
 
 def has_noise(name: str, p: Values) -> bool:

@@ -161,7 +161,7 @@ class Definition:
                 )
 
     def values(self, overrides: Values) -> dict[str, Any]:
-        return {**self.calibration.values, **overrides}
+        return self.calibration.values_with(overrides)
 
     def rest(self, p: Values) -> Rest:
         return come_to_rest(self.steady, self.static or self.equations, p)

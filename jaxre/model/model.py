@@ -289,7 +289,7 @@ class Model:
             if definition.trends:
                 raise JaxreError("The observation trends belong to the present observables. Change both in the model.")
             definition.form.names.rows(_names(observables))
-            calibration = dataclasses.replace(calibration, observables=_names(observables))
+            calibration = calibration.observing(_names(observables))
         logs = definition.logs if loglinear is None else loglinear
         definition = dataclasses.replace(definition, calibration=calibration, logs=logs)
         definition.require_changeable(calibration.overrides(params))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections import defaultdict
 from typing import Any
@@ -112,17 +113,28 @@ def _calibration(state: State) -> Calibration:
     calibration = Calibration(
         values, parameters, shocks, tuple(state.observables), {k: tuple(v) for k, v in followers.items()}
     )
+    return _with_correlations(state, calibration)
+
+
+def _with_correlations(state: State, calibration: Calibration) -> Calibration:
+    """Each pair of shocks or of measurement errors keeps what the file gave it: a correlation or a covariance."""
+    values = dict(calibration.values)
+    covariances = {}
     for (a, b), (covariance, correlation) in state.pairs.items():
-        scale = state.number(f"stderr {a}") * state.number(f"stderr {b}")
-        if correlation is None and covariance and not scale > 0:
+        deviations = f"stderr {a}", f"stderr {b}"
+        is_fixed = correlation is None and covariance != 0
+        if is_fixed and not all(state.number(key) > 0 or key in state.estimated for key in deviations):
             raise JaxreError(
                 f"{state.path.name}: '{a}' and '{b}' have a covariance, but one has no variance. Give it one."
             )
-        if scale > 0 and abs(covariance) > 0:
-            correlation = covariance / scale
-        if {a, b} <= {*shocks} or {a, b} <= {*state.observables}:
-            values[calibration.key(f"corr {a}, {b}")] = correlation or 0.0
-    return calibration
+        if not ({a, b} <= {*calibration.shocks} or {a, b} <= {*calibration.observables}):
+            continue
+        key = calibration.key(f"corr {a}, {b}")
+        scale = math.prod(map(state.number, deviations))
+        values[key] = covariance / scale if scale > 0 and abs(covariance) > 0 else correlation or 0.0
+        if is_fixed:
+            covariances[key] = covariance
+    return dataclasses.replace(calibration, values=values, covariances=covariances)
 
 
 def _with_priors(state: State, definition: Definition) -> Definition:
