@@ -7,11 +7,12 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 import jax
 import pytest
 
-import jaxre  # noqa: F401
-
 if "XLA_FLAGS" not in os.environ:
     older = " --xla_cpu_use_fusion_emitters=false" if jax.__version_info__ < (0, 11) else ""
     os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true" + older
+
+import jaxre  # noqa: F401
+
 jax.config.update("jax_traceback_in_locations_limit", 0)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 

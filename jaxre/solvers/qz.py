@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
-from jax.experimental.buffer_callback import buffer_callback
+from jax import Array
 
 from jaxre.errors import Status
 from jaxre.linalg.tracing import all_finite
 from jaxre.solvers.system import Outcome, System
+
+# On a CPU, `pure_callback` copies an argument of 100 kB or more on the thread pool that the callback itself
+# blocks, which hangs on one core. So the pencil goes to the host in pieces of this many numbers.
+PIECE = 8192
 
 
 def trimmed(G: np.ndarray, H: np.ndarray, s: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -78,22 +79,16 @@ def qz(system: System, cutoff: Array) -> Outcome:
     """F = Z21 Z11⁻¹ from the stable columns of the right Schur factor. Klein (2000), section 5."""
     s = len(system.lagged)
 
-    def call(*arrays: Array) -> tuple[np.ndarray, np.ndarray]:
-        G, H, cutoff = map(np.asarray, arrays)
-        F, status = _on_host(G, H, cutoff, s)
+    pencil = jnp.stack(system.pencil())
+    shape = pencil.shape
+
+    def call(cutoff: Array, *pieces: Array) -> tuple[np.ndarray, np.ndarray]:
+        G, H = np.concatenate([np.asarray(piece) for piece in pieces]).reshape(shape)
+        F, status = _on_host(G, H, np.asarray(cutoff), s)
         return F[list(system.led)], np.asarray(status)
 
-    def fill(context: Any, results: Any, *arrays: Any) -> None:
-        for result, values in zip(results, call(*arrays)):
-            np.asarray(result)[...] = values
-
-    # On a CPU, `pure_callback` copies large arguments on the thread pool that it blocks, and hangs on one core.
+    pieces = jnp.split(pencil.ravel(), list(range(PIECE, pencil.size, PIECE)))
     shapes = jax.ShapeDtypeStruct((len(system.led), s), jnp.float64), jax.ShapeDtypeStruct((), jnp.int32)
-    X, status = lax.platform_dependent(
-        *system.pencil(),
-        cutoff,
-        cpu=buffer_callback(fill, shapes, vmap_method="sequential"),
-        default=lambda *arrays: jax.pure_callback(call, shapes, *arrays, vmap_method="sequential"),
-    )
+    X, status = jax.pure_callback(call, shapes, cutoff, *pieces, vmap_method="sequential")
     factors = system.step(X)
     return Outcome(factors, status, all_finite(factors), jnp.array(0))
