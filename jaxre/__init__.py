@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from jaxre import _setup  # noqa: F401
 
 # isort: split
-from jaxre.errors import JaxreError, JaxreWarning, Status
+from jaxre.errors import JaxreError, JaxreWarning, SolutionError, Status
 from jaxre.model.model import Model
 from jaxre.model.priors import Prior
 from jaxre.solvers.continuous import solve_continuous
@@ -66,11 +66,11 @@ _LAZY = {
 }
 
 __all__ = [
-    "JaxreError", "JaxreWarning", "Model", "Prior", "Solution", "Status", "calibrate", "commitment", "diagnose",
-    "discretion", "estimate", "example", "find_mode", "frontier", "identify", "load", "load_result", "loss",
-    "optimal_rule", "parse", "plot", "read_data", "reduce_system", "solve", "solve_binder_pesaran",
-    "solve_continuous", "solve_control", "solve_king_watson", "solve_klein", "solve_polynomial", "solve_sims",
-    "solve_switching", "solve_timing", "sweep", "to_latex",
+    "JaxreError", "JaxreWarning", "Model", "Prior", "Solution", "SolutionError", "Status", "calibrate",
+    "commitment", "diagnose", "discretion", "estimate", "example", "find_mode", "frontier", "identify", "load",
+    "load_result", "loss", "optimal_rule", "parse", "plot", "read_data", "reduce_system", "solve",
+    "solve_binder_pesaran", "solve_continuous", "solve_control", "solve_king_watson", "solve_klein",
+    "solve_polynomial", "solve_sims", "solve_switching", "solve_timing", "sweep", "to_latex",
 ]  # fmt: skip
 
 

@@ -86,6 +86,14 @@ _MESSAGES = {
 class JaxreError(Exception):
     """Bad input, or a result that cannot be given. The message names the cause and the next step."""
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Cross to another process as it is: the subclasses' constructors do not take the finished message."""
+        return _restored_error, (type(self), self.args), vars(self)
+
+
+def _restored_error(kind: type[JaxreError], arguments: tuple[object, ...]) -> JaxreError:
+    return kind.__new__(kind, *arguments)
+
 
 class SolutionError(JaxreError):
     """The input is well formed, but the model has no usable solution; `status` says why."""
