@@ -19,6 +19,8 @@ from jaxre.model.expression import number
 from jaxre.model.library import FUNCTIONS
 from jaxre.modfile.source import MAX_MACRO_STEPS, Place, shortened
 
+MAX_ENTRIES_BUILT = 50 * MAX_MACRO_STEPS  # in all the values of one file, which bounds their memory
+
 
 class _Fault(Exception):
     """A mistake in a macro expression; the caller knows the line."""
@@ -50,14 +52,20 @@ def _limited(count: float) -> int:
     return int(count)
 
 
-def _entries(value: Any) -> int:
-    return (
-        len(value)
-        if isinstance(value, str)
-        else 1 + sum(map(_entries, value))
-        if isinstance(value, list | tuple)
-        else 1
-    )
+def _entries(value: object) -> int:
+    """The numbers and characters in a value, at any depth; an error as soon as they pass the limit.
+
+    An array that holds another twice is small in memory, but not once it is compared or written out.
+    """
+    count = 0
+    waiting = [value]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, str | list | tuple):
+            count = _limited(count + len(part))
+        if isinstance(part, list | tuple) and not set(map(type, part)) <= {float, bool}:
+            waiting.extend(part)
+    return count
 
 
 def _truth(value: Any) -> bool:
@@ -68,6 +76,7 @@ def _truth(value: Any) -> bool:
 
 def _product(a: list, b: list) -> list:
     _limited(len(a) * len(b))
+    _limited((len(a) * _entries(b) + len(b) * _entries(a)) / 2)  # each entry is repeated in many tuples
     return [sum((x if isinstance(x, tuple) else (x,) for x in pair), ()) for pair in itertools.product(a, b)]
 
 
@@ -140,6 +149,14 @@ class Environment:
         self.variables: ChainMap[str, Any] = ChainMap()
         self.functions: dict[str, tuple[list[str], str]] = {}
         self._steps = 0
+        self._entries_built = 0
+
+    def _built(self, value: Any) -> Any:
+        """A new value, once it is known that neither it nor all values so far are too large."""
+        self._entries_built += _entries(value)
+        if self._entries_built > MAX_ENTRIES_BUILT:
+            raise _Fault(f"the macros' arrays and strings pass the limit of {MAX_ENTRIES_BUILT:,} entries in all")
+        return value
 
     def _guarded(self, work: Callable[[], Any], text: str, place: Place) -> Any:
         try:
@@ -155,11 +172,7 @@ class Environment:
         raise place.error(f"In '{shortened(text)}': {fault}{'' if fault.endswith('?') else '.'}")
 
     def value(self, text: str, place: Place) -> Any:
-        def work() -> Any:
-            _limited(_entries(value := self._value(_parse(text, "expression"))))
-            return value
-
-        return self._guarded(work, text, place)
+        return self._guarded(lambda: self._value(_parse(text, "expression")), text, place)
 
     def holds(self, text: str, place: Place) -> bool:
         return self._guarded(lambda: _truth(self._value(_parse(text, "expression"))), text, place)
@@ -173,6 +186,8 @@ class Environment:
 
         def converted(x: Any) -> Any:
             if isinstance(x, list | tuple | range):
+                if x[MAX_MACRO_STEPS:]:
+                    raise JaxreError(f"The macro variable '{name}' passes the limit of {MAX_MACRO_STEPS:,} entries.")
                 return (tuple if isinstance(x, tuple) else list)(map(converted, x))
             if not isinstance(x, str) and not hasattr(x, "__float__"):
                 raise JaxreError(f"The macro variable '{name}' cannot be a {type(x).__name__}.")
@@ -215,24 +230,24 @@ class Environment:
         if kind == "call":
             return self._call(str(parts[0]), parts[1:])
         if kind == "mapped":
-            return [self._within(bindings, parts[0]) for bindings in self._turns(*parts[1].children)]
+            return self._built([self._within(turn, parts[0]) for turn in self._turns(*parts[1].children)])
         if kind == "filtered":
             if parts[0].data != "member":
                 raise _Fault("'when' needs 'name in array' before it")
             targets, source = parts[0].children
-            return [self._within(bindings, targets) for bindings in self._turns(targets, source, parts[1])]
+            return self._built([self._within(turn, targets) for turn in self._turns(targets, source, parts[1])])
         if kind == "prefix":
             sign, value = parts[0], self._value(parts[1])
             if sign.type == "CAST":
-                return _cast(sign.strip("() \t"), value)
+                return self._built(_cast(sign.strip("() \t"), value))
             return not _truth(value) if sign == "!" else 0.0 - value if sign == "-" else 0.0 + value
         if kind in ("expression", "both"):
             return (any if kind == "expression" else all)(_truth(self._value(part)) for part in parts[::2])
         if kind in ("array", "tuple", "range", "member", "index"):
-            return self._collection(kind, [self._value(part) for part in parts])
+            return self._built(self._collection(kind, [self._value(part) for part in parts]))
         result = self._value(parts[0])
         for symbol, operand in zip(parts[1::2], parts[2::2]):
-            result = _binary(symbol, result, self._value(operand))
+            result = self._built(_binary(symbol, result, self._value(operand)))
         return result
 
     def _collection(self, kind: str, values: list[Any]) -> Any:
@@ -245,6 +260,7 @@ class Environment:
             count = _limited(max(math.floor((last - first) / step + 1e-10) + 1, 0))
             self._steps += count // 10
             return [first + step * i for i in range(count)]
+        _limited(sum(len(part) for part in values[1:] if isinstance(part, list)))
         owner, wanted = values[0], [i for part in values[1:] for i in (part if isinstance(part, list) else [part])]
         if not all(i % 1 == 0 and 1 <= i <= len(owner) for i in wanted):
             raise _Fault(f"an index lies outside 1 to {len(owner)}")

@@ -14,6 +14,7 @@ from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput
 
 from jaxre.data.matlab_text import BLOCK_COMMENT, EXPRESSION_GRAMMAR, read_line
 from jaxre.errors import JaxreError
+from jaxre.modfile.commands import SKIPPED_BLOCKS, STOPS
 from jaxre.modfile.macros import Expansion
 from jaxre.modfile.source import MAX_NESTING, Place, shortened
 
@@ -22,6 +23,16 @@ _PIECE = re.compile(
     r"(?P<comment>//[^\n]*|%[^\n]*|/\*.*?\*/|\.\.\.(?=\s))|/\*|'[^']*'|\"[^\"\n]*\"|\$[^$]*\$|;", re.DOTALL
 )
 _WORD = re.compile(r"([A-Za-z_][A-Za-z0-9_]*)(\s*=(?!=))?")
+_BLOCK_NAMES = """model steady_state_model shocks mshocks initval endval histval estimated_params estimated_params_init
+estimated_params_bounds estimated_params_remove observation_trends optim_weights osr_params_bounds
+conditional_forecast_paths homotopy_setup occbin_constraints verbatim""".split()
+# What can stand only between blocks: the head of one, a declaration, or a command with options or names.
+_OUTSIDE_BLOCKS = re.compile(
+    rf"""(?P<block>{"|".join([*_BLOCK_NAMES, *sorted(SKIPPED_BLOCKS)])})\s*(\(\s*[a-z][^=]*(=.*)?\))?\s*
+    | (?P<declaration>varexo|varexo_det|parameters|varobs|planner_objective)\s+[a-z_].*
+    | (?P<command>{"|".join(sorted(STOPS))})\s*(\(\s*[a-z].*\))?(\s[\w\s]*)?""",
+    re.IGNORECASE | re.DOTALL | re.VERBOSE,
+)
 _STARTS = ["declaration", "command", "equation", "assignment", "shock", "estimated", "weight", "expression"]
 # Dashes and the like that come with text pasted from a paper.
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2018": "'", "\u2019": "'"})
@@ -73,6 +84,16 @@ class Statement(NamedTuple):
         what = f"'{shortened(found, 20)}' is not expected" if found else "The statement ends too early"
         return self.places[line].error(
             f"{what} in '{shortened(self.text.splitlines()[line] if self.text else '')}'. {advice}"
+        )
+
+
+def _require_inside(text: str, place: Place, block: str, opened: Place) -> None:
+    """Refuse a statement that shows the open block to have lost its `end;`, before it takes a later block's."""
+    if found := _OUTSIDE_BLOCKS.fullmatch(text):
+        keyword = found["block"] or found["declaration"] or found["command"]
+        raise place.error(
+            f"'{keyword}' cannot stand inside the {block} block that opens at {opened}. Add 'end;' where that "
+            "block ends."
         )
 
 
@@ -134,6 +155,7 @@ class Scanner:
             statement = self.statement()
             if re.fullmatch(r"end\s*", statement.text, re.IGNORECASE):
                 return statements
+            _require_inside(statement.text, statement.place, name, opened)
             if re.search(r"(^|\s)end(\s|$)", statement.text) and "'" not in statement.text:
                 raise statement.place.error(f"A semicolon is missing before or after the 'end' of this {name} block.")
             statements.append(statement)
@@ -156,5 +178,10 @@ class Scanner:
         blanked = BLOCK_COMMENT.sub(lambda found: re.sub(r".", " ", found[0]), inside)
         self.text = self.text[: self.position] + blanked + self.text[self.position + len(inside) :]
         while self._inside("verbatim", opened):
-            yield self.place, self.matlab()
+            place = self.place
+            statements = self.matlab()
+            for text in statements:
+                if text.strip().lower() in _BLOCK_NAMES:
+                    _require_inside(text.strip(), place, "verbatim", opened)
+            yield place, statements
         self.statement()
