@@ -6,14 +6,16 @@ import datetime
 import functools
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from jaxre.errors import JaxreError
+from jaxre.errors import JaxreError, listed
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_DATE_COLUMNS = ("date", "dates", "time", "period", "quarter", "month", "__index_level_0__")
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _YEAR, _GAP = r"(?P<year>[12]\d{3})", r"[ \-_:./]*"
 _TIME = r"(?:[ t]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?:z|[+-]\d\d:?\d\d)?)?"
@@ -117,8 +119,10 @@ def require_consecutive(periods: Sequence[pd.Period], places: Sequence[str] | No
     raise JaxreError(f"{places[i] if places else f'Row {i + 1} of the data'}: {fault}")
 
 
-def as_periods(labels: Sequence[Any], places: Sequence[str] | None = None) -> pd.PeriodIndex | None:
-    """Labels as consecutive periods; None if they are mostly no dates. `places` locate them in errors."""
+def as_periods(
+    labels: Sequence[Any], places: Sequence[str] | None = None, consecutive: bool = True
+) -> pd.PeriodIndex | None:
+    """Labels as periods, by default `consecutive`; None if they are mostly no dates. `places` locate them in errors."""
     rows = [_fields(label) for label in labels]
     if 2 * rows.count(None) >= len(rows):
         return None
@@ -140,7 +144,8 @@ def as_periods(labels: Sequence[Any], places: Sequence[str] | None = None) -> pd
         if len(regular) != 1:
             raise JaxreError(f"{where}In '{labels[0]}' either the day or the month may come first. Write 1990-01-31.")
     periods = regular[0] if regular else max(readings, key=lambda reading: _first_break(reading) or 0)
-    require_consecutive(periods, places)
+    if consecutive or (len(readings) > 1 and not regular):
+        require_consecutive(periods, places)
     return pd.PeriodIndex(periods)
 
 
@@ -149,18 +154,27 @@ def _cached_periods(labels: tuple) -> pd.PeriodIndex | None:
     return as_periods(labels)
 
 
+def _dates_in_a_column(table: pd.DataFrame) -> pd.PeriodIndex | None:
+    """Those in the first column, or else in one that is named like a column of dates."""
+    for i, (name, kind) in enumerate(table.dtypes.items()):
+        may_hold_dates = i == 0 or str(name).strip().lower() in _DATE_COLUMNS
+        if may_hold_dates and not pd.api.types.is_numeric_dtype(kind):
+            dates = _cached_periods(tuple(table.iloc[:, i]))
+            if dates is not None:
+                return dates
+    return None
+
+
 def checked_index(table: pd.DataFrame) -> pd.Index:
-    """The dates of a table, from its index or else its first column; an error unless they are consecutive."""
+    """The dates of a table, from its index or else from a column; an error unless they are consecutive."""
     index = table.index
     if isinstance(index, pd.PeriodIndex):
         if (index.asi8[1:] - index.asi8[:-1] != 1).any():
             require_consecutive(list(index))
         return index
     if pd.api.types.is_integer_dtype(index):
-        if len(table.columns) and not pd.api.types.is_numeric_dtype(table.dtypes.iloc[0]):
-            dates = _cached_periods(tuple(table.iloc[:, 0]))
-            if dates is not None:
-                return dates
+        if (dates := _dates_in_a_column(table)) is not None:
+            return dates
         breaks = (index[1:] - index[:-1] != 1).nonzero()[0]
         if len(breaks):
             raise JaxreError(
@@ -171,6 +185,68 @@ def checked_index(table: pd.DataFrame) -> pd.Index:
         return index
     dates = _cached_periods(tuple(index))
     return index if dates is None else dates
+
+
+def _is_labelled(column: object) -> bool:
+    """Whether it is a Series whose index says more than the order of its rows."""
+    return isinstance(column, pd.Series) and not column.index.equals(pd.RangeIndex(len(column)))
+
+
+def _by_period(name: str, column: pd.Series) -> pd.Series:
+    """The series with periods for its dates, however they were written. It may skip some, but not repeat one."""
+    index = column.index
+    if not isinstance(index, pd.PeriodIndex) and not pd.api.types.is_numeric_dtype(index):
+        periods = as_periods(index, [f"The series '{name}'"] * len(index), consecutive=False)
+        index = index if periods is None else periods
+    if index.has_duplicates:
+        raise JaxreError(f"The series '{name}' has {index[index.duplicated()][0]} twice. Keep one row for each period.")
+    return column.set_axis(index)
+
+
+def _calendar(index: pd.Index) -> str:
+    if isinstance(index, pd.PeriodIndex):
+        return f"dates of frequency {index.freqstr}"
+    return "numbers" if pd.api.types.is_numeric_dtype(index) else "labels that are no dates"
+
+
+def _common_index(labelled: Mapping[str, pd.Series]) -> pd.Index:
+    """The periods that any of the series has, in order; an error if their labels cannot be compared."""
+    indexes = {name: column.index for name, column in labelled.items()}
+    (first, index), *others = indexes.items()
+    for name, other in others:
+        if _calendar(other) != _calendar(index):
+            raise JaxreError(
+                f"The series '{first}' is indexed by {_calendar(index)}, but '{name}' by {_calendar(other)}. "
+                "Give them the same kind of dates."
+            )
+    if all(other.equals(index) for _, other in others):
+        return index
+    if not (isinstance(index, pd.PeriodIndex) or pd.api.types.is_numeric_dtype(index)):
+        raise JaxreError(f"The series {listed(indexes)} have different labels, which are no dates. Give them dates.")
+    return index.append([other for _, other in others]).unique().sort_values()
+
+
+def joined(columns: Mapping[str, Any]) -> tuple[dict[str, Any], pd.Index | None]:
+    """The columns on one index, with gaps where a series has no row; and that index, if any of them has labels.
+
+    A column without labels can stand beside the others only if these all cover the same periods.
+    """
+    labelled = {name: _by_period(name, column) for name, column in columns.items() if _is_labelled(column)}
+    series = {name: column for name, column in columns.items() if isinstance(column, pd.Series)}
+    if not labelled:
+        return dict(columns), None
+    if all(pd.api.types.is_integer_dtype(column.index) for column in series.values()):
+        labelled = series | labelled  # row numbers from zero are labels like any others
+    index = _common_index(labelled)
+    checked_index(pd.DataFrame(index=index))
+    aligned = all(column.index.equals(index) for column in labelled.values())
+    for name, column in columns.items():
+        if name not in labelled and not (aligned and np.shape(column) == index.shape):
+            raise JaxreError(
+                f"The series '{name}' has no dates, and cannot be lined up with {listed(labelled)}, from "
+                f"{index[0]} to {index[-1]}. Make it a Series with dates too."
+            )
+    return {**columns, **{name: column.reindex(index) for name, column in labelled.items()}}, index
 
 
 def following(index: pd.Index, periods: int) -> pd.Index:
