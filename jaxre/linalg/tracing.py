@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar, dataclass_transform
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ T = TypeVar("T")
 # On small matrices the older code generator of jaxlib 0.10 compiles in half the time, and runs no slower.
 QUICK_COMPILE: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+MAX_VARIANTS = 64  # of one compiled function: each holds memory maps, of which a process has only so many
 
 
 def static(default: Any = dataclasses.MISSING) -> Any:
@@ -36,24 +37,72 @@ def is_traced(*values: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
+class _Programs(Generic[T]):
+    """A function under `jit`, with a count of the shapes and static values for which it has been traced.
+
+    JAX keeps what it compiles for as long as the traced function lives, so here that is a wrapper.
+    """
+
+    def __init__(self, function: Callable[..., T], static: str | tuple[str, ...], options: dict[str, Any]) -> None:
+        traces: list[None] = []
+
+        @functools.wraps(function)
+        def counted(*arguments: Any, **keywords: Any) -> T:
+            traces.append(None)
+            return function(*arguments, **keywords)
+
+        counted.__name__ = getattr(getattr(function, "func", function), "__name__", "program")
+        self.traces = traces
+        self.inside = jax.jit(counted, static_argnames=static)
+        self.outermost = jax.jit(counted, static_argnames=static, compiler_options=options)
+
+
 def compiled(function: Callable[..., T], static: str | tuple[str, ...] = (), once: bool = False) -> Callable[..., T]:
     """`jit`, for a function that users reach by a plain call and whose compile time they feel.
 
-    A function that is used `once`, or a few times, is not worth optimising.
+    A function that is used `once`, or a few times, is not worth optimising. After `MAX_VARIANTS`
+    compilations all are let go, and those still in use are compiled again.
     """
-    inside = jax.jit(function, static_argnames=static)
-    outermost = jax.jit(
-        function, static_argnames=static, compiler_options=QUICK_COMPILE | (UNOPTIMISED if once else {})
-    )
+    options = QUICK_COMPILE | (UNOPTIMISED if once else {})
+    programs = _Programs(function, static, options)
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> T:
+        nonlocal programs
+        if len(programs.traces) > MAX_VARIANTS:
+            programs = _Programs(function, static, options)
         if is_traced(arguments, keywords):
-            return inside(*arguments, **keywords)
+            return programs.inside(*arguments, **keywords)
         with jax.core.eval_context():  # compiler options are refused within another jit
-            return outermost(*arguments, **keywords)
+            return programs.outermost(*arguments, **keywords)
 
     return call
+
+
+class Recent(dict[Hashable, Any]):
+    """A cache that keeps only the entries that were used last. They stand in the order of their use."""
+
+    def __init__(self, capacity: int) -> None:
+        super().__init__()
+        self._capacity = capacity
+
+    def __getitem__(self, key: Hashable) -> Any:
+        entry = self[key] = super().__getitem__(key)
+        return entry
+
+    def __setitem__(self, key: Hashable, entry: Any) -> None:
+        self.pop(key, None)
+        super().__setitem__(key, entry)
+        for oldest in list(self)[: -self._capacity]:
+            self.pop(oldest, None)
+
+    def fetch(self, key: Hashable, make: Callable[[], T]) -> T:
+        """The entry for `key`, from `make()` if there is none."""
+        entry = self.get(key)
+        if entry is None:
+            entry = make()
+        self[key] = entry
+        return entry
 
 
 def choose(condition: Any, yes: T, no: T) -> T:

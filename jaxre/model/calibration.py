@@ -62,8 +62,8 @@ class Calibration:
         joined = key.replace("stderr ", "stderr_")
         return key if joined in self.parameters else joined
 
-    def overrides(self, params: Any) -> dict[str, Any]:
-        """A user's dict by key, with its values checked."""
+    def overrides(self, params: Any, batched: bool = False) -> dict[str, Any]:
+        """A user's dict by key, with its values checked and copied. Only if `batched` may they be arrays."""
         if params is None:
             return {}
         if not hasattr(params, "items"):
@@ -72,8 +72,8 @@ class Calibration:
         for name, value in params.items():
             if (key := self.key(name)) in found:
                 raise JaxreError(f"'{name}' is given twice, under two spellings. Keep one.")
-            array = value if isinstance(value, Array) or is_traced(value) else np.asarray(value)
-            if np.ndim(array) or array.dtype.kind not in "fiub":
+            array = value if isinstance(value, Array) else jnp.array(value) if is_traced(value) else np.array(value)
+            if (np.ndim(array) and not batched) or array.dtype.kind not in "fiub":
                 raise JaxreError(f"'{name}' must be one real number; got {value!r}. For many points use jaxre.sweep.")
             found[key] = array if array.dtype == np.float64 else array.astype(np.float64)
         return found

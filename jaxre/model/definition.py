@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,21 +11,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxre.errors import JaxreError, Status, counted, listed, warn
+from jaxre.errors import JaxreError, Status, counted, listed, position, warn
 from jaxre.linalg.arrays import take
 from jaxre.linalg.spectrum import CUTOFF
-from jaxre.linalg.tracing import first_that_holds, nan_unless
+from jaxre.linalg.tracing import Recent, first_that_holds, nan_unless
 from jaxre.model.calibration import Calibration, covariance
 from jaxre.model.equations import Equations, Term, Values
-from jaxre.model.expression import Node
+from jaxre.model.expression import Node, number, symbol
 from jaxre.model.first_order import FirstOrderForm
+from jaxre.model.function import require_untraced
 from jaxre.model.priors import Prior
+from jaxre.model.program import Program
 from jaxre.model.steady_state import Rest, SteadyState, come_to_rest, holds
 from jaxre.solvers.core import Solved, solve_system
 from jaxre.solvers.options import Options
 from jaxre.solvers.system import System
 from jaxre.solvers.timing import Information, impact_with_timing
 from jaxre.statespace.space import StateSpace
+
+MAX_PROGRAMS = 32
+MAX_OBJECTIVES = 8
 
 
 class Formula(NamedTuple):
@@ -34,6 +39,24 @@ class Formula(NamedTuple):
     evaluate: Callable[[Values], Any]
     reads: frozenset[str]
     expressions: tuple[Node, ...] = ()
+
+
+def formula_of(expressions: Sequence[Node]) -> Formula:
+    """The formula that evaluates these expressions in the parameters."""
+    program = Program(expressions)
+    return Formula(program, frozenset(program.parameters), tuple(expressions))
+
+
+def number_or_parameter(given: float | str, what: str, parameters: Sequence[str]) -> Node:
+    """A user's number, or the name of a parameter, as an expression. `what` names it in an error."""
+    if isinstance(given, str):
+        position(given, parameters, "a parameter of the model")
+        return symbol(given)
+    require_untraced(given, what)
+    try:
+        return number(given)
+    except (TypeError, ValueError):
+        raise JaxreError(f"{what} must be a number or the name of a parameter; got {given!r}.") from None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,9 +118,18 @@ class Definition:
         return FirstOrderForm(self.equations, self.sunspots, self.tracked)
 
     @cached_property
-    def programs(self) -> dict[Any, Any]:
-        """Compiled functions of this definition, so that they live as long as it does."""
-        return {}
+    def programs(self) -> Recent:
+        """Compiled functions of this definition, so that they live no longer than it does."""
+        return Recent(MAX_PROGRAMS)
+
+    @cached_property
+    def with_objectives(self) -> Recent:
+        """Copies of this definition under other objectives, each with its own programs."""
+        return Recent(MAX_OBJECTIVES)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields alone. What is cached or compiled is made again where the copy is used."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @cached_property
     def used(self) -> frozenset[str]:
@@ -131,9 +163,9 @@ class Definition:
                 f"{self.name}: The model has {counted(rows, 'equation')} for {counted(n, 'variable')}. {advice}"
             )
 
-    def overrides(self, params: Any) -> dict[str, Any]:
+    def overrides(self, params: Any, batched: bool = False) -> dict[str, Any]:
         """A user's parameters by key, checked against what this model needs and allows."""
-        given = self.calibration.overrides(params)
+        given = self.calibration.overrides(params, batched)
         self.require_changeable(given)
         if unset := self.calibration.unset(self.used, given):
             raise JaxreError(

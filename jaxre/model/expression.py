@@ -42,7 +42,11 @@ class Node:
     def __neg__(self) -> Node:
         return apply("*", -1.0, self)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return _only_root, (Graph([self]),)
 
+
+# A node stays here only while some expression holds it.
 _NODES: weakref.WeakValueDictionary[Hashable, Node] = weakref.WeakValueDictionary()
 
 
@@ -181,6 +185,28 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
             stack.append((node, True))
             stack.extend((argument, False) for argument in reversed(node.arguments))
     return ordered
+
+
+class Graph(list[Node]):
+    """Expressions that pickle as one flat table: nested, a deep one would overflow the stack."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        nodes = in_order(self)
+        place = {node: i for i, node in enumerate(nodes)}
+        table = [(node.operation, [place[argument] for argument in node.arguments], node.value) for node in nodes]
+        return _from_table, (table, [place[root] for root in self])
+
+
+def _from_table(table: list[tuple[str, list[int], Hashable]], roots: list[int]) -> Graph:
+    """The expressions again, made of the same nodes as any equal ones in this process."""
+    nodes: list[Node] = []
+    for operation, arguments, value in table:
+        nodes.append(_node(operation, tuple(nodes[i] for i in arguments), value))
+    return Graph(nodes[i] for i in roots)
+
+
+def _only_root(graph: Graph) -> Node:
+    return graph[0]
 
 
 def symbols(roots: Iterable[Node]) -> list[Any]:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxre.errors import JaxreError, did_you_mean
+from jaxre.linalg.tracing import is_traced
 from jaxre.model.equations import Equations, Term, Values
 from jaxre.statespace.space import Names
 
@@ -77,11 +79,48 @@ def trace_once(function: Callable[[], Any], what: str) -> Any:
         ) from error
 
 
+def require_untraced(values: object, what: str) -> None:
+    """Refuse a number that belongs to a surrounding `jit`, `grad` or `vmap`: the model would outlive it."""
+    if is_traced(values):
+        raise JaxreError(
+            f"{what} uses a value that jit, grad or vmap is tracing, but a model's own numbers are fixed. Make "
+            "that value a parameter, build the model once, and pass the value in params."
+        )
+
+
+def recorded(
+    function: Callable[[Array, Values], Array], what: str, length: int, parameters: Sequence[str]
+) -> Callable[[ArrayLike, Values], Array]:
+    """A function of one vector with this length and of these parameters, as it is now.
+
+    Its operations and copies of its constants are kept, so that no later change to a variable, a dict or
+    an array that it reads has any effect. Each parameter is an input of its own: in one vector the fixed
+    ones would be differentiated too, which gives NaN for the exponent of a negative base.
+    """
+
+    def of_arrays(vector: Array, *numbers: Array) -> Array:
+        return function(vector, dict(zip(parameters, numbers)))
+
+    shapes = [(length,)] + [()] * len(parameters)
+    record = jax.make_jaxpr(of_arrays)(*(jax.ShapeDtypeStruct(shape, jnp.float64) for shape in shapes))
+    require_untraced(record.consts, what)
+    constants = [value if isinstance(value, Array) else np.array(value) for value in record.consts]
+    operations = record.jaxpr
+
+    def replay(vector: ArrayLike, p: Values) -> Array:
+        inputs = [jnp.asarray(value, float) for value in (vector, *(p[name] for name in parameters))]
+        return jnp.asarray(jax.core.eval_jaxpr(operations, constants, *inputs)[0])
+
+    return replay
+
+
 class FunctionEquations(Equations):
     """`function(x, p)` returns the residuals: a list, a dict by the equations' names, or one number."""
 
     def __init__(self, function: Callable[[Any, Any], Any], names: Names, parameters: Iterable[str]) -> None:
-        self.function, self.names = function, names
+        self.function = function
+        self.names = names
+        self._declared = tuple(parameters)
         terms: dict[Term, None] = {}
         used: set[str] = set()
         titles: list[str] = []
@@ -91,7 +130,7 @@ class FunctionEquations(Equations):
             return jnp.ones(())
 
         def run() -> Any:
-            result = function(Timeline(read, names), parameter_lookup(dict.fromkeys(parameters, 1.0), used))
+            result = function(Timeline(read, names), parameter_lookup(dict.fromkeys(self._declared, 1.0), used))
             titles.extend(result if isinstance(result, Mapping) else ())
             return self._stacked(result)
 
@@ -100,6 +139,10 @@ class FunctionEquations(Equations):
         self.labels = tuple(f"equation {i + 1}" + (f" '{titles[i]}'" if titles else "") for i in range(count))
         rows, columns = np.indices((count, len(terms))).reshape(2, -1)
         self.entries = rows, columns
+        self._residuals = recorded(self._evaluate, "The function", len(terms), sorted(used))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return FunctionEquations, (self.function, self.names, self._declared)
 
     @staticmethod
     def _stacked(result: Any) -> Array:
@@ -115,6 +158,9 @@ class FunctionEquations(Equations):
                 )
         return jnp.array(parts, float)
 
-    def residuals(self, at: Any, p: Values) -> Array:
-        values = dict(zip(self.terms, jnp.asarray(at)))
+    def _evaluate(self, at: Array, p: Values) -> Array:
+        values = dict(zip(self.terms, at))
         return self._stacked(self.function(Timeline(values.__getitem__, self.names), parameter_lookup(p)))
+
+    def residuals(self, at: Any, p: Values) -> Array:
+        return self._residuals(at, p)

@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.tree_util import Partial
 
 from jaxre.errors import JaxreError, Status, counted, listed, position, whole_number
 from jaxre.linalg.tracing import is_traced
 from jaxre.model import observing, solving, variants
 from jaxre.model.calibration import Calibration
-from jaxre.model.definition import Definition, Formula
+from jaxre.model.definition import Definition, Formula, formula_of, number_or_parameter
+from jaxre.model.drift import warn_of_drift
 from jaxre.model.function import FunctionEquations
+from jaxre.model.keywords import takes_params
 from jaxre.model.priors import Prior, log_density
 from jaxre.model.steady_state import from_python
 from jaxre.solvers.diagnosis import Diagnosis
@@ -149,6 +150,7 @@ class Model:
         """The statements of the file that cannot affect the model and were not carried out."""
         return self._definition.skipped
 
+    @takes_params
     def solve(self, params: Params = None, **options: Any) -> Solution:
         """The first-order solution, with a status whatever the verdict.
 
@@ -158,6 +160,7 @@ class Model:
         """
         return solving.solve(self._definition, self._definition.overrides(params), **options)
 
+    @takes_params
     def diagnose(self, params: Params = None) -> Diagnosis:
         """The roots and what they mean: Dynare's `check`."""
         self._definition.require_square()
@@ -165,6 +168,7 @@ class Model:
         solving.require_linearised(self._definition, linear)
         return solving.diagnose(self._definition, linear)
 
+    @takes_params
     def steady_state(self, params: Params = None) -> pd.Series:
         """The steady state by name: Dynare's `steady`. `solve(params).steady_state` is the same for `jit`."""
         import pandas as pd
@@ -176,6 +180,7 @@ class Model:
         values, visible = (linear if plain else self.solve(params)).steady_state, self._definition.form.names.visible
         return pd.Series(np.asarray(values)[:visible], self.variables[:visible], name="steady state")
 
+    @takes_params
     def residuals(self, params: Params = None) -> pd.Series:
         """Each static equation's residual at the given steady state or at its guess: Dynare's `resid`."""
         import pandas as pd
@@ -186,34 +191,41 @@ class Model:
         at = np.concatenate([x, definition.steady.shocks])[equations.owners]
         return pd.Series(np.asarray(equations.residuals(at, {**p, **changed})), equations.labels, name="residual")
 
+    @takes_params
     def log_likelihood(
         self, params: Params, data: Any, presample: int = 0, initial: Any = "stationary", **options: Any
     ) -> Array:
         """The exact Gaussian log-likelihood; minus infinity, with a finite gradient, without a unique solution.
 
         Args:
-            data: A DataFrame or dict with the observables by name, or an array [period, observable].
-                NaN is a gap.
+            data: A table or a dict with the observables by name, or an array [period, observable].
+                NaN is a gap. Dated series in a dict are joined by date.
             presample: The first periods only condition the later ones.
             initial: "stationary"; "diffuse", which is exactly diffuse in the unit roots; or the (mean,
                 covariance) of the deviations of all `variables` at the first date.
             options: Those of `solve`.
         """
         sample = observing.sample(self._definition, data, presample, initial)
-        return observing.checked_likelihood(
-            self._definition, self._definition.overrides(params), sample, **options
-        ).value
+        overrides = self._definition.overrides(params)
+        warn_of_drift(self._definition, overrides)
+        return observing.checked_likelihood(self._definition, overrides, sample, **options).value
 
+    @takes_params
     def distribution(self, params: Params, periods: int, presample: int = 0, initial: Any = "stationary") -> Any:
-        """The observables [period, observable] as a NumPyro distribution, for use in your own model."""
+        """The observables [period, observable] as a NumPyro distribution, for use in your own model.
+
+        The values in `params` may be arrays, as in a plate. They broadcast to the distribution's batch shape.
+        """
         from jaxre.statespace.distribution import SeriesDistribution
 
-        periods, overrides = whole_number("periods", periods, 1), self._definition.overrides(params)
+        periods = whole_number("periods", periods, 1)
+        overrides = self._definition.overrides(params, batched=True)
         initial = as_initial(initial, len(self.variables))
         observing.sample(self._definition, np.zeros((periods, len(self.observables))), presample, initial)
-        log_density = Partial(partial(self._log_density, presample), overrides, initial)
-        draw = Partial(partial(self._draw, periods), overrides, initial)
-        return SeriesDistribution(log_density, draw, (periods, len(self.observables)))
+        warn_of_drift(self._definition, overrides)
+        log_density = partial(self._log_density, presample)
+        draw = partial(self._draw, periods)
+        return SeriesDistribution(log_density, draw, overrides, initial, periods, self.observables)
 
     def _log_density(self, presample: int, overrides: Mapping[str, Any], initial: Any, data: Any) -> Array:
         sample = observing.sample(self._definition, data, presample, initial)
@@ -226,12 +238,14 @@ class Model:
             observing.explain_failure(self._definition, overrides, status or Status.NONSTATIONARY)
         return series
 
+    @takes_params
     def log_prior(self, params: Params = None) -> Array:
         """The log density of the priors, as Dynare computes it."""
         if not self._definition.priors:
             raise JaxreError(f"{self.name}: The model has no priors. Add estimated_params, or priors=.")
         return solving.program(self._definition, _log_prior)(self._definition.calibration.overrides(params))
 
+    @takes_params
     def smooth(self, params: Params, data: Any, initial: Any = "stationary") -> Smoothing:
         """The variables and shocks given all the data, and their historical decomposition."""
         from jaxre.model import history
@@ -240,8 +254,9 @@ class Model:
         sample = observing.sample(definition, data, 0, initial)
         found = history.history(definition, overrides, sample.data, sample.initial)
         observing.require_finite(definition, overrides, sample)
-        return history.as_smoothing(definition, found, row_labels(data, len(sample.data)))
+        return history.as_smoothing(definition, found, row_labels(data, len(sample.data), self.observables))
 
+    @takes_params
     def forecast(
         self,
         params: Params,
@@ -271,10 +286,12 @@ class Model:
         else:
             sample = observing.sample(definition, data, 0, initial)
             observing.require_finite(definition, overrides, sample)
-            values, dates, start = sample.data, row_labels(data, len(sample.data)), sample.initial
+            dates = row_labels(data, len(sample.data), self.observables)
+            values, start = sample.data, sample.initial
         mean, std = history.forecast(definition, overrides, values, start, targets, request)
         return history.forecast_table(definition, history.normal_bands(mean, std, level), variables, dates)
 
+    @takes_params
     def replace(
         self,
         params: Params = None,
@@ -345,10 +362,7 @@ class Model:
 
 
 def _trends(trends: Mapping[str, float | str], series: tuple[str, ...], parameters: tuple[str, ...]) -> Formula:
-    for name, slope in trends.items():
+    for name in trends:
         position(name, series, "an observable")
-        if isinstance(slope, str):
-            position(slope, parameters, "a parameter of the model")
-    slopes = [trends.get(name, 0.0) for name in series]
-    reads = frozenset(slope for slope in slopes if isinstance(slope, str))
-    return Formula(lambda p: jnp.array([p[s] if isinstance(s, str) else s for s in slopes], float), reads)
+    slopes = [number_or_parameter(trends.get(name, 0.0), f"The trend of '{name}'", parameters) for name in series]
+    return formula_of(slopes)

@@ -15,6 +15,7 @@ from jaxre.linalg.tracing import flat_where_infinite, is_traced, nan_unless
 from jaxre.model import solving
 from jaxre.model.calibration import covariance, has_noise
 from jaxre.model.definition import Definition, Linearisation, unless_failed
+from jaxre.model.drift import warn_of_drift
 from jaxre.model.equations import Values
 from jaxre.solvers.core import Solved
 from jaxre.solvers.options import Options, lean_first
@@ -123,7 +124,8 @@ def checked_likelihood(definition: Definition, overrides: Values, sample: Sample
 
 
 def require_finite(definition: Definition, overrides: Values, sample: Sample) -> None:
-    """Raise, in words, unless the data have a likelihood at these parameters."""
+    """Raise, in words, unless the data have a likelihood at these parameters. Warn of a drift that it leaves out."""
+    warn_of_drift(definition, overrides, estimated=True)
     value, status = checked_likelihood(definition, overrides, sample)
     if not np.isfinite(value):
         explain_failure(definition, overrides, int(status))

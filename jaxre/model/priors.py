@@ -85,6 +85,7 @@ class Prior:
 
     def __post_init__(self) -> None:
         position(self.shape, [*SHAPES, "flat"], "a shape of prior")
+        self._keep_own_numbers()
         if self.shape == "uniform" and None not in self.support:
             low, high = self._ends
             object.__setattr__(self, "mean", (low + high) / 2)
@@ -93,6 +94,23 @@ class Prior:
             self._check_moments()
         if not self.limits[0] < self.limits[1]:
             raise JaxreError(f"The bounds {self.bounds} leave nothing of the prior. Widen them.")
+
+    def _keep_own_numbers(self) -> None:
+        """Turn arrays into numbers and lists into tuples, so that the caller cannot change them afterwards."""
+
+        def own(value: float | None) -> float | None:
+            return value if value is None or isinstance(value, int | float) else float(value)
+
+        try:
+            for name in ("mean", "std", "start"):
+                object.__setattr__(self, name, own(getattr(self, name)))
+            for name in ("support", "bounds"):
+                low, high = getattr(self, name)
+                object.__setattr__(self, name, (own(low), own(high)))
+        except (TypeError, ValueError):
+            raise JaxreError(
+                "A prior takes fixed numbers as its mean, std and start, and pairs (low, high) as support and bounds."
+            ) from None
 
     def _check_moments(self) -> None:
         mean, std = self.mean, self.std

@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxre.model.equations import Values
-from jaxre.model.expression import PRIMITIVES, Node, in_order, number, substitute, symbols
+from jaxre.model.expression import PRIMITIVES, Graph, Node, in_order, number, substitute, symbols
 
 
 def _kind(node: Node) -> str:
@@ -124,6 +124,9 @@ class Program:
         self.outputs, self.keys = list(outputs), list(keys)
         self.parameters = tuple(key for key in symbols(outputs) if isinstance(key, str))
         self._specialised = functools.lru_cache(maxsize=8)(self._specialise)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Program, (Graph(self.outputs), self.keys)
 
     def __call__(self, p: Values, array: Any = None) -> Any:
         free = tuple(name for name in self.parameters if not isinstance(p[name], float))

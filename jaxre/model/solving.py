@@ -17,7 +17,7 @@ from jaxre.model.definition import Definition, Linearisation, solve_linearisatio
 from jaxre.model.equations import Values
 from jaxre.model.steady_state import failure_message
 from jaxre.solvers.core import Solved
-from jaxre.solvers.diagnosis import Diagnosis, diagnose_system
+from jaxre.solvers.diagnosis import Diagnosis, diagnose_system, with_past_restrictions_advanced
 from jaxre.solvers.options import Options, lean_first, solver_options
 from jaxre.solvers.sims import minimum_norm_solution
 from jaxre.solvers.solve import Solution, as_solution
@@ -28,9 +28,7 @@ T = TypeVar("T")
 
 def program(definition: Definition, function: Callable[..., T], *static: str) -> Callable[..., T]:
     """`function(definition, ...)` compiled, and kept with the definition."""
-    if function not in definition.programs:
-        definition.programs[function] = compiled(partial(function, definition), static)
-    return definition.programs[function]
+    return definition.programs.fetch(function, lambda: compiled(partial(function, definition), static))
 
 
 def model_options(definition: Definition, **options: Any) -> Options:
@@ -68,13 +66,13 @@ def _dressed(solution: Solution, linear: Linearisation) -> Solution:
     return dataclasses.replace(solution, steady_state=steady_state, shock_covariance=linear.covariance)
 
 
-def _as_solution(linear: Linearisation, solved: Solved, names: Names) -> Solution:
+def _as_solution(linear: Linearisation, solved: Solved, names: Names | None) -> Solution:
     return _dressed(as_solution(linear.system, solved, names), linear)
 
 
-@partial(compiled, static="names")
-def _solve_plain(options: Options, linear: Linearisation, names: Names) -> Solution:
-    return _as_solution(linear, solve_linearisation(linear, options), names)
+@compiled
+def _solve_plain(options: Options, linear: Linearisation) -> Solution:
+    return _as_solution(linear, solve_linearisation(linear, options), None)
 
 
 def _solve_variant(definition: Definition, options: Options, linear: Linearisation) -> Solution:
@@ -101,13 +99,14 @@ def solve(definition: Definition, overrides: Values, select: str | None = None, 
         solution = program(definition, _solve_minimum_norm)(options, linear)
     elif plain:
         # Models of one shape share this compiled solver, so a new calibration compiles next to nothing.
-        solution = lean_first(
-            partial(_solve_plain, names=definition.form.names), options, linear._replace(parameters={})
-        )
+        solution = lean_first(_solve_plain, options, linear._replace(parameters={}))
+        solution = dataclasses.replace(solution, _names=definition.form.names)
     else:
         solution = lean_first(program(definition, _solve_variant), options, linear)
     if not is_traced(solution.status, linear):
         status = Status(int(solution.status))
+        if status == Status.NO_STABLE_SOLUTION and plain and _open_surprises(linear, options.cutoff):
+            return dataclasses.replace(solution, status=jnp.full_like(solution.status, Status.INDETERMINATE))
         if status in (Status.SINGULAR, Status.NOT_FINITE) and plain:
             raise SolutionError(status, f"{definition.name}: {_why_unsolvable(definition, linear)}")
         if status in (Status.SINGULAR, Status.NO_OPTIMUM, Status.NO_STEADY_STATE):
@@ -137,8 +136,22 @@ def _why_unsolvable(definition: Definition, linear: Linearisation) -> str:
     return diagnose(definition, linear).message
 
 
+def _open_surprises(linear: Linearisation, cutoff: float) -> Diagnosis | None:
+    """The diagnosis of a model that seems to have no solution only because its equations restrict the past.
+
+    None unless it is indeterminate once those restrictions are dated when they bind.
+    """
+    with jax.core.eval_context():
+        system = with_past_restrictions_advanced(linear.system, linear.D)
+        diagnosis = None if system is None else diagnose_system(system, cutoff)
+    return diagnosis if diagnosis and diagnosis.status == Status.INDETERMINATE else None
+
+
 def diagnose(definition: Definition, linear: Linearisation) -> Diagnosis:
     form = definition.form
     if len(form.labels) != len(form.names.variables):
         raise JaxreError("Under discretion the solution is not chosen among roots, so there are none to check.")
-    return diagnose_system(linear.system, definition.cutoff, tuple(form.labels), form.names.variables)
+    diagnosis = diagnose_system(linear.system, definition.cutoff, tuple(form.labels), form.names.variables)
+    if diagnosis.status == Status.NO_STABLE_SOLUTION:
+        return _open_surprises(linear, definition.cutoff) or diagnosis
+    return diagnosis

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, SupportsFloat
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,11 +13,16 @@ from jax import Array
 from jaxre.errors import JaxreError, position
 from jaxre.linalg.tracing import is_traced
 from jaxre.model.equations import Equations, Values
-from jaxre.model.function import parameter_lookup, trace_once
+from jaxre.model.expression import Node, number
+from jaxre.model.function import Lookup, parameter_lookup, recorded, require_untraced, trace_once
 from jaxre.model.newton import find_steady_state
+from jaxre.model.program import Program
 from jaxre.statespace.space import Names
 
 TOLERANCE = 1e-5  # Dynare's, for given values; relative where an equation's terms exceed one
+NOT_A_DICT = "The steady state and its guess must be dicts from names to values."
+
+Source = Values | Callable[[Lookup], Values] | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +35,7 @@ class SteadyState:
         shocks: The level of each shock.
         reads: The parameters whose value `values` needs.
         sets: The parameters that it sets.
-        verify: False for Dynare's `nocheck`.
+        verify: False for Dynare's `nocheck`, which spares only exact values their check.
     """
 
     values: Callable[[Values], tuple[Any, Values]]
@@ -86,32 +91,92 @@ def failure_message(how: SteadyState, equations: Equations, levels: np.ndarray, 
     else:
         head = "No steady state was found."
         advice = "Give a better guess (initval), or the steady state itself (steady_state_model)."
+        if not how.verify:
+            advice += " A model with a drift has none: nocheck then needs a steady_state_model block to stand in."
     return "\n".join([f"{head} The worst equations:", *lines, advice])
 
 
-def from_python(given: Any, guess: Any, names: Names, parameters: Iterable[str]) -> SteadyState:
+class FromExpressions:
+    """The `values` of a steady state whose variables, and then the parameters that it `sets`, are expressions."""
+
+    def __init__(self, expressions: Sequence[Node], sets: tuple[str, ...]) -> None:
+        self.program = Program(expressions)
+        self.sets = sets
+
+    def __call__(self, p: Values) -> tuple[np.ndarray | Array, Values]:
+        return _split(self.program(p), self.sets)
+
+
+def _split(values: np.ndarray | Array, sets: tuple[str, ...]) -> tuple[np.ndarray | Array, Values]:
+    """The variables, and by name the parameters behind them. Those that are known already stay fixed."""
+    n = len(values) - len(sets)
+    changed = values[n:].tolist() if isinstance(values, np.ndarray) else list(values[n:])
+    return values[:n], dict(zip(sets, changed))
+
+
+def _parameters_among(keys: Iterable[str], names: Names, parameters: tuple[str, ...]) -> tuple[str, ...]:
+    """Those keys of a steady state that are no variables; an error for one that is no parameter either."""
+    for key in keys:
+        position(key, [*names.variables, *parameters], "a variable or a parameter of the model")
+    return tuple(key for key in keys if key not in names.variables)
+
+
+class _FromFunction:
+    """The `values` of a steady state that a user's function of the parameters returns as a dict."""
+
+    def __init__(self, function: Callable[[Lookup], Values], names: Names, parameters: tuple[str, ...]) -> None:
+        self._arguments = function, names, parameters
+        reads: set[str] = set()
+        keys: list[str] = []
+        constants: dict[str, float] = {}
+
+        def probe() -> None:
+            result = function(parameter_lookup(dict.fromkeys(parameters, 1.0), reads))
+            if not isinstance(result, Mapping):
+                raise JaxreError(NOT_A_DICT)
+            keys.extend(result)
+            constants.update({key: _as_number(key, value) for key, value in result.items() if not is_traced(value)})
+
+        def evaluate(_: Array, p: Values) -> Array:
+            result = function(parameter_lookup(p))
+            return jnp.array([result.get(name, 0.0) for name in names.variables + self.sets], float)
+
+        trace_once(probe, "The steady state")
+        self.reads = sorted(reads)
+        self.sets = _parameters_among(keys, names, parameters)
+        # Values that are known before tracing spare the search wherever they solve the equations.
+        known = np.array([constants.get(name, 0.0) for name in names.variables + self.sets])
+        self._known = known if len(constants) == len(keys) else None
+        self._evaluate = recorded(evaluate, "The steady state", 0, self.reads)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _FromFunction, self._arguments
+
+    def __call__(self, p: Values) -> tuple[np.ndarray | Array, Values]:
+        return _split(self._evaluate(np.zeros(0), p) if self._known is None else self._known, self.sets)
+
+
+def _as_number(key: str, value: SupportsFloat) -> float:
+    require_untraced(value, "The steady state")
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise JaxreError(f"The steady state of '{key}' must be one number; got {value!r}.") from None
+
+
+def from_python(given: Source, guess: Source, names: Names, parameters: tuple[str, ...]) -> SteadyState:
     """Each is a dict by name, or a function from the parameters to one. A variable left out is zero."""
     if given is not None and guess is not None:
         raise JaxreError("Give steady_state (exact values) or guess (a start for the solver), not both.")
-    source = given if given is not None else guess or {}
-    function = source if callable(source) else lambda p: source
-    reads: set[str] = set()
-    keys: list[str] = []
-
-    def probe() -> None:
-        result = function(parameter_lookup(dict.fromkeys(parameters, 1.0), reads))
-        if not isinstance(result, Mapping):
-            raise JaxreError("The steady state and its guess must be dicts from names to values.")
-        keys.extend(result)
-
-    trace_once(probe, "The steady state")
-    for key in keys:
-        position(key, [*names.variables, *parameters], "a variable or a parameter of the model")
-    sets = tuple(key for key in keys if key not in names.variables)
-
-    def values(p: Values) -> tuple[Any, Values]:
-        result = function(parameter_lookup(p))
-        x = (jnp if is_traced(result) else np).array([result.get(name, 0.0) for name in names.variables], float)
-        return x, {name: jnp.asarray(result[name], float) for name in sets}
-
-    return SteadyState(values, given is not None, np.zeros(len(names.shocks)), frozenset(reads), sets)
+    exact = given is not None
+    source = given if exact else guess
+    shocks = np.zeros(len(names.shocks))
+    if callable(source):
+        function = _FromFunction(source, names, parameters)
+        return SteadyState(function, exact, shocks, frozenset(function.reads), function.sets)
+    levels = {} if source is None else source
+    if not isinstance(levels, Mapping):
+        raise JaxreError(NOT_A_DICT)
+    sets = _parameters_among(levels, names, parameters)
+    expressions = [number(_as_number(key, levels.get(key, 0.0))) for key in names.variables + sets]
+    return SteadyState(FromExpressions(expressions, sets), exact, shocks, sets=sets)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxre.model.equations import Equations, Term, Values
-from jaxre.model.expression import Node, gradient, in_order, substitute, symbol, symbols
+from jaxre.model.expression import Graph, Node, gradient, in_order, substitute, symbol, symbols
 from jaxre.model.program import Program
 from jaxre.statespace.space import Names
 
@@ -42,6 +42,9 @@ class SymbolicEquations(Equations):
         slopes = [(i, *pair) for i, node in enumerate(residuals) for pair in gradient(node, _is_term).items()]
         self.entries = np.array([s[0] for s in slopes], int), np.array([column[s[1]] for s in slopes], int)
         self.slopes = [s[2] for s in slopes]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return SymbolicEquations, (self.names, self.labels, Graph(self.nodes))
 
     @cached_property
     def _residuals(self) -> Program:

@@ -12,13 +12,12 @@ import numpy as np
 from jaxre.errors import JaxreError, counted, listed
 from jaxre.model import variants
 from jaxre.model.calibration import Calibration
-from jaxre.model.definition import Definition, Formula, Objective
-from jaxre.model.equations import Term, Values
+from jaxre.model.definition import Definition, Objective, formula_of
+from jaxre.model.equations import Term
 from jaxre.model.expression import ZERO, Node, number, substitute, symbol, symbols, total
 from jaxre.model.priors import Prior
-from jaxre.model.program import Program
-from jaxre.model.steady_state import SteadyState
-from jaxre.model.symbolic import SymbolicEquations
+from jaxre.model.steady_state import FromExpressions, SteadyState
+from jaxre.model.symbolic import SymbolicEquations, shifted
 from jaxre.modfile.commands import Command, Options
 from jaxre.modfile.detrend import detrended
 from jaxre.modfile.source import MAX_SHIFT, MAX_VARIABLES, Place, Refusal
@@ -41,14 +40,27 @@ def _in_standard_timing(state: State, nodes: list[Node], labels: list[str]) -> l
     return detrended(state, substitute(nodes, earlier) if state.predetermined else nodes, labels)
 
 
+def _dated_when_it_binds(state: State, residual: Node) -> Node:
+    """An equation on past expectations, with nothing of today in it, moved to the period in which they are formed.
+
+    As written it would seem to restrict the state that the period inherits, and so to have no solution.
+    """
+    dated = [key for key in symbols([residual]) if isinstance(key, Term) and key.shift is not None]
+    if not any(term.name in state.expectations for term in dated):
+        return residual
+    latest = max(term.shift or 0 for term in dated)
+    return shifted(residual, -latest) if latest < 0 else residual
+
+
 def _equations(state: State, lines: list[Equation]) -> SymbolicEquations:
     labels = [
         f"equation {i + 1}" + (f" '{line.tags['name']}'" if "name" in line.tags else "") + f" ({line.place})"
         for i, line in enumerate(lines)
     ]
-    equations = SymbolicEquations(
-        _names(state), labels, _in_standard_timing(state, [line.residual for line in lines], labels)
-    )
+    residuals = _in_standard_timing(state, [line.residual for line in lines], labels)
+    if state.expectations:
+        residuals = [_dated_when_it_binds(state, residual) for residual in residuals]
+    equations = SymbolicEquations(_names(state), labels, residuals)
     reach: dict[tuple[str, bool], int] = defaultdict(int)
     for name, shift in equations.terms:
         reach[name, (shift or 0) > 0] = max(reach[name, (shift or 0) > 0], abs(shift or 0))
@@ -91,16 +103,10 @@ def _steady_state(state: State, equations: SymbolicEquations) -> SteadyState:
     for name, residual in zip(state.expectations, equations.nodes[len(equations.nodes) - len(state.expectations) :]):
         known[name] = ZERO
         known[name] = -substitute([residual], lambda key: known.get(key.name if isinstance(key, Term) else key))[0]
-    program = Program([known[name] for name in names.variables + sets])
-
-    def values(p: Values) -> tuple[Any, Values]:
-        result, n = program(p), len(names.variables)
-        changed = result[n:].tolist() if isinstance(result, np.ndarray) else [result[n + i] for i in range(len(sets))]
-        return result[:n], dict(zip(sets, changed))
-
+    values = FromExpressions([known[name] for name in names.variables + sets], sets)
     shocks = np.array([_level(state, name) for name in names.shocks], float)
-    exact = state.steady_model is not None or state.nocheck
-    return SteadyState(values, exact, shocks, frozenset(program.parameters), sets, verify=not state.nocheck)
+    exact = state.steady_model is not None
+    return SteadyState(values, exact, shocks, frozenset(values.program.parameters), sets, verify=not state.nocheck)
 
 
 def _calibration(state: State) -> Calibration:
@@ -167,11 +173,6 @@ def _following(state: State, frozen: Frozen) -> Node:
     return frozen.node if math.isclose(now, frozen.value, rel_tol=1e-12) else number(frozen.value)
 
 
-def _formula(nodes: list[Node]) -> Formula:
-    program = Program(nodes)
-    return Formula(program, frozenset(program.parameters), tuple(nodes))
-
-
 def _objective(state: State) -> Objective | None:
     node = state.objective and _in_standard_timing(state, [state.objective], ["the objective"])[0]
     if node is None and state.weights:
@@ -183,8 +184,8 @@ def _objective(state: State) -> Objective | None:
         return None
     period = SymbolicEquations(_names(state), ["the objective"], [node])
     if DISCOUNT in state.kinds:
-        return Objective(period, _formula([symbol(DISCOUNT)]))
-    return Objective(period, _formula([_following(state, state.discount)]) if state.discount else None)
+        return Objective(period, formula_of([symbol(DISCOUNT)]))
+    return Objective(period, formula_of([_following(state, state.discount)]) if state.discount else None)
 
 
 def _with_planner(definition: Definition, planner: Command) -> Definition:
@@ -242,7 +243,7 @@ class Builder:
             name,
             static=static,
             objective=_objective(state),
-            trends=_formula([state.trends.get(y, ZERO) for y in state.observables]) if state.trends else None,
+            trends=formula_of([state.trends.get(y, ZERO) for y in state.observables]) if state.trends else None,
             cutoff=cutoff,
             long_names=dict(state.long_names),
             skipped=tuple(state.skipped),

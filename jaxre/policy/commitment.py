@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,10 +14,10 @@ from jaxre.errors import JaxreError
 from jaxre.linalg.balance import balance, rescale
 from jaxre.linalg.dense import eigh, inverse, pseudo_inverse, rank
 from jaxre.model.definition import Definition
-from jaxre.model.equations import Values
+from jaxre.model.equations import Equations, Values
 from jaxre.model.model import Model
 from jaxre.model.newton import evaluate
-from jaxre.model.steady_state import join, solves_exactly
+from jaxre.model.steady_state import SteadyState, join, solves_exactly
 from jaxre.policy.conditions import planner_equations
 from jaxre.policy.objective import checked_objective, discount_factor, require_instruments, with_objective
 
@@ -49,25 +50,29 @@ class Commitment(Definition):
         return ~(jnp.any(values > floor) & jnp.any(values < -floor))
 
 
+def _guess(equations: Equations, old: SteadyState, p: Values) -> tuple[Array, Values]:
+    """The user's values for the variables, and the multipliers that suit them best."""
+    x, changed = old.values(p)
+    p = {**p, **changed}
+    n = len(x)
+    start = join(x, np.zeros(len(equations.labels) - n))
+    if isinstance(x, np.ndarray) and solves_exactly(equations, join(start, old.shocks), p):
+        return start, changed
+    point = lax.stop_gradient(evaluate(equations, jnp.asarray(start), old.shocks, p))
+    rows, columns = balance(point.magnitudes[:n, n:])
+    M = rescale(jnp.nan_to_num(point.jacobian[:n, n:]), rows, columns)
+    gap = rows * jnp.nan_to_num(point.residuals[:n])
+    multipliers = -columns * (pseudo_inverse(M, rank(M, 1e-11)) @ gap)
+    return jnp.concatenate([x, multipliers]), changed
+
+
 def under_commitment(definition: Definition, instruments: Any = None) -> Definition:
+    """The definition whose equations are the planner's first-order conditions and the constraints."""
     require_instruments(definition, instruments)
     if definition.static:
         raise JaxreError("A planner cannot be added to a model with [static] and [dynamic] equations.")
-    equations, old = planner_equations(definition.equations, checked_objective(definition)), definition.steady
-    n, m = len(definition.equations.names.variables), len(definition.equations.labels)
-
-    def guess(p: Values) -> tuple[Array, Values]:
-        """The user's values for the variables, and the multipliers that suit them best."""
-        x, changed = old.values(p)
-        if isinstance(x, np.ndarray) and solves_exactly(equations, join(x, np.zeros(m), old.shocks), {**p, **changed}):
-            return join(x, np.zeros(m)), changed
-        point = lax.stop_gradient(evaluate(equations, jnp.concatenate([x, jnp.zeros(m)]), old.shocks, {**p, **changed}))
-        M, gap = jnp.nan_to_num(point.jacobian[:n, n:]), jnp.nan_to_num(point.residuals[:n])
-        rows, columns = balance(point.magnitudes[:n, n:])
-        M = rescale(M, rows, columns)
-        return jnp.concatenate([x, -columns * (pseudo_inverse(M, rank(M, 1e-11)) @ (rows * gap))]), changed
-
-    steady = dataclasses.replace(old, values=guess, exact=False)
+    equations = planner_equations(definition.equations, checked_objective(definition))
+    steady = dataclasses.replace(definition.steady, values=partial(_guess, equations, definition.steady), exact=False)
     return definition.as_kind(Commitment, equations=equations, steady=steady)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,11 +16,12 @@ from jaxre.linalg.dense import inverse, pseudo_inverse, rank
 from jaxre.linalg.stein import lyapunov
 from jaxre.linalg.tracing import flat_where_infinite, is_traced, nan_unless
 from jaxre.model import observing, solving
-from jaxre.model.definition import Definition, Linearisation
+from jaxre.model.definition import Definition, Linearisation, number_or_parameter
 from jaxre.model.equations import Values
+from jaxre.model.keywords import takes_params
 from jaxre.model.model import Model
 from jaxre.policy.conditions import MULTIPLIER
-from jaxre.policy.objective import discount_factor, expansion, tracking, with_objective
+from jaxre.policy.objective import discount_factor, expansion, frozen_weights, tracking, with_objective
 from jaxre.solvers.core import Solved
 from jaxre.statespace.moments import stationary_part
 from jaxre.statespace.space import StateSpace
@@ -117,13 +119,16 @@ def guarded(
 def prepared(model: Model, objective: Any, discount: Any) -> Definition:
     """The model's definition with this objective; kept, so that the next call compiles nothing."""
     base = model._definition
-    key = "objective", repr(objective) if isinstance(objective, dict) else objective, discount
-    if is_traced(discount, objective if isinstance(objective, dict) else None):
-        raise JaxreError("To differentiate in a weight or the discount factor, make it a parameter and give its name.")
-    if key not in base.programs:
+    weights = frozen_weights(objective) if isinstance(objective, Mapping) else objective
+    factor = (
+        None if discount is None else number_or_parameter(discount, "The discount factor", base.calibration.parameters)
+    )
+
+    def prepare() -> Definition:
         definition = with_objective(base, objective, discount)
-        base.programs[key] = tracking(dataclasses.replace(definition, logs=False) if definition.logs else definition)
-    return base.programs[key]
+        return tracking(dataclasses.replace(definition, logs=False) if definition.logs else definition)
+
+    return base.with_objectives.fetch((weights, factor), prepare) if isinstance(weights, Hashable) else prepare()
 
 
 def scenario_of(
@@ -142,6 +147,7 @@ def scenario_of(
     return scenario, as_array("start", list(past.values()), None), as_array("impulse", list(struck.values()), None)
 
 
+@takes_params
 def loss(
     model: Model,
     params: Any = None,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,23 +12,36 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxre.errors import JaxreError, counted, listed, position
-from jaxre.model.definition import Definition, Formula, Objective
+from jaxre.errors import JaxreError, counted, listed
+from jaxre.model.definition import Definition, Objective, formula_of, number_or_parameter
 from jaxre.model.equations import Values
-from jaxre.model.expression import number, symbol
-from jaxre.model.function import FunctionEquations
+from jaxre.model.function import FunctionEquations, Lookup, Timeline, require_untraced
+
+Weights = tuple[tuple[str, str, float | str], ...]
 
 
-def _weighted_squares(weights: Mapping[Any, Any]) -> Any:
-    def period(x: Any, p: Any) -> Array:
-        total = jnp.zeros(())
-        for names, weight in weights.items():
+def frozen_weights(weights: Mapping[str | tuple[str, str], float | str]) -> Weights:
+    """A user's dict as (variable, variable, weight), in which nothing can change any more."""
+    frozen = []
+    for names, weight in weights.items():
+        require_untraced(weight, "The objective")
+        try:
             a, b = (names, names) if isinstance(names, str) else names
-            size = p[weight] if isinstance(weight, str) else weight
-            total += size * (x[0][a] - x.steady[a]) * (x[0][b] - x.steady[b])
-        return total
+            frozen.append((a, b, weight if isinstance(weight, str) else float(weight)))
+        except (TypeError, ValueError):
+            raise JaxreError(
+                f"The objective has {names!r}: {weight!r}. Give a variable or a pair of them a number, or the "
+                "name of a parameter."
+            ) from None
+    return tuple(frozen)
 
-    return period
+
+def _weighted_squares(weights: Weights, x: Timeline, p: Lookup) -> Array:
+    total = jnp.zeros(())
+    for a, b, weight in weights:
+        size = p[weight] if isinstance(weight, str) else weight
+        total += size * (x[0][a] - x.steady[a]) * (x[0][b] - x.steady[b])
+    return total
 
 
 def with_objective(definition: Definition, objective: Any, discount: Any) -> Definition:
@@ -42,18 +56,15 @@ def with_objective(definition: Definition, objective: Any, discount: Any) -> Def
     if objective is None and old:
         period = old.period
     elif isinstance(objective, Mapping) or callable(objective):
-        function = objective if callable(objective) else _weighted_squares(objective)
+        function = objective if callable(objective) else partial(_weighted_squares, frozen_weights(objective))
         period = FunctionEquations(function, definition.equations.names, parameters)
         if len(period.labels) != 1:
             raise JaxreError(f"The objective must return one number, not {len(period.labels)}.")
     else:
         raise JaxreError("The objective must be a dict of weights, like {'pi': 1, 'x': 0.25}, or a function of (x, p).")
     factor = old.discount if old else None
-    if isinstance(discount, str):
-        position(discount, parameters, "a parameter of the model")
-        factor = Formula(lambda p: [p[discount]], frozenset([discount]), (symbol(discount),))
-    elif discount is not None:
-        factor = Formula(lambda p: [float(discount)], frozenset(), (number(discount),))
+    if discount is not None:
+        factor = formula_of([number_or_parameter(discount, "The discount factor", parameters)])
     return dataclasses.replace(definition, objective=Objective(period, factor))
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxre.errors import JaxreError, Status, counted, listed
 from jaxre.linalg.arrays import as_square
@@ -16,6 +18,8 @@ from jaxre.solvers.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
+
+DEPENDENT = 1e-12  # a singular value below this shows that scaled equations depend on each other
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -89,6 +93,39 @@ def _explain(status: Status, moduli: np.ndarray, needed: int, cutoff: float) -> 
         count += f"; the nearest to the circle has modulus {moduli[np.argmin(np.abs(moduli - 1))]:.6g}"
     cause, _, remedy = status.message.partition(". ")
     return f"{cause.rstrip('.')}. {count}. {remedy}".strip()
+
+
+def with_past_restrictions_advanced(system: System, D: Array) -> System | None:
+    """The system with each combination of equations that holds only lagged variables dated a period later.
+
+    w'A x(t-1) = 0 holds in every period, so it is a condition on today's choice: w'A x(t) = 0. As written
+    it seems to restrict the start, for which there is then no solution. None if there is no such combination.
+    """
+    n = len(system.B)
+    A, B, C = (np.zeros((n, n)) for _ in range(3))
+    A[:, list(system.lagged)] = system.A
+    B[:] = system.B
+    C[:, list(system.led)] = system.C
+    loadings = np.asarray(D)
+    advanced = None
+    for _ in system.lagged:
+        # In units of their own, so that no small coefficient passes for a zero.
+        present = np.hstack([B, C, loadings])
+        columns = np.abs(present).max(axis=0)
+        present = present[:, columns > 0] / columns[columns > 0]
+        rows = np.abs(present).max(axis=1, initial=0.0)
+        rows = np.where(rows > 0, rows, 1.0)
+        U, values, _ = np.linalg.svd(present / rows[:, None], full_matrices=present.shape[1] < n)
+        if len(values) == n and values[-1] > DEPENDENT:
+            break
+        weights = np.where(np.abs(U[:, -1]) > DEPENDENT, U[:, -1], 0.0)
+        replaced = np.argmax(np.abs(weights))
+        B[replaced] = (weights / rows) @ A
+        A[replaced] = 0
+        C[replaced] = 0
+        loadings = np.where(np.arange(n)[:, None] == replaced, 0.0, loadings)
+        advanced = System.dense(*map(jnp.array, (A, B, C)))
+    return advanced
 
 
 def diagnose_system(

@@ -95,10 +95,10 @@ def test_a_missing_value_is_named_when_it_is_needed():
     )
 
 
-@pytest.mark.parametrize("line", ["corr e, f = 0.5;", "var f, e = 1;"])
-def test_a_correlation_stays_when_a_deviation_changes(line):
+@pytest.mark.parametrize(("line", "covariance"), [("corr e, f = 0.5;", 3), ("var f, e = 1;", 1)])
+def test_a_correlation_or_a_covariance_stays_when_a_deviation_changes(line, covariance):
     model = model_from("y = e + f;", shocks="e f", after=f"shocks; {line} var f; stderr 2; end;")
-    close(model.solve({"stderr_e": 3}).shock_covariance, [[9, 3], [3, 4]])
+    close(model.solve({"stderr_e": 3}).shock_covariance, [[9, covariance], [covariance, 4]])
     close(model.solve().irf(1)[0], [[2, 3**0.5]])
 
 
