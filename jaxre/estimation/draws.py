@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
@@ -16,25 +17,52 @@ from jaxre.errors import JaxreError, warn, whole_number
 from jaxre.linalg.arrays import take
 from jaxre.model import history, observing, solving
 from jaxre.model.definition import Definition
-from jaxre.model.history import BAND, tail
+from jaxre.model.equations import Values
+from jaxre.model.history import BAND, Selection, tail
 from jaxre.model.model import Model
 from jaxre.statespace import moments
-from jaxre.statespace.responses import impulse_responses
+from jaxre.statespace.responses import impulse_responses, relative_impulses
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.start import Initial
-from jaxre.statespace.tables import horizons, table
+from jaxre.statespace.tables import MEASUREMENT_ERROR, horizons, second_moments, table
 from jaxre.sweeps.devices import Spread, usable_devices
 
 MAX_DRAWS = 500
+MIN_DRAWS = 20
+MAX_CELLS = 30_000_000  # of all draws together, where each gives a long table
+SAMPLE_MEANS = "sample_means"  # the setting that holds what Dynare's prefilter took out of the data
+# A quantile of a mixture of normals lies within so many standard deviations of one of the means.
+SEARCH_WIDTH = 9
+BISECTIONS = 40
 
 
-def _space(definition: Definition, overrides: dict[str, Array]) -> StateSpace:
+def _space(definition: Definition, overrides: Values) -> StateSpace:
     return observing.observe(definition, solving.model_options(definition), overrides).space
 
 
 def _bands(values: np.ndarray, level: float) -> np.ndarray:
     """From [draw, ...] to [..., band]."""
     return np.stack([values.mean(axis=0), *np.quantile(values, [tail(level), 1 - tail(level)], axis=0)], axis=-1)
+
+
+def _draws_that_fit(cells: int) -> int:
+    """How many draws to use if each gives so many numbers."""
+    return int(np.clip(MAX_CELLS // cells, MIN_DRAWS, MAX_DRAWS))
+
+
+def _mixture_quantile(mean: np.ndarray, std: np.ndarray, probability: float) -> np.ndarray:
+    """The quantile of an even mixture of normals, whose moments are [draw, ...], by bisection."""
+    from scipy.special import ndtr
+
+    low = (mean - SEARCH_WIDTH * std).min(axis=0)
+    high = (mean + SEARCH_WIDTH * std).max(axis=0)
+    positive_std = std + 1e-150  # a value that is given has none
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        too_low = ndtr((middle - mean) / positive_std).mean(axis=0) < probability
+        low = np.where(too_low, middle, low)
+        high = np.where(too_low, high, middle)
+    return high
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -75,97 +103,138 @@ class Draws:
         keys = np.random.SeedSequence(seed).generate_state(2 * len(picks)).reshape(-1, 2)
         return Spread(lambda item: function(*item), usable_devices(len(picks)))((points, keys))
 
-    def _labels(self, variables: Any) -> tuple[tuple[int, ...], list[str]]:
+    def _labels(self, variables: Selection) -> tuple[tuple[int, ...], list[str]]:
         names = self._definition.form.names
         return (rows := names.rows(variables)), [names.variables[i] for i in rows]
 
+    @property
+    def _sample_means(self) -> Mapping[str, float]:
+        """What Dynare's prefilter took out of `data`. A result keeps it among its settings, which are saved."""
+        return getattr(self, "settings", {}).get(SAMPLE_MEANS, {})
+
     def responses(
-        self, periods: int = 40, variables: Any = None, shocks: Any = None, *, level: float = 0.9
+        self, periods: int = 40, variables: Selection = None, shocks: Selection = None, *, level: float = 0.9
     ) -> pd.DataFrame:
         """Impulse responses to one standard deviation, with columns (shock, variable, band)."""
-        definition, (rows, labels), periods = (
-            self._definition,
-            self._labels(variables),
-            whole_number("periods", periods, 1),
-        )
-        columns = list(definition.form.names.columns(shocks))
-        values = self._each(lambda p, _: take(impulse_responses(_space(definition, p), periods), rows, axis=1))
-        bands = _bands(values[..., columns].transpose(0, 1, 3, 2), level)
-        return table(
-            bands,
-            "responses",
-            horizons(periods),
-            shock=[definition.form.names.shocks[j] for j in columns],
-            variable=labels,
-            band=BAND,
-        )
+        return self._responses(whole_number("periods", periods, 1), variables, shocks, level, relative=False)
+
+    def _responses(
+        self, periods: int, variables: Selection, shocks: Selection, level: float, relative: bool
+    ) -> pd.DataFrame:
+        """The responses; if `relative`, in per cent of the size that the shock has at each draw."""
+        definition = self._definition
+        names = definition.form.names
+        rows, labels = self._labels(variables)
+        columns = list(names.columns(shocks))
+
+        def at_draw(overrides: Values, _: Array) -> Array:
+            space = _space(definition, overrides)
+            impulses = relative_impulses(space) if relative else space.impulses
+            return take(impulse_responses(space, periods, impulses), rows, axis=1)
+
+        values = self._each(at_draw)[..., columns].transpose(0, 1, 3, 2)
+        chosen = [names.shocks[j] for j in columns]
+        return table(_bands(values, level), "responses", horizons(periods), shock=chosen, variable=labels, band=BAND)
 
     def variance_decomposition(
-        self, horizon: int | None = None, variables: Any = None, *, level: float = 0.9
+        self, horizon: int | None = None, variables: Selection = None, *, level: float = 0.9
     ) -> pd.DataFrame:
         """Each shock's share in per cent, of the variance or at a `horizon`, with columns (shock, band)."""
-        definition, (rows, labels) = self._definition, self._labels(variables)
         horizon = None if horizon is None else whole_number("horizon", horizon, 1)
-        values = self._each(
-            lambda p, _: take(moments.shares(moments.variance_by_shock(_space(definition, p), horizon=horizon)), rows)
-        )
-        return table(
-            _bands(values, level),
-            "shares",
-            pd.Index(labels, name="variable"),
-            shock=definition.form.names.shocks,
-            band=BAND,
-        )
+        return self._variance_shares(horizon, variables, level)[0]
+
+    def _variance_shares(
+        self, horizon: int | None, variables: Selection, level: float
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The shares in the variables, and those in the observed series with their measurement errors."""
+        definition = self._definition
+        rows, labels = self._labels(variables)
+
+        def at_draw(overrides: Values, _: Array) -> tuple[Array, Array]:
+            model = observing.observe(definition, solving.model_options(definition), overrides)
+            variances = moments.variance_by_shock(model.space, horizon=horizon)
+            errors = jnp.diagonal(model.measurement.errors)
+            measured = moments.shares_with_errors(take(variances, model.measurement.observed), errors)
+            return moments.shares(take(variances, rows)), measured
+
+        def labelled(values: np.ndarray, index: Sequence[str], causes: Sequence[str]) -> pd.DataFrame:
+            return table(_bands(values, level), "shares", pd.Index(index, name="variable"), shock=causes, band=BAND)
+
+        plain, measured = self._each(at_draw)
+        shocks = definition.form.names.shocks
+        series = definition.calibration.observables
+        return labelled(plain, labels, shocks), labelled(measured, series, [*shocks, MEASUREMENT_ERROR])
+
+    def _moments(self, lags: int, variables: Selection, level: float) -> dict[str, pd.DataFrame]:
+        """The tables of `tables.second_moments`, with a band in each cell."""
+        definition = self._definition
+        rows, labels = self._labels(variables)
+        index = pd.Index(labels, name="variable")
+
+        def at_draw(overrides: Values, _: Array) -> tuple[Array, Array]:
+            space = _space(definition, overrides)
+            covariances = moments.autocovariances(space, lags=lags)
+            return take(space.mean, rows), take(take(covariances, rows, axis=1), rows, axis=2)
+
+        each = [second_moments(mean, covariances, index) for mean, covariances in zip(*self._each(at_draw))]
+        found = {}
+        for kind, first in each[0].items():
+            values = _bands(np.stack([tables[kind].to_numpy() for tables in each]), level)
+            found[kind] = table(values, kind, index, **{first.columns.name: first.columns, "band": BAND})
+        return found
 
     def smooth(self, *, level: float = 0.9) -> history.Smoothing:
-        """Smoothed variables and shocks, with bands for the uncertainty of the parameters; the decomposition is "
-        "the mean."""
-        definition, data = self._definition, self.data.to_numpy()
-        cells = len(data) * definition.form.names.visible * (len(definition.form.names.shocks) + 3)
+        """Smoothed, updated and filtered variables and smoothed shocks, with bands for the parameters' uncertainty.
+
+        The measurement errors and the decomposition are the means over the draws.
+        """
+        definition = self._definition
+        names = definition.form.names
+        data = self.data.to_numpy()
+        dates = self.data.index
         found = self._each(
-            lambda p, _: history.history(definition, p, data, self._initial),
-            most=int(np.clip(3e7 // cells, 20, MAX_DRAWS)),
+            lambda overrides, _: history.history(definition, overrides, data, self._initial).paths,
+            most=_draws_that_fit(len(data) * names.visible * (len(names.shocks) + 3)),
         )
-        mean = history.as_smoothing(definition, jax.tree.map(lambda x: x.mean(axis=0), found), self.data.index)
-        variables = table(
-            _bands(found.variables, level), "paths", self.data.index, variable=mean.variables.columns, band=BAND
-        )
-        shocks = table(_bands(found.shocks, level), "paths", self.data.index, shock=mean.shocks.columns, band=BAND)
-        return dataclasses.replace(mean, variables=variables, shocks=shocks)
+        paths = jax.tree.map(lambda values: values.mean(axis=0), found)
+        mean = history.smoothing_of(definition, paths, dates, partial(self._expected_levels, level))
+        variables = table(_bands(found.variables, level), "paths", dates, variable=mean.variables.columns, band=BAND)
+        shocks = table(_bands(found.shocks, level), "paths", dates, shock=mean.shocks.columns, band=BAND)
+        return dataclasses.replace(mean, variables=variables, shocks=shocks)._plus_means(self._sample_means)
+
+    def _expected_levels(self, level: float, steps: Sequence[int]) -> np.ndarray:
+        """[step, period, variable, band]: the levels expected so many steps ahead, from the data up to each period."""
+        definition = self._definition
+        data = self.data.to_numpy()
+
+        def at_draw(overrides: Values, _: Array) -> Array:
+            model = observing.observe(definition, solving.model_options(definition), overrides, len(data))
+            return history.Filtering(model, data - model.means(len(data)), self._initial).expected_levels(steps)
+
+        most = _draws_that_fit(len(steps) * len(data) * definition.form.names.visible)
+        return _bands(self._each(at_draw, most=most), level)
 
     def forecast(
         self,
         periods: int = 12,
-        variables: Any = None,
+        variables: Selection = None,
         *,
-        conditions: Any = None,
-        controlled: Any = None,
+        conditions: history.GivenPaths = None,
+        controlled: Selection | Mapping[str, str] = None,
         level: float = 0.9,
     ) -> pd.DataFrame:
         """As `Model.forecast`, with bands that also allow for the uncertainty of the parameters."""
-        from scipy.special import ndtr
-
         definition = self._definition
+        data = self.data.to_numpy()
+        conditions = history.minus_means(conditions, self._sample_means)
         request, targets = history.request(definition, periods, conditions, controlled)
-        run = partial(
-            history.forecast,
-            definition,
-            data=self.data.to_numpy(),
-            initial=self._initial,
-            targets=targets,
-            request=request,
+        mean, std = self._each(
+            lambda overrides, _: history.forecast(definition, overrides, data, self._initial, targets, request)
         )
-        mean, std = self._each(lambda p, _: run(p))
-        # The forecast is a mixture of normals, whose quantiles are found by bisection.
-        goal = np.array([tail(level), 1 - tail(level)])[:, None, None]
-        low, high = (np.stack([bound] * 2) for bound in ((mean - 9 * std).min(axis=0), (mean + 9 * std).max(axis=0)))
-        for _ in range(40):
-            middle = (low + high) / 2
-            below = ndtr((middle[:, None] - mean) / (std + 1e-150)).mean(axis=1) < goal
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return history.forecast_table(
-            definition, np.stack([mean.mean(axis=0), *high], axis=-1), variables, self.data.index
-        )
+        ends = [_mixture_quantile(mean, std, probability) for probability in (tail(level), 1 - tail(level))]
+        bands = np.stack([mean.mean(axis=0), *ends], axis=-1)
+        found = history.forecast_table(definition, bands, variables, self.data.index)
+        return history.plus_means(found, self._sample_means)
 
     def predictive(self, samples: int = 200, seed: int = 0) -> pd.DataFrame:
         """Data sets that the model generates, one at each draw, with columns (variable, sample).
@@ -184,10 +253,6 @@ class Draws:
         if not solved.all():
             warn(f"{(~solved).sum()} of {len(solved)} draws have no unique solution and are left out.")
         values = np.concatenate([self.data.to_numpy()[None], values[solved]]).transpose(1, 2, 0)
-        return table(
-            values,
-            "predictive",
-            self.data.index,
-            variable=self.data.columns,
-            sample=["data", *range(1, solved.sum() + 1)],
-        )
+        labels = ["data", *range(1, solved.sum() + 1)]
+        found = table(values, "predictive", self.data.index, variable=self.data.columns, sample=labels)
+        return history.plus_means(found, self._sample_means)

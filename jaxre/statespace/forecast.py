@@ -9,53 +9,100 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxre.linalg.arrays import size, take
+from jaxre.linalg.arrays import size
 from jaxre.linalg.dense import cholesky, pseudo_inverse, rank
 from jaxre.linalg.tracing import compiled, nan_unless
 from jaxre.statespace.responses import impulse_responses
 from jaxre.statespace.space import StateSpace
 
+# A combination of conditions is out of reach if the shocks move it less than this, beside its standard deviation.
+LEAST_EFFECT = 1e-9
+# How far, relative to their size, a forecast may miss its conditions.
+LARGEST_MISS = 1e-7
+# A controlled shock without variance counts as having this share of the largest one. It is then called on only
+# where the others cannot meet the conditions.
+VARIANCE_OF_A_STILL_SHOCK = 1e-10
+
+Cells = tuple[tuple[int, int], ...]
+
 
 class Conditions(NamedTuple):
-    """Which (period, variable) pairs are given, and which shocks bring them about (None: all, and the state)."""
+    """What is given in a forecast, and what brings it about.
 
-    cells: tuple[tuple[int, int], ...]
-    shocks: tuple[int, ...] | None
+    Attributes:
+        cells: The (period, variable) pairs whose values are given.
+        controls: The (period, shock) pairs that move to meet them. None stands for all shocks in all periods,
+            together with the uncertain state.
+    """
+
+    cells: Cells
+    controls: Cells | None
+
+
+def _responses(space: StateSpace, periods: int, impulses: Array) -> Array:
+    """[period, variable and then shock, impulse]: the impulse responses, with the shocks' own paths appended."""
+    own_paths = jnp.zeros((periods, *impulses.shape)).at[0].set(impulses)
+    return jnp.concatenate([impulse_responses(space, periods, impulses), own_paths], axis=1)
+
+
+def _delayed(responses: Array, dates: np.ndarray, impulses: np.ndarray) -> Array:
+    """[period, row, j]: the response to the impulse `impulses[j]`, if it comes in the period `dates[j]`."""
+    age = np.arange(len(responses))[:, None] - dates[None, :]
+    effects = responses.transpose(0, 2, 1)[np.maximum(age, 0), impulses[None, :]]
+    return jnp.where((age >= 0)[:, :, None], effects, 0.0).transpose(0, 2, 1)
+
+
+def _control_effects(space: StateSpace, periods: int, controls: Cells) -> Array:
+    """[period, row, j]: the effects of independent standard normals that span the controlled shocks."""
+    dates, shocks = np.array(controls, int).reshape(-1, 2).T
+    variances = jnp.diagonal(space.covariance)
+    largest = jnp.where(variances.max() > 0, variances.max(), 1.0)
+    covariance = space.covariance + jnp.diag(jnp.where(variances > 0, 0.0, VARIANCE_OF_A_STILL_SHOCK * largest))
+    same_date = dates[:, None] == dates[None, :]
+    root = cholesky(covariance[np.ix_(shocks, shocks)] * same_date)
+    unit_responses = _responses(space, periods, jnp.eye(len(variances)))
+    return _delayed(unit_responses, dates, shocks) @ root
 
 
 @partial(compiled, static=("periods", "conditions"))
 def forecast(
     space: StateSpace, state: Array, covariance: Array, periods: int, conditions: Conditions, targets: Array
 ) -> tuple[Array, Array]:
-    """The mean and standard deviation [period, variable] of the deviations, from a ~ N(state, covariance).
+    """The distribution of the deviations from the mean, and of the shocks, in the periods to come.
 
-    Conditions are met by the most likely surprises (Waggoner and Zha, 1999). If only some shocks are
-    to meet them, the others keep their distribution. NaN if they cannot be met.
+    The path is linear in independent standard normals: mean + N ε. The conditions are met by the most likely
+    surprises (Waggoner and Zha, 1999). If only some shocks are to meet them, all others keep their distribution,
+    and so do the controlled shocks in the periods in which they are not called on.
+
+    Args:
+        state: The mean of the state a(1).
+        covariance: Its covariance.
+        targets: The deviation that each of `conditions.cells` is to take.
+
+    Returns:
+        The means and the standard deviations [period, variable and then shock]; NaN if the conditions cannot be met.
     """
-    n, k = space.J.shape
-    s = len(state)
-    mean = space.propagate(state, jnp.zeros((periods, n)))
-    from_state = space.propagate(cholesky(covariance), jnp.zeros((periods, n, s)))
-    responses = impulse_responses(space, periods)
+    variables, shocks = space.J.shape
+    free_path = space.propagate(state, jnp.zeros((periods, variables)))
+    mean = jnp.pad(free_path, ((0, 0), (0, shocks)))
+    from_state = space.propagate(cholesky(covariance), jnp.zeros((periods, variables, len(state))))
+    from_state = jnp.pad(from_state, ((0, 0), (0, shocks), (0, 0)))
+    responses = _responses(space, periods, space.impulses)
     if not conditions.cells:
-        return mean, jnp.sqrt((from_state**2).sum(axis=2) + (responses**2).sum(axis=2).cumsum(axis=0))
+        variance = (from_state**2).sum(axis=2) + (responses**2).sum(axis=2).cumsum(axis=0)
+        return mean, jnp.sqrt(variance)
 
-    def by_date(responses: Array) -> Array:
-        """[period, variable, (date of the shock, shock)]."""
-        age = np.arange(periods)[:, None] - np.arange(periods)[None, :]
-        stacked = responses[np.maximum(age, 0)] * (age >= 0)[:, :, None, None]
-        return stacked.transpose(0, 2, 1, 3).reshape(periods, n, -1)
+    dates, impulses = np.indices((periods, shocks)).reshape(2, -1)
+    noise = jnp.concatenate([from_state, _delayed(responses, dates, impulses)], axis=2)
+    controls = noise if conditions.controls is None else _control_effects(space, periods, conditions.controls)
 
-    noise = jnp.concatenate([from_state, by_date(responses)], axis=2)
-    levers = noise
-    if conditions.shocks is not None:
-        chosen = take(take(space.covariance, conditions.shocks), conditions.shocks, axis=1)
-        impulses = take(jnp.eye(k), conditions.shocks, axis=1) @ cholesky(chosen)
-        levers = by_date(impulse_responses(space, periods, impulses))
-    cells = tuple(np.array(conditions.cells).T)
-    scale = 1 / jnp.maximum(jnp.sqrt((noise[cells] ** 2).sum(axis=1, keepdims=True)), 1e-300)
-    M = scale * levers[cells]
-    gain = levers @ (pseudo_inverse(M, rank(M, 1e-9)) * scale.T)
-    mean, noise = mean + gain @ (targets - mean[cells]), noise - gain @ noise[cells]
-    met = size(mean[cells] - targets) <= 1e-7 * (1 + size(targets))
+    given = tuple(np.array(conditions.cells).T)
+    spread = jnp.sqrt(jnp.maximum((noise[given] ** 2).sum(axis=1), (controls[given] ** 2).sum(axis=1)))
+    scale = 1 / jnp.where(spread > 0, spread, 1.0)
+    effects = scale[:, None] * controls[given]
+    gain = controls @ (pseudo_inverse(effects, rank(effects, LEAST_EFFECT)) * scale[None, :])
+
+    mean = mean + gain @ (targets - mean[given])
+    noise = noise - gain @ noise[given]
+    met = size(mean[given] - targets) <= LARGEST_MISS * (1 + size(targets))
     return nan_unless(met, (mean, jnp.sqrt((noise**2).sum(axis=2))))

@@ -114,3 +114,15 @@ def shares(variances: Array) -> Array:
     total = variances.sum(axis=-1, keepdims=True)
     moves = total > 1e-24
     return jnp.where(moves, 100 * variances / jnp.where(moves, total, 1.0), jnp.nan)
+
+
+def shares_with_errors(variances: Array, error_variances: Array, filter: Filter | None = None) -> Array:
+    """[series, shock and then measurement error]: the shares in the variance of the series as they are measured.
+
+    Args:
+        variances: [series, shock], from `variance_by_shock`.
+        error_variances: Of each series' measurement error.
+        filter: The one that gave `variances`. The errors are white noise, of which it passes a fixed part.
+    """
+    passed = 1.0 if filter is None else filter.weights.sum()
+    return shares(jnp.column_stack([variances, passed * error_variances]))

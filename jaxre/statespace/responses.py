@@ -20,6 +20,12 @@ def impulse_responses(space: StateSpace, periods: int, impulses: Array | None = 
     return lax.scan(lambda x, _: (space.H @ take(x, space.lagged), x), impact, length=periods)[1]
 
 
+def relative_impulses(space: StateSpace) -> Array:
+    """The orthogonal impulses, each scaled to move its own shock by 100, as with Dynare's relative_irf."""
+    sizes = jnp.diagonal(space.impulses)
+    return 100 * space.impulses / jnp.where(sizes > 0, sizes, 1.0)[None, :]
+
+
 @compiled
 def path(space: StateSpace, shocks: Array, state: Array | None = None) -> Array:
     """[period, variable] in deviations, when each period's shocks come as a surprise."""

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from jaxre.statespace import moments as theory
-from jaxre.statespace.responses import impulse_responses
+from jaxre.statespace.responses import impulse_responses, relative_impulses
 from jaxre.statespace.space import StateSpace
+
+MEASUREMENT_ERROR = "measurement error"  # its label beside the shocks
 
 
 def table(values: Any, kind: str, index: Any, **columns: Sequence[Any]) -> pd.DataFrame:
@@ -50,9 +52,12 @@ def decision_rules(space: StateSpace, variables: Any) -> pd.DataFrame:
     return table(values, "rules", causes, variable=labels)
 
 
-def responses(space: StateSpace, periods: int, variables: Any, shocks: Any) -> pd.DataFrame:
-    (rows, labels), columns = chosen(space, variables), list(space.names.columns(shocks))
-    values = np.asarray(impulse_responses(space, periods))[:, rows][:, :, columns].transpose(0, 2, 1)
+def responses(space: StateSpace, periods: int, variables: Any, shocks: Any, relative: bool = False) -> pd.DataFrame:
+    """The responses to one standard deviation, or if `relative` in per cent of the shock, by (shock, variable)."""
+    rows, labels = chosen(space, variables)
+    columns = list(space.names.columns(shocks))
+    paths = impulse_responses(space, periods, relative_impulses(space) if relative else None)
+    values = np.asarray(paths)[:, rows][:, :, columns].transpose(0, 2, 1)
     return table(
         values, "responses", horizons(periods), shock=[space.names.shocks[j] for j in columns], variable=labels
     )
