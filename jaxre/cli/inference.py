@@ -1,140 +1,172 @@
-"""The commands that work with data: estimation, smoothing, forecasts and identification."""
+"""The commands estimation, with all that it reports after the fit, and identification."""
 
 from __future__ import annotations
 
-import numpy as np
+import dataclasses
+from typing import TYPE_CHECKING, NamedTuple
+
 import pandas as pd
 
-from jaxre.cli.datasets import beside, dataset
+from jaxre.cli.datasets import FilterStart, beside, dataset
 from jaxre.cli.fitting import fit
-from jaxre.cli.session import Session
-from jaxre.cli.simulation import MAX_HORIZON, announced, past_levels, solved
-from jaxre.errors import JaxreError
-from jaxre.model.history import Smoothing
+from jaxre.cli.forecasts import FORECAST_LEVEL, Origin, known_shocks, plus_known_shocks
+from jaxre.cli.moments import AUTOCORRELATIONS, CycleFilter, measured_series, report_correlations, shares_with_errors
+from jaxre.cli.session import Dataset, Session, solved
+from jaxre.cli.simulation import RESPONSE_PERIODS, responding_shocks
+from jaxre.cli.smoothing import filter_steps, report_smoothing
 from jaxre.model.model import Model
 from jaxre.modfile.commands import Options
-from jaxre.modfile.state import KNOWN_SHOCK
+from jaxre.statespace import tables
+
+if TYPE_CHECKING:
+    from jaxre.estimation.result import Result
+
+POSTERIOR_LEVEL = 0.9  # Dynare's default for mh_conf_sig
 
 
-def _moving_shocks(model: Model) -> list[str]:
-    return [e for e, variance in zip(model.shocks, np.diag(solved(model).shock_covariance)) if variance > 0]
+class Estimates(NamedTuple):
+    """What the reports after an estimation are made from.
+
+    Attributes:
+        model: At the posterior mean if there are draws, and else at the mode.
+        posterior: The draws, if there are any.
+        level: The probability inside their bands.
+    """
+
+    model: Model
+    data: Dataset
+    initial: FilterStart
+    posterior: Result | None
+    level: float
 
 
-def _show_smoothing(session: Session, options: Options, smoothing: Smoothing, variables: list[str] | None) -> None:
-    paths = smoothing.variables
-    session.draw("Smoothed shocks", smoothing.shocks, options, "shock")
-    session.draw(
-        "Smoothed variables",
-        paths.loc[:, paths.columns.get_level_values(0).isin(variables)] if variables else paths,
-        options,
+def _featured_variables(session: Session, options: Options) -> list[str]:
+    """The listed variables; without a list the observed ones, or all with consider_all_endogenous."""
+    names = session.model()._definition.form.names
+    wants_all = options.flag("consider_all_endogenous") and "consider_only_observed" not in options.command.options
+    return session.variables(options) or list(
+        names.variables[: names.visible] if wants_all else session.model().observables
     )
 
 
-def estimation(session: Session, options: Options) -> None:
-    report, variables, data = session.report, session.variables(options), dataset(session, options)
-    model, initial = beside(session, data)
-    if options.count("order", 1) != 1 and "order" in options.command.options:
-        report.warn(f"{options.command.place}: The likelihood is of first order, whatever the option order says.")
-    mode, result = fit(session, options, model, data, initial)
-    point = result.mean if result else mode.params
-    model = model.replace(point)
-    periods, shocks = options.count("irf", 40, most=MAX_HORIZON), options.names("irf_shocks") or _moving_shocks(model)
-    if periods and shocks:
-        report.note(f"Responses and what follows are {'posterior means with 90% bands' if result else 'at the mode'}.")
-        session.draw_responses(
-            (result or solved(model)).responses(periods, variables or model.observables, shocks), options
-        )
-    if options.flag("moments_varendo"):
-        for horizon in [None, *map(int, options.numbers("conditional_variance_decomposition"))]:
-            shares = (result or solved(model)).variance_decomposition(horizon, variables)
-            report.table("Variance decomposition (in percent)" + f", period {horizon}" * bool(horizon), shares, 2)
-    if options.flag("smoother"):
-        _show_smoothing(
-            session, options, result.smooth() if result else model.smooth(None, data.table, initial), variables
-        )
-    if ahead := options.count("forecast", 0, most=MAX_HORIZON):
-        chosen = variables or model.observables
-        table = (
-            result.forecast(ahead, chosen)
-            if result
-            else model.forecast(None, data.table, ahead, variables=chosen, initial=initial)
-        )
-        session.draw("Forecast", table, options)
-    session.reader.adopt(point)
+def _report_responses(session: Session, options: Options, estimates: Estimates) -> None:
+    periods = options.count("irf", RESPONSE_PERIODS)
+    if not periods:
+        return
+    solution = solved(estimates.model)
+    shocks = responding_shocks(options, solution)
+    if not shocks:
+        return
+    variables = _featured_variables(session, options)
+    relative = options.flag("relative_irf")
+    if estimates.posterior:
+        responses = estimates.posterior._responses(periods, variables, shocks, estimates.level, relative)
+    else:
+        responses = tables.responses(solution._space(), periods, variables, shocks, relative)
+    session.draw_responses(responses, options)
 
 
-def _smoothing(session: Session, options: Options) -> Smoothing:
-    data = dataset(session, options)
-    model, initial = beside(session, data)
-    return model.smooth(session.parameters(options), data.table, initial)
+def _variance_shares(
+    estimates: Estimates, horizon: int | None, variables: list[str] | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The shares in the variables, and those in the observed series with their measurement errors."""
+    if estimates.posterior:
+        return estimates.posterior._variance_shares(horizon, variables, estimates.level)
+    solution = solved(estimates.model)
+    measured = shares_with_errors(estimates.model, solution, horizon, CycleFilter())
+    return solution.variance_decomposition(horizon, variables), measured
 
 
-def calib_smoother(session: Session, options: Options) -> None:
-    _show_smoothing(session, options, _smoothing(session, options), session.variables(options))
+def _report_moments(session: Session, options: Options, estimates: Estimates) -> None:
+    """The option moments_varendo."""
+    model = estimates.model
+    variables = session.variables(options)
+    measured = measured_series(model, variables)
+    for horizon in [None, *map(int, options.numbers("conditional_variance_decomposition"))]:
+        period = f", period {horizon}" if horizon else ""
+        shares, with_errors = _variance_shares(estimates, horizon, variables)
+        session.report.table(f"Variance decomposition (in percent){period}", shares, 2)
+        if measured:
+            title = f"Variance decomposition with measurement error (in percent){period}"
+            session.report.table(title, with_errors.loc[measured], 2)
+
+    lags = options.count("ar", AUTOCORRELATIONS)
+    if estimates.posterior:
+        found = estimates.posterior._moments(lags, _featured_variables(session, options), estimates.level)
+    else:
+        found = solved(model)._moments(lags, _featured_variables(session, options), None, None)
+    session.report.table("Theoretical moments", found["moments"])
+    report_correlations(session, options, found)
 
 
-def shock_decomposition(session: Session, options: Options) -> None:
-    options.texts["nograph"] = options.command.options.get("nograph", "0")  # in Dynare it has a switch of its own
-    session.draw(
-        "Shock decomposition", _smoothing(session, options).decomposition(session.variables(options)), options, most=4
-    )
+def _report_smoothing(session: Session, options: Options, estimates: Estimates) -> None:
+    if estimates.posterior:
+        smoothing = estimates.posterior.smooth(level=estimates.level)
+    else:
+        data = estimates.data
+        smoothing = estimates.model.smooth(None, data.table, estimates.initial)._plus_means(data.means)
+    report_smoothing(session, options, smoothing)
 
 
-def forecast(session: Session, options: Options) -> None:
-    model, periods = session.model(), options.count("periods", 5, most=MAX_HORIZON)
-    past, variables = past_levels(session, model, steady_by_default=True), session.variables(options)
-    table = model.forecast(
-        None, None, periods, variables=variables, level=options.number("conf_sig", 0.9), initial=past
-    )
-    known = announced(session, model, periods) * [session.reader.state.kinds[e] == KNOWN_SHOCK for e in model.shocks]
-    if known.any():
-        solution = solved(model)
-        effect = pd.DataFrame(
-            np.asarray(solution.perfect_foresight(known) - solution.steady_state[None])[:periods],
-            columns=model.variables,
-        )
-        table += effect[table.columns.get_level_values("variable")].to_numpy()
-    session.report.note(
-        f"As in Dynare, this starts from {'histval' if past else 'the steady state'}. To start where the data "
-        "end, use estimation(forecast=...)."
-    )
+def _report_forecast(session: Session, options: Options, estimates: Estimates) -> None:
+    model = estimates.model
+    periods = options.count("forecast")
+    variables = _featured_variables(session, options)
+    if estimates.posterior:
+        table = estimates.posterior.forecast(periods, variables, level=options.number("conf_sig", estimates.level))
+        if known_shocks(session, model, periods).any():
+            session.report.warn(f"{options.command.place}: The posterior forecast leaves out the varexo_det's paths.")
+    else:
+        origin = Origin(model, estimates.data, estimates.initial)
+        table = origin.forecast(periods, options.number("conf_sig", FORECAST_LEVEL), variables)
+        table = plus_known_shocks(session, model, table)
     session.draw("Forecast", table, options)
 
 
-def conditional_forecast(session: Session, options: Options) -> None:
-    paths, controlled = session.reader.state.conditions, options.names("controlled_varexo") or None
-    if not paths:
-        raise JaxreError("There are no conditions. Add a conditional_forecast_paths block before this.")
-    conditions = {name: [path.get(t) for t in range(1, max(path) + 1)] for name, path in paths.items() if path}
-    if session.dataset and options.text("parameter_set") != "calibration":
-        (model, initial), data = beside(session, session.dataset), session.dataset.table
-    else:
-        model, initial, data = session.model(), past_levels(session, session.model(), steady_by_default=True), None
-    options.text("replic")
-    session.report.note(
-        f"This starts {'from histval or the steady state' if data is None else 'where the data end'}. The bands "
-        "are exact, so replic plays no part."
-    )
-    question = {
-        "conditions": conditions,
-        "controlled": controlled,
-        "level": options.number("conf_sig", 0.8),
-        "initial": initial,
-    }
-    table = model.forecast(session.parameters(options), data, options.count("periods", 40, most=400), **question)
-    session.draw("Conditional forecast", table, options)
+def _with_sample_means(session: Session, result: Result, data: Dataset) -> Result:
+    """The result with what prefilter took out of its data, also in the file that it was just saved to."""
+    from jaxre.estimation.draws import SAMPLE_MEANS
+
+    result = dataclasses.replace(result, settings=result.settings | {SAMPLE_MEANS: dict(data.means)})
+    saved = [name for name in session.report.files if name.endswith("_result.npz")]
+    result.save(session.report.folder / saved[-1], overwrite=True)
+    return result
 
 
-def plot_conditional_forecast(session: Session, options: Options) -> None:
-    session.report.note("The plots of all variables are in the section of conditional_forecast.")
+def estimation(session: Session, options: Options) -> None:
+    """Fit the model, report what the options ask for, and keep the estimates for later commands."""
+    report = session.report
+    data = dataset(session, options)
+    model, initial = beside(session, data)
+    if options.count("order", 1) != 1:
+        report.warn(f"{options.command.place}: The likelihood is of first order, whatever the option order says.")
+
+    mode, result = fit(session, options, model, data, initial)
+    if options.text("mode_compute") != "0":
+        session.found_mode = mode.params
+    if result and data.means:
+        result = _with_sample_means(session, result, data)
+    point = result.mean if result else mode.params
+    level = options.number("mh_conf_sig", POSTERIOR_LEVEL)
+    estimates = Estimates(model.replace(point), data, initial, result, level)
+
+    where = f"posterior means with {100 * level:g}% bands" if result else "at the mode"
+    report.note(f"Responses and what follows are {where}.")
+    _report_responses(session, options, estimates)
+    if options.flag("moments_varendo"):
+        _report_moments(session, options, estimates)
+    if options.flag("smoother") or filter_steps(options):
+        _report_smoothing(session, options, estimates)
+    if options.count("forecast", 0):
+        _report_forecast(session, options, estimates)
+    session.reader.adopt(point)
 
 
 def identification(session: Session, options: Options) -> None:
+    """Local identification; as in Dynare, by default at the prior mean."""
     from jaxre.estimation.identification import identify
 
-    model = session.model()
-    options.texts.setdefault("parameter_set", "prior_mean")
-    found = identify(model, session.parameters(options), lags=options.count("ar", most=1000))
+    found = identify(session.model(), session.parameters(options, default="prior_mean"), lags=options.count("ar"))
     session.report.note(found.message)
     session.report.table("Local identification", found.table, 6)
     if not options.flag("nograph"):

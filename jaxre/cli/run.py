@@ -5,10 +5,12 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable, Iterator
 
-from jaxre.cli import inference, simulation
+from jaxre.cli import forecasts, foresight, inference, simulation, smoothing, welfare
+from jaxre.cli.options import check_values, in_force, leave_in_force, not_carried_out
 from jaxre.cli.session import Session
-from jaxre.errors import JaxreError, listed
-from jaxre.modfile.commands import Command, Options
+from jaxre.errors import JaxreError
+from jaxre.modfile import option_fields
+from jaxre.modfile.commands import REFUSED, Command, Options
 from jaxre.modfile.reader import Reader
 from jaxre.modfile.source import Refusal, read_text
 from jaxre.report.page import Report
@@ -19,47 +21,68 @@ HANDLERS: dict[str, Callable[[Session, Options], None]] = {
     "check": simulation.check,
     "model_diagnostics": simulation.check,
     "stoch_simul": simulation.stoch_simul,
-    "perfect_foresight_setup": simulation.perfect_foresight_setup,
-    "perfect_foresight_solver": simulation.perfect_foresight_solver,
-    "simul": simulation.perfect_foresight_solver,
-    "ramsey_policy": simulation.ramsey_policy,
-    "discretionary_policy": simulation.stoch_simul,
-    "evaluate_planner_objective": simulation.evaluate_planner_objective,
+    "perfect_foresight_setup": foresight.perfect_foresight_setup,
+    "perfect_foresight_solver": foresight.perfect_foresight_solver,
+    "simul": foresight.perfect_foresight_solver,
+    "ramsey_policy": simulation.optimal_policy,
+    "discretionary_policy": simulation.optimal_policy,
+    "evaluate_planner_objective": welfare.evaluate_planner_objective,
     "osr": simulation.osr,
     "estimation": inference.estimation,
-    "calib_smoother": inference.calib_smoother,
-    "shock_decomposition": inference.shock_decomposition,
-    "forecast": inference.forecast,
-    "conditional_forecast": inference.conditional_forecast,
-    "plot_conditional_forecast": inference.plot_conditional_forecast,
+    "calib_smoother": smoothing.calib_smoother,
+    "shock_decomposition": smoothing.shock_decomposition,
+    "forecast": forecasts.forecast,
+    "conditional_forecast": forecasts.conditional_forecast,
+    "plot_conditional_forecast": forecasts.plot_conditional_forecast,
     "identification": inference.identification,
 }
 
-# In Dynare an option stays in force for later commands, except with these.
-_KEEP_TO_THEMSELVES = ("forecast", "conditional_forecast", "plot_conditional_forecast", "identification")
-_NOT_INHERITED = ("parameter_set", "mode_file")
+# Before one of these, the user hears of what is wrong with the rest of the file too.
+_LONG_COMMANDS = ("estimation", "osr")
+
+
+def _located(error: JaxreError, command: Command) -> str:
+    """The error's message, beginning with the place of the command unless it has a place already."""
+    if str(error).startswith(command.place.file + ":"):
+        return str(error)
+    return f"{command.place}: {command.name}: {error}"
+
+
+def _warn_of_later_statements(session: Session) -> None:
+    """Name now what the rest of the file would be told only after a long wait."""
+    report = session.report
+    names = session.model()._definition.form.names
+    for later in session.reader.preview():
+        if later.name in REFUSED:
+            report.warn(f"{later.place}: The run will stop here, as jaxre cannot follow Dynare's '{later.name}'.")
+        elif later.name in HANDLERS:
+            if warning := not_carried_out(later):
+                report.warn(warning)
+            try:
+                check_values(Options(later), names)
+            except JaxreError as error:
+                report.warn(f"{_located(error, later)} The run will stop there.")
+        elif option_fields.is_ignored(later.name.removeprefix("options_.")):
+            report.warn(option_fields.not_carried_out(later.place, later.name))
 
 
 def _carry_out(session: Session, command: Command) -> None:
-    report, inherited = session.report, session.reader.state.options
-    session.reader.workspace.require_certain(command.place, f"has {command.name}")
-    report.begin(command.name, command.place)
-    for switch in {"graph", "print"} & command.options.keys():
-        inherited.pop(f"no{switch}", None)
-    options = Options(command, {} if command.name in _KEEP_TO_THEMSELVES else inherited)
+    """Check a command's options, run it, and leave them in force."""
+    reader = session.reader
+    reader.workspace.require_certain(command.place, f"has {command.name}")
+    session.report.begin(command.name, command.place)
+    if warning := not_carried_out(command):
+        session.report.warn(warning)
+    options = in_force(command, reader.state.options)
     try:
+        check_values(options, session.model()._definition.form.names)
+        if command.name in _LONG_COMMANDS:
+            _warn_of_later_statements(session)
         HANDLERS[command.name](session, options)
     except JaxreError as error:
-        if not str(error).startswith(command.place.file + ":"):
-            error.args = (f"{command.place}: {command.name}: {error}",)
+        error.args = (_located(error, command),)
         raise
-    options.flag("nograph")
-    if options.unused:
-        report.warn(
-            f"{command.place}: Options of {command.name} that were not carried out: {listed(options.unused, 50)}."
-        )
-    if command.name not in _KEEP_TO_THEMSELVES:
-        inherited |= {name: text for name, text in command.options.items() if name not in _NOT_INHERITED}
+    leave_in_force(command, reader.state.options)
 
 
 def run(arguments: argparse.Namespace, report: Report) -> bool:

@@ -63,18 +63,13 @@ class Command(NamedTuple):
 
 
 class Options:
-    """A command's options, read by type. Those never asked for are `unused`, and so can be named."""
+    """The options in force for a command, read by type: its own, over those that `earlier` commands have left."""
 
     def __init__(self, command: Command, earlier: dict[str, str] | None = None) -> None:
-        self.command, self.texts = command, {**(earlier or {}), **command.options}
-        self._asked: set[str] = set()
-
-    @property
-    def unused(self) -> list[str]:
-        return [name for name in self.command.options if name not in self._asked]
+        self.command = command
+        self.texts = {**(earlier or {}), **command.options}
 
     def text(self, name: str, default: Any = None) -> Any:
-        self._asked.add(name)
         return self.texts[name].strip("'\"") if name in self.texts else default
 
     def flag(self, name: str) -> bool:

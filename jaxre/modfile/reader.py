@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from jaxre.data.matlab import scalar
+from jaxre.data.matlab_text import split_assignment
+from jaxre.errors import JaxreError
 from jaxre.model import solving
 from jaxre.model.model import Model
 from jaxre.modfile import declarations, settings
@@ -19,7 +23,7 @@ from jaxre.modfile.macros import expand
 from jaxre.modfile.scanner import Scanner, Statement
 from jaxre.modfile.source import Refusal, shortened
 from jaxre.modfile.state import DISCOUNT, PARAMETER, VARIABLE, State
-from jaxre.modfile.workspace import NO, Workspace
+from jaxre.modfile.workspace import CLOSES_A_BLOCK, ENDS_THE_FILE, NO, OPENS_A_BLOCK, Workspace
 
 # Dynare's preprocessor reads these whatever the MATLAB around them does.
 _STRUCTURE_BLOCKS = {"model": declarations.model_block, "steady_state_model": declarations.steady_state_block}
@@ -58,12 +62,15 @@ class Reader:
         linear = solving.linearise(definition, definition.overrides({}))
         solving.require_linearised(definition, linear)
         levels = dict(zip(definition.equations.names.variables, np.asarray(linear.levels).tolist()))
-        state.levels |= {name: levels[name] for name in state.outdated if name in levels}
+        # The auxiliary variables come along, since a planner's path starts from its multipliers.
+        state.levels |= {name: x for name, x in levels.items() if name in state.outdated or name not in state.kinds}
         state.values |= {name: float(value) for name, value in linear.parameters.items() if name in state.outdated}
         state.outdated = set()
 
     def adopt(self, values: Mapping[str, float]) -> None:
         """Take over estimated or optimised values, as Dynare does for the commands that follow."""
+        if not values:
+            return
         calibration = self.model()._definition.calibration
         for name, value in values.items():
             if (key := calibration.key(name)).startswith("corr "):
@@ -78,6 +85,42 @@ class Reader:
     def commands_remain(self) -> bool:
         rest = self.scanner.text[self.scanner.position :]
         return bool(re.search(rf"^\s*({'|'.join(COMMANDS)})\b", rest, re.MULTILINE | re.IGNORECASE))
+
+    def preview(self) -> Iterator[Command]:
+        """What is certain to come after the present command, read without carrying anything out.
+
+        It yields the commands, the statements that will be refused, and each assignment to a field of
+        options_ as a command of that name. It passes over whatever stands in a MATLAB branch or loop, and
+        ends at the first text that cannot be read.
+        """
+        scanner = copy.copy(self.scanner)
+        depth = len(self.workspace.blocks)
+        with contextlib.suppress(JaxreError):
+            while not scanner.at_end():
+                place = scanner.place
+                word, assigned = scanner.word()
+                keyword = word.lower()
+                if word in self.state.kinds:
+                    scanner.statement()
+                elif keyword not in KEYWORDS or assigned or keyword == "data":
+                    for text in scanner.matlab():
+                        first_word = re.split(r"\W", text, maxsplit=1)[0]
+                        if first_word in ENDS_THE_FILE:
+                            return
+                        depth += (first_word in OPENS_A_BLOCK) - (first_word in CLOSES_A_BLOCK)
+                        if first_word == "options_" and not depth and (sides := split_assignment(text)):
+                            yield Command(sides[0], {}, (), place)
+                elif keyword in REFUSED:
+                    yield Command(keyword, {}, (), place)
+                    return
+                else:
+                    statement = scanner.statement(len(word))
+                    if keyword in _BLOCKS:
+                        scanner.block(keyword, place)
+                    elif keyword == "verbatim" or keyword in declarations.KINDS:
+                        return  # either may change what the rest means
+                    elif keyword in COMMANDS and not depth:
+                        yield _command(keyword, statement)
 
     def __iter__(self) -> Iterator[Command]:
         scanner, workspace = self.scanner, self.workspace

@@ -15,6 +15,7 @@ from jaxre.data.matlab import Evaluator, Unclear, matrix, scalar
 from jaxre.data.matlab_text import names_in, read_line, split_assignment, without_block_comments
 from jaxre.errors import JaxreError, did_you_mean, warn
 from jaxre.model.library import FUNCTIONS
+from jaxre.modfile import option_fields
 from jaxre.modfile.source import Place, Refusal, read_text, shortened
 from jaxre.modfile.state import PARAMETER, VARIABLE, State, Unknown
 
@@ -33,6 +34,10 @@ _REACHES_THE_MODEL = frozenset(
 )
 _GLOBALS = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")
 _TOUCHES = re.compile(r"set_param_value|assignin|evalin|M_\.(params|Sigma_e|H)\b[^=\n;]*=(?!=)")
+
+OPENS_A_BLOCK = ("for", "parfor", "while", "try", "if", "switch", "function")
+CLOSES_A_BLOCK = ("end", "endif", "endfor", "endwhile")
+ENDS_THE_FILE = ("return", "exit", "quit")
 
 YES, NO, MAYBE = "yes", "no", "maybe"
 
@@ -86,8 +91,15 @@ class Workspace:
         def column(names: tuple[str, ...]) -> Callable[[], Any]:
             return lambda: np.vstack([self._read(name, True, sources) for name in names])
 
+        def steady_state() -> np.ndarray:
+            if self.state.options.get("loglinear", "0") != "0":
+                raise Unclear(
+                    "under loglinear, Dynare's oo_ holds the steady state now in logarithms and now in levels"
+                )
+            return column(variables)()
+
         if name == "oo_":
-            return {"steady_state": column(variables), "dr": {"ys": column(variables)}}
+            return {"steady_state": steady_state, "dr": {"ys": steady_state}}
         lists = {"param_names": list(parameters), "endo_names": list(variables)}
         return {"params": column(parameters), "param_nbr": matrix(len(parameters)), **lists} if name == "M_" else {}
 
@@ -159,7 +171,7 @@ class Workspace:
         elif word == "load":
             self.require_certain(place, "loads a file")
             self.helpers |= {name: (value, frozenset()) for name, value in self._load(rest, place).items()}
-        elif word in ("return", "exit", "quit"):
+        elif word in ENDS_THE_FILE:
             self.require_certain(place, "ends the file")
             self.finished = True
         elif word == "error" and self.runs == YES:
@@ -258,17 +270,9 @@ class Workspace:
             self.helpers[name] = value, sources
 
     def _assign_global(self, target: str, expression: str, place: Place) -> None:
-        option = re.fullmatch(r"options_\.(\w+)", target)
-        if option and option[1] in FOLLOWED_OPTIONS:
-            self.require_certain(place, "sets an option")
-            value, _ = self.evaluate(expression, place, False, matrix)
-            if isinstance(value, Unknown):
-                raise value.refusal(target)
-            name = option[1].replace("mh_nblck", "mh_nblocks")
-            self.state.options[name] = " ".join(map(repr, value.ravel().tolist())).removesuffix(".0")
-        elif WEIGHTY_OPTIONS.match(target):
-            warn(f"{place}: {target} is not carried out, and may change the results. Give it as a command's option.")
-        elif re.match(r"options_\.|oo_\.(irfs|var|mean)\b", target):
+        if target.startswith("options_."):
+            self._assign_option(target, expression, place)
+        elif re.match(r"oo_\.(irfs|var|mean)\b", target):
             self.state.skip(place, shortened(f"{target} = {expression}"))
         elif re.match(r"oo_\.(endo|exo|exo_det)_simul\b", target):
             self.state.options["changed_paths"] = str(place)
@@ -276,6 +280,20 @@ class Workspace:
         else:
             self.require_certain(place, "changes the model")
             raise Refusal(place, f"the assignment to {shortened(target)}", "Use plain assignments, or set_param_value.")
+
+    def _assign_option(self, target: str, expression: str, place: Place) -> None:
+        """Follow an assignment to a field of options_, skip it if no result depends on it, or else name it."""
+        field = target.removeprefix("options_.")
+        if field in option_fields.FOLLOWED:
+            self.require_certain(place, "sets an option")
+            value, _ = self.evaluate(expression, place, False, option_fields.as_text)
+            if isinstance(value, Unknown):
+                raise value.refusal(target)
+            option_fields.assign(self.state.options, field, value)
+        elif option_fields.is_harmless(field):
+            self.state.skip(place, shortened(f"{target} = {expression}"))
+        else:
+            warn(option_fields.not_carried_out(place, target))
 
     def _load(self, arguments: str, place: Place, quietly: bool = False) -> dict[str, Any]:
         words: Any = arguments.replace("'", " ").split()
@@ -311,7 +329,7 @@ class Workspace:
 
     def _control(self, word: str, rest: str, place: Place) -> bool:
         """Follow the statement if it opens, continues or closes a block."""
-        if word in ("for", "parfor", "while", "try", "if", "switch", "function"):
+        if word in OPENS_A_BLOCK:
             outer = self.runs
             self.blocks.append(block := Block(word, place, YES if word == "try" else MAYBE, subject=rest))
             if outer == NO or word in ("function", "switch"):
@@ -320,7 +338,7 @@ class Workspace:
                 self._branch(rest, place)
             elif word in ("for", "parfor") and names_in(rest):
                 self.helpers[names_in(rest)[0]] = Unknown(place, "it is the counter of a MATLAB loop"), frozenset()
-        elif word in ("elseif", "else", "case", "otherwise", "catch", "end", "endif", "endfor", "endwhile"):
+        elif word in ("elseif", "else", "case", "otherwise", "catch", *CLOSES_A_BLOCK):
             if not self.blocks:
                 raise place.error(f"This '{word}' closes nothing. Check the blocks above it.")
             if word.startswith("end"):
@@ -347,16 +365,3 @@ class Workspace:
         holds = self._test(condition, place)
         block.runs = MAYBE if holds == YES and block.taken == MAYBE else holds
         block.taken = block.taken if holds == NO else holds
-
-
-# Fields of options_ that are the same as a command's option, and that jaxre honours.
-FOLLOWED_OPTIONS = frozenset(
-    """qz_criterium loglinear order irf ar periods drop hp_filter nograph noprint nomoments nocorr nofunctions
-    relative_irf conditional_variance_decomposition first_obs nobs presample prefilter lik_init diffuse_filter
-    mh_replic mh_nblck mode_compute forecast logdata""".split()
-)
-# Fields that would change a result, and that jaxre does not honour.
-WEIGHTY_OPTIONS = re.compile(
-    r"options_\.(bandpass|one_sided_hp_filter|irf_shocks|datafile|mode_file|steadystate\.nocheck|partial_information"
-    r"|dsge_var|noconstant|varobs|trend_coeff|Harvey_scale_factor|kalman_algo|ramsey_policy|discretionary_policy)"
-)

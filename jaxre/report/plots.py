@@ -38,11 +38,15 @@ def _lines(table: pd.DataFrame, label: Label) -> Any:
     shocks = list(dict.fromkeys(key[0] for key in groups if len(key) == 2))
     each = len(groups) // max(len(shocks), 1)
     figure, axes = panels(len(groups), each if len(shocks) > 1 and 1 < each <= 5 else None)
+    entries = {}
     for ax, (key, frame) in zip(axes, groups.items()):
         x = time_axis(ax, table.index)
         if "lower" in frame:
             ax.fill_between(x, frame["lower"], frame["upper"], color=BLUE, alpha=0.22, linewidth=0)
-        ax.plot(x, frame["mean"], color=BLUE, linewidth=1.6 if len(x) < 80 else 1)
+        (line,) = ax.plot(x, frame["mean"], color=BLUE, linewidth=1.6 if len(x) < 80 else 1)
+        if "unconditional" in frame:
+            (free_line,) = ax.plot(x, frame["unconditional"], color=ORANGE, linestyle="--", linewidth=1.6)
+            entries = {"conditional": line, "unconditional": free_line}
         if responses:
             ax.axhline(0, color=GREY, linewidth=0.6)
         middle = frame["mean"].iloc[0]
@@ -51,6 +55,8 @@ def _lines(table: pd.DataFrame, label: Label) -> Any:
         ax.set_title(
             f"{label(key[1])}\nafter {label(key[0])}" if len(shocks) > 1 else label(key[-1]) if key else "", fontsize=9
         )
+    if entries:
+        legend(figure, entries)
     if len(shocks) == 1:
         figure.suptitle(f"Responses to {label(shocks[0])}".replace("\n", " "))
     return figure
