@@ -57,6 +57,28 @@ def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array
     return (W, logdet), (-W @ dM @ W, jnp.sum(W.T * dM).real)
 
 
+@jax.custom_jvp
+def inverse_logdet_in_scan(M: Array) -> tuple[Array, Array]:
+    """`inverse_logdet` for the body of a `lax.scan` that is differentiated.
+
+    When JAX takes a scan apart for reverse mode it drops the custom rules in its body, so a second
+    derivative would treat the results as constants. Here they have derivatives without the rule too: the
+    inverse as a linear solve, and the determinant by an added zero that is exact to second order.
+    """
+    identity = jnp.eye(len(M), dtype=M.dtype)
+    fixed, logdet = _lu_solve(M, identity)
+    W = lax.custom_linear_solve(lambda X: M @ X, identity, lambda _, B: fixed @ B, lambda _, B: fixed.T @ B)
+    zero = jnp.sum((W + fixed).T * (M - lax.stop_gradient(M))).real / 2
+    return W, logdet + zero
+
+
+@inverse_logdet_in_scan.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    W, logdet = inverse_logdet_in_scan(*primals)
+    (dM,) = tangents
+    return (W, logdet), (-W @ dM @ W, jnp.sum(W.T * dM).real)
+
+
 def inverse(M: Array) -> Array:
     return inverse_logdet(M)[0]
 

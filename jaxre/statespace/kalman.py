@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxre.linalg.arrays import Indices, symmetric, take
-from jaxre.linalg.dense import inverse_logdet
+from jaxre.linalg.dense import inverse_logdet_in_scan
 from jaxre.linalg.tracing import pytree, static
 from jaxre.statespace.space import StateSpace
 
@@ -85,7 +85,7 @@ def update(z: Belief, y: Array, usual: Array) -> tuple[Belief, Update]:
     error = jnp.where(seen, jnp.nan_to_num(y) - z.mean[:m], 0.0)
     Omega = jnp.where(jnp.outer(seen, seen), z.covariance[:m, :m], jnp.eye(m))
     cross, E = z.covariance[m:, :m] * seen[None, :], z.diffuse[:m] * seen[:, None]
-    W, logdet = inverse_logdet(Omega)
+    W, logdet = inverse_logdet_in_scan(Omega)
     K, surprise = cross @ W, W @ error
 
     precision = jnp.diagonal(W) * jnp.maximum(usual, jnp.diagonal(Omega))

@@ -184,3 +184,12 @@ def test_bad_data(data, message):
 
 def test_names_match_in_any_case():
     close(MODEL.log_likelihood(None, pd.DataFrame({" Y ": [1, 0, -1]})), -3.9006566358)
+
+
+def test_the_second_derivative_with_a_gap():
+    def by_hand(rho):
+        variance = 1 / (1 - rho**2)
+        return -(jnp.log(variance) + 1 / variance + jnp.log(1 + rho**2) + (1 + rho**2) ** 2 / (1 + rho**2)) / 2
+
+    curvature = jax.jit(jax.hessian(lambda rho: MODEL.log_likelihood({"rho": rho}, [1, np.nan, -1])))
+    close(curvature(0.5), jax.jit(jax.hessian(by_hand))(0.5))
