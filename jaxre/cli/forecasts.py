@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxre.cli.datasets import FilterStart, beside
+from jaxre.cli.datasets import FilterStart, beside, dataset
 from jaxre.cli.initial_conditions import announced, historical_state
 from jaxre.cli.session import Dataset, Session, solved
 from jaxre.errors import JaxreError, listed
@@ -135,8 +135,10 @@ def conditional_forecast(session: Session, options: Options) -> None:
     conditions = _conditions(session)
     session.reader.adopt(session.parameters(options))
     if session.dataset and options.text("parameter_set") != "calibration":
-        model, initial = beside(session, session.dataset)
-        origin = Origin(model, session.dataset, initial)
+        # The sample is that of the options in force now, which may have changed since it was last read.
+        data = dataset(session, Options(options.command._replace(options={}), session.reader.state.options))
+        model, initial = beside(session, data)
+        origin = Origin(model, data, initial)
         session.report.note("This starts where the data end.")
     else:
         origin = _origin_without_data(session, options)

@@ -114,8 +114,6 @@ def _report_forecast(session: Session, options: Options, estimates: Estimates) -
     variables = _featured_variables(session, options)
     if estimates.posterior:
         table = estimates.posterior.forecast(periods, variables, level=options.number("conf_sig", estimates.level))
-        if known_shocks(session, model, periods).any():
-            session.report.warn(f"{options.command.place}: The posterior forecast leaves out the varexo_det's paths.")
     else:
         origin = Origin(model, estimates.data, estimates.initial)
         table = origin.forecast(periods, options.number("conf_sig", FORECAST_LEVEL), variables)
@@ -133,13 +131,24 @@ def _with_sample_means(session: Session, result: Result, data: Dataset) -> Resul
     return result
 
 
+def _warn_of_limits(session: Session, options: Options, model: Model) -> None:
+    """Say before the fit which options will be carried out only in part."""
+    place = options.command.place
+    if options.count("order", 1) != 1:
+        session.report.warn(f"{place}: The likelihood is of first order, whatever the option order says.")
+    may_sample = options.text("mh_replic") != "0" or session.arguments.draws
+    if may_sample and options.count("forecast", 0) and known_shocks(session, model, 1).any():
+        session.report.warn(
+            f"{place}: A forecast from posterior draws leaves out the paths of the varexo_det. One at the mode, "
+            "with mh_replic=0, has them."
+        )
+
+
 def estimation(session: Session, options: Options) -> None:
     """Fit the model, report what the options ask for, and keep the estimates for later commands."""
-    report = session.report
     data = dataset(session, options)
     model, initial = beside(session, data)
-    if options.count("order", 1) != 1:
-        report.warn(f"{options.command.place}: The likelihood is of first order, whatever the option order says.")
+    _warn_of_limits(session, options, model)
 
     mode, result = fit(session, options, model, data, initial)
     if options.text("mode_compute") != "0":
@@ -151,7 +160,7 @@ def estimation(session: Session, options: Options) -> None:
     estimates = Estimates(model.replace(point), data, initial, result, level)
 
     where = f"posterior means with {100 * level:g}% bands" if result else "at the mode"
-    report.note(f"Responses and what follows are {where}.")
+    session.report.note(f"Any responses, moments, smoothed paths and forecasts are {where}.")
     _report_responses(session, options, estimates)
     if options.flag("moments_varendo"):
         _report_moments(session, options, estimates)

@@ -22,16 +22,17 @@ def _past_terms(model: Model) -> dict[str, Term]:
 def historical_levels(session: Session, model: Model) -> dict[str, float]:
     """The period before the first according to histval, by variable; nothing if the file has no histval.
 
-    As in Dynare, whatever histval leaves out is zero, and so are a planner's multipliers.
+    As in Dynare, whatever histval leaves out is zero, and so are past expectations and a planner's multipliers.
     """
     state = session.reader.state
     if state.history is None:
         return {}
-    return {
-        name: state.history.get((term.name, term.shift or 0), 0.0)
-        for name, term in _past_terms(model).items()
-        if term.name in state.kinds or term.name.startswith(MULTIPLIER)
-    }
+    if state.expectations:
+        session.report.warn(
+            f"{state.path.name}: histval cannot set the past expectations in expectation(), so as in Dynare they "
+            "start at zero. To give them a value, declare a variable for each."
+        )
+    return {name: state.history.get((term.name, term.shift or 0), 0.0) for name, term in _past_terms(model).items()}
 
 
 def historical_state(session: Session, model: Model) -> dict[str, float]:

@@ -37,6 +37,8 @@ _OTHERS = {"verbatim", "ramsey_model", "load_params_and_steady_state", "periods"
 KEYWORDS = frozenset().union(_STRUCTURE, _BLOCKS, _OTHERS, COMMANDS, SKIPPED, REFUSED)
 # After these, the steady state and the parameters set with it are there for later statements to read.
 _SETTLING = ("steady", "check", "stoch_simul", "ramsey_policy", "discretionary_policy", "osr")
+# The option by which a command turns off the check of a given steady state.
+_UNCHECKING = {"steady": "nocheck"} | dict.fromkeys(["estimation", "calib_smoother"], "diffuse_filter")
 
 
 class Reader:
@@ -224,11 +226,12 @@ class Reader:
                 state.discount = settings.frozen(
                     self.workspace, discount, discount.parse("expression"), "the discount factor"
                 )
-        if command.name == "steady" and "nocheck" in command.options:
+        # As in Dynare, the diffuse filter takes a given steady state on trust: it may have a drift.
+        if _UNCHECKING.get(command.name) in command.options:
             state.nocheck = True
         if "qz_criterium" in command.options:
             state.options["qz_criterium"] = command.options["qz_criterium"]
-        if command.name in _PLANNERS or command.options.keys() & {"nocheck", "qz_criterium"}:
+        if command.name in _PLANNERS or command.options.keys() & {*_UNCHECKING.values(), "qz_criterium"}:
             self._model = None
         return None if command.name == "ramsey_model" else command
 

@@ -40,6 +40,8 @@ def covering_sets():
 CASES = {
     **{"-".join(["sample", *switches]): sample_case(*switches) for switches in covering_sets()},
     "smoother": Case("smoother"),
+    "drift": Case("drift"),
+    "lags": Case("lags"),
     "mode": Case("saved_mode", tolerance=1e-5),
     "moments": Case("second_moments", {"band": "0"}),
     "band": Case("second_moments", {"band": "1"}, tolerance=1e-4),

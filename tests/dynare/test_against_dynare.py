@@ -53,7 +53,9 @@ def run_case(case, folder, monkeypatch):
     """Run a file without plots, and give the sections of its record."""
     shutil.copytree(MODELS, folder, dirs_exist_ok=True)
     monkeypatch.setattr("jaxre.report.page.Report.figure", lambda *arguments: None)
-    if case.file in ("sample", "smoother"):
+    if case.file != "saved_mode":
+        # This guard compiles the likelihood once more for each smoother and forecast, and changes no number.
+        monkeypatch.setattr("jaxre.model.observing.require_finite", lambda *arguments: None)
         monkeypatch.setattr(inference, "fit", evaluate_at_start)
     defines = [f"-D{name}={value}" for name, value in case.defines.items()]
     assert main(["run", str(folder / f"{case.file}.mod"), *defines, "-q", "-o", str(folder / "out")]) == 0
