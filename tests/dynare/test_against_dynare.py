@@ -8,18 +8,29 @@ import numpy as np
 import pandas as pd
 import pytest
 from dynare.cases import CASES, MODELS, RESULTS
+from scipy.optimize import minimize
 
 from jaxre.cli import inference
+from jaxre.cli.datasets import saved_mode
 from jaxre.cli.main import main
 
 
-def evaluate_at_start(session, options, model, data, initial):
-    """In place of the fit under mode_compute=0, whose Hessian takes longer to compile than all that is tested here."""
-    start = {name: prior.mean if prior.start is None else prior.start for name, prior in model.priors.items()}
-    likelihood = float(model.log_likelihood(start, data.table, data.presample, initial))
-    prior = sum(np.log(model.priors[name].density(value)) for name, value in start.items())
-    session.report.table("At the mode", pd.Series([likelihood, likelihood + prior], name="value"))
-    return SimpleNamespace(params=start), None
+def plain_fit(session, options, model, data, initial):
+    """In place of the fit, whose gradients take longer to compile than all that is tested here."""
+    point = {name: prior.mean if prior.start is None else prior.start for name, prior in model.priors.items()}
+    if mode_file := options.text("mode_file"):
+        point |= saved_mode(session, model, mode_file)
+
+    def heights(values):
+        likelihood = float(model.log_likelihood(dict(zip(point, values)), data.table, data.presample, initial))
+        return likelihood, likelihood + sum(np.log(model.priors[name].density(x)) for name, x in zip(point, values))
+
+    values = list(point.values())
+    if options.text("mode_compute") != "0":
+        values = minimize(lambda x: -heights(x)[1], values, method="Nelder-Mead", options={"xatol": 1e-7}).x
+    session.report.table("At the mode", pd.Series(heights(values), name="value"))
+    session.parameter_sets["posterior_mode"] = dict(zip(point, values))
+    return SimpleNamespace(params=session.parameter_sets["posterior_mode"]), None
 
 
 def read_table(folder, section, title, levels):
@@ -53,10 +64,9 @@ def run_case(case, folder, monkeypatch):
     """Run a file without plots, and give the sections of its record."""
     shutil.copytree(MODELS, folder, dirs_exist_ok=True)
     monkeypatch.setattr("jaxre.report.page.Report.figure", lambda *arguments: None)
-    if case.file != "saved_mode":
-        # This guard compiles the likelihood once more for each smoother and forecast, and changes no number.
-        monkeypatch.setattr("jaxre.model.observing.require_finite", lambda *arguments: None)
-        monkeypatch.setattr(inference, "fit", evaluate_at_start)
+    # This guard compiles the likelihood once more for each smoother and forecast, and changes no number.
+    monkeypatch.setattr("jaxre.model.observing.require_finite", lambda *arguments: None)
+    monkeypatch.setattr(inference, "fit", plain_fit)
     defines = [f"-D{name}={value}" for name, value in case.defines.items()]
     assert main(["run", str(folder / f"{case.file}.mod"), *defines, "-q", "-o", str(folder / "out")]) == 0
     return json.loads((folder / "out" / "run.json").read_text())["sections"]

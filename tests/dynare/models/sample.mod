@@ -11,7 +11,12 @@
 @#endif
 @#if diffuse
   root = 1;
-  @#define options = options + ", diffuse_filter"
+  // Two ways to ask for the same.
+  @#if logs
+    @#define options = options + ", diffuse_filter"
+  @#else
+    @#define options = options + ", kalman_algo=3"
+  @#endif
 @#endif
 @#if gaps
   @#define options = options + ", datafile='gaps.csv'"
