@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxre.linalg.arrays import symmetric, take
-from jaxre.linalg.dense import solve
+from jaxre.linalg.dense import inverse_logdet_in_scan
 from jaxre.linalg.spectrum import CUTOFF, decays_or_grows, stable_projector
 from jaxre.linalg.stein import lyapunov
 from jaxre.linalg.tracing import compiled, if_needed
@@ -70,7 +70,8 @@ def _integrate(space: StateSpace, filter: Filter, of: Any, zero: Array) -> Array
 
     def add(total: Array, point: Filter) -> tuple[Array, None]:
         z = jnp.exp(1j * point.frequencies)
-        transfer = J + space.H @ solve(z * jnp.eye(len(R)) - space.T, R + 0j)
+        resolvent, _ = inverse_logdet_in_scan(z * jnp.eye(len(R)) - space.T)
+        transfer = J + space.H @ (resolvent @ R)
         return total + point.weights * of(z, transfer).real, None
 
     return lax.scan(add, zero, filter)[0]

@@ -1,3 +1,6 @@
+import dataclasses
+
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,6 +45,15 @@ def test_filtered_variances_against_quadrature():
     close(
         WALK.covariance(1, band=(6, 32))[1, 1], quad(lambda w: np.cos(w) * spectrum(w), np.pi / 16, np.pi / 3)[0], 1e-4
     )
+
+
+def test_second_derivative_of_a_filtered_variance():
+    solution = ar1().solve()
+
+    def variance(rho):
+        return dataclasses.replace(solution, F=rho * np.ones((1, 1))).covariance(band=(2, 1e9))[0, 0]
+
+    close(jax.jit(jax.hessian(variance))(0.5), (2 + 6 * 0.25) / 0.75**3, 1e-6)  # of 1 / (1 - rho²)
 
 
 def test_forecast_of_an_autoregression():
