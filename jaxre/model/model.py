@@ -274,7 +274,10 @@ class Model:
         Args:
             data: None starts from the steady state, or from `initial` if that is a dict of levels.
             conditions: Paths that come true as surprises, like {"r": [1.0, 1.0]}. None leaves a period free.
-            controlled: The shocks that bring the conditions about; by default all, as is most likely.
+            controlled: The shocks that bring the conditions about, which move only in periods with a condition.
+                A dict like {"r": "e_r"} gives each variable its own. By default all shocks of all periods do
+                it, as is most likely.
+            variables: Those to show; by default all. A shock's name gives the path that the conditions imply for it.
             level: The probability inside the bands, which allow for shocks and for the unknown state.
         """
         from jaxre.model import history
