@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-# These need pandas, Lark, NumPyro, Optax or Matplotlib, so they are imported on first use.
+# These need pandas, Lark, NumPyro, BlackJAX or Matplotlib, so they are imported on first use.
 _LAZY = {
     "calibrate": "estimation.calibrate",
     "commitment": "policy.commitment",

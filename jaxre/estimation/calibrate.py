@@ -58,7 +58,8 @@ def calibrate(
         function: From a solution to an array or a dict of arrays, like `lambda s: s.irf(12)[:, 0, 0]`.
         targets: In the same shape. NaN leaves an entry free.
         weights: In the same shape, such as one over the targets' variances; by default all one.
-        starts: How many searches to run; the first begins at the calibration.
+        starts: The least number of descents of the global search, as in `find_mode`. The first begins at the
+            calibration, and is preferred where several values fit equally well.
     """
 
     def arrays(tree: Any) -> Any:

@@ -1,49 +1,49 @@
-"""A run in progress, and the file from which it resumes to the same draws."""
+"""The file from which a run in progress resumes, to the same draws."""
 
 from __future__ import annotations
 
 import dataclasses
 import hashlib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxre.errors import JaxreError
 from jaxre.estimation import storage
-from jaxre.estimation.mode import Mode
+from jaxre.estimation.mode import Mode, Peak
 from jaxre.estimation.posterior import Posterior
 
 
-@dataclasses.dataclass
-class Run:
-    """`record` holds [chain, step] of all steps so far, warm-up included."""
+class StaleCheckpoint(JaxreError):
+    """A sound checkpoint, but of another estimation; `cause` says in what they differ."""
+
+    cause = ""
+
+
+class Run(NamedTuple):
+    """The mode, and the sampler's state: a dataclass of arrays and of dicts of arrays."""
 
     mode: Mode
-    root: np.ndarray
-    chains: dict[str, np.ndarray]
-    record: dict[str, np.ndarray]
-
-    @property
-    def steps(self) -> int:
-        return self.record["z"].shape[1] if self.record else 0
+    state: Any
 
 
 def split_mode(mode: Mode) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """A mode as entries of a file's header, and as arrays."""
     fields = dataclasses.asdict(mode)
-    return {"mode": fields}, {"hessian": fields.pop("hessian")}
+    hessian = fields.pop("hessian")
+    del fields["_found"]
+    return {"mode": fields, "peaks": [peak._asdict() for peak in mode._found]}, {"hessian": hessian}
 
 
 def join_mode(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Mode:
-    fields = header["mode"]
-    return Mode(
-        **fields
-        | {"hessian": arrays["hessian"], "at_bounds": tuple(fields["at_bounds"]), "peaks": tuple(fields["peaks"])}
-    )
+    """The inverse of `split_mode`. Format version 1 kept only the heights of the peaks."""
+    fields = header["mode"] | {name: tuple(header["mode"][name]) for name in ("at_bounds", "peaks")}
+    return Mode(**fields, hessian=arrays["hessian"], _found=tuple(Peak(**peak) for peak in header.get("peaks", ())))
 
 
 def _identity(posterior: Posterior) -> dict[str, Any]:
-    """The data by their digest; the model by what it does, so that a new comment in its file is no change."""
+    """The data by their digest, and the priors."""
     data = np.ascontiguousarray(np.nan_to_num(posterior.sample.data, nan=np.inf) + 0.0)
     return {
         "data": hashlib.sha256(data.tobytes()).hexdigest() + str(data.shape),
@@ -54,36 +54,81 @@ def _identity(posterior: Posterior) -> dict[str, Any]:
     }
 
 
-def _probe(posterior: Posterior, chains: dict[str, np.ndarray]) -> np.ndarray:
-    (value, _), gradient = posterior.evaluate(chains["z"][0], 1.0)
-    return np.append(gradient, value)
+def _probe(posterior: Posterior, arrays: dict[str, np.ndarray]) -> np.ndarray:
+    """The model by what it does at the first chain or particle, so that a new comment in its file is no change."""
+    z = arrays["chains.z"][0] if "chains.z" in arrays else arrays["z"][0, 0]
+    log_density, gradient = posterior.evaluate_free(z)
+    return -np.append(gradient, log_density)
 
 
 def save(path: Path, run: Run, posterior: Posterior, settings: dict[str, Any]) -> None:
+    """Write the run, with all that `load` needs to tell whether it belongs to an estimation."""
     header, arrays = split_mode(run.mode)
-    arrays |= {"root": run.root, "probe": _probe(posterior, run.chains)}
-    arrays |= storage.prefixed("chains", run.chains) | storage.prefixed("record", run.record)
+    for name, part in vars(run.state).items():
+        arrays |= storage.prefixed(name, part) if isinstance(part, dict) else {name: part}
+    arrays["probe"] = _probe(posterior, arrays)
     storage.write(path, "checkpoint", header | {"settings": settings, **_identity(posterior)}, arrays)
 
 
-def load(path: Path, posterior: Posterior, settings: dict[str, Any]) -> Run:
-    """More draws than before may be asked for; all else must be as it was."""
+def load(path: Path, posterior: Posterior, settings: dict[str, Any], state_type: type) -> Run:
+    """The saved run. NUTS may be asked for more draws than before; all else must be as it was."""
     header, arrays = storage.read(path, "checkpoint")
-    run = Run(
-        join_mode(header, arrays), arrays["root"], storage.section(arrays, "chains"), storage.section(arrays, "record")
-    )
+    try:
+        if cause := _difference(header, arrays, posterior, settings):
+            stale = StaleCheckpoint(
+                f"{path}: The run cannot be resumed, because {cause}. Undo that, or delete this file to start afresh."
+            )
+            stale.cause = cause
+            raise stale
+        if header["format_version"] == 1:
+            arrays = _from_version_one(arrays, posterior)
+        names = [field.name for field in dataclasses.fields(state_type)]
+        state = state_type(**{name: arrays.get(name, storage.section(arrays, name)) for name in names})
+        return Run(join_mode(header, arrays), state)
+    except (KeyError, TypeError, ValueError) as error:
+        raise JaxreError(f"{path}: This checkpoint is damaged ({error!r}). Delete it to start afresh.") from error
+
+
+def _difference(
+    header: dict[str, Any], arrays: dict[str, np.ndarray], posterior: Posterior, settings: dict[str, Any]
+) -> str | None:
+    """In words, the first thing in which the saved estimation differs from this one."""
     identity = _identity(posterior)
-    changed = [name for name, value in settings.items() if name != "draws" and header["settings"].get(name) != value]
     if header["data"] != identity["data"]:
-        cause = "the data have changed"
-    elif list(header["priors"].items()) != list(identity["priors"].items()):
-        cause = "the model's priors have changed"
-    elif changed:
-        cause = f"it was started with {changed[0]} = {header['settings'].get(changed[0])}"
-    elif not np.allclose(_probe(posterior, run.chains), arrays["probe"], rtol=1e-9, atol=1e-6):
-        cause = "the model has changed"
-    else:
-        return run
-    raise JaxreError(
-        f"{path}: The run cannot be resumed, because {cause}. Undo that, or delete this file to start afresh."
+        return "the data have changed"
+    if list(header["priors"].items()) != list(identity["priors"].items()):
+        return "the model's priors have changed"
+    saved = {"sampler": "nuts"} | header["settings"]
+    for name, value in settings.items():
+        may_change = name == "draws" and saved["sampler"] == "nuts"
+        if saved.get(name, value) != value and not may_change:
+            return f"it was started with {name} = {saved[name]}"
+    if not np.allclose(_probe(posterior, arrays), arrays["probe"], rtol=1e-9, atol=1e-6):
+        return "the model has changed"
+    return None
+
+
+def _from_version_one(arrays: dict[str, np.ndarray], posterior: Posterior) -> dict[str, np.ndarray]:
+    """Version 1 knew of no walls, kept no gradients, and had other names for the step size's tuning."""
+    old = storage.section(arrays, "chains")
+    count, n = old["z"].shape
+    log_densities, gradients = posterior.evaluate_all(old["z"])
+    chains = {
+        "z": old["z"],
+        "log_density": log_densities,
+        "gradient": gradients,
+        "key": old["key"],
+        "log_step_size": old["size"],
+        "mean_log_step_size": old["mean_size"],
+        "tuning_steps": old["count"] + 1,
+        "tuning_error": old["error"],
+    }
+    # A run that was saved before its first step has no record.
+    record = storage.section(arrays, "record") or (
+        dict.fromkeys(("z", "x"), np.zeros((count, 0, n)))
+        | dict.fromkeys(("diverging", "steps", "acceptance", "energy", "log_density"), np.zeros((count, 0)))
     )
+    record["wall"] = np.zeros_like(record["diverging"])
+    record["gradient"] = posterior.evaluate_all(record["z"].reshape(-1, n))[1].reshape(record["z"].shape)
+    kept = {"hessian": arrays["hessian"], "root": arrays["root"], "wall": np.zeros(n)}
+    return kept | storage.prefixed("chains", chains) | storage.prefixed("record", record)

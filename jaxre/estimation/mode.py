@@ -1,27 +1,47 @@
-"""The posterior mode, or the maximum of the likelihood, with its exact curvature."""
+"""The posterior mode, or the maximum of the likelihood, with its exact curvature and its rivals."""
 
 from __future__ import annotations
 
 import dataclasses
+import html
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
-from jaxre.errors import listed, warn, whole_number
-from jaxre.estimation.posterior import Posterior
-from jaxre.linalg.minimise import minimise
-from jaxre.linalg.tracing import compiled
+from jaxre.errors import counted, listed, warn, whole_number
+from jaxre.estimation.peaks import nearest_peak, normals_around, shares_of
+from jaxre.estimation.posterior import Posterior, without_prior
+from jaxre.linalg.box import FARTHEST
+from jaxre.linalg.local_minimum import Minimum
+from jaxre.linalg.minimise import SAME_VALUE, minimise, with_descent_from
 from jaxre.model.model import Model
 from jaxre.statespace.tables import table
+
+# Another peak is a rival if it holds this share of the posterior, or lies within this many log points.
+RIVAL_SHARE, RIVAL_GAP = 0.05, 3.0
+
+
+class Peak(NamedTuple):
+    """One local maximum.
+
+    Attributes:
+        share: Roughly its part of the posterior; NaN where there is no posterior.
+        crossings: How often a sampler's chains have moved to it or away from it.
+    """
+
+    params: dict[str, float]
+    log_posterior: float
+    share: float
+    on_edge: bool
+    crossings: int = 0
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Mode:
-    """The peak of the posterior; with flat priors, of the likelihood.
+    """The highest peak of the posterior; with flat priors, of the likelihood.
 
     Attributes:
         params: Its location.
@@ -29,7 +49,9 @@ class Mode:
         log_posterior: The log-likelihood plus the log prior.
         hessian: Of minus the log posterior, in the order of `params`. It is exact.
         at_bounds: The parameters that ended on a bound. They have no standard error.
-        peaks: The log posterior that each start led to.
+        peaks: The log posterior at each distinct peak that was found, the highest first. See `peak_table`.
+        on_edge: Whether it lies on the edge of the region in which the model has a unique stable solution.
+        converged: Whether the gradient is small there, apart from directions that a bound or the edge blocks.
     """
 
     params: dict[str, float]
@@ -38,6 +60,9 @@ class Mode:
     hessian: np.ndarray
     at_bounds: tuple[str, ...]
     peaks: tuple[float, ...]
+    on_edge: bool = False
+    converged: bool = True
+    _found: tuple[Peak, ...] = ()
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -56,9 +81,22 @@ class Mode:
         return table(np.column_stack([x, error, x / error]), "estimates", index, statistic=["mode", "std", "t"])
 
     @property
+    def _peaks(self) -> tuple[Peak, ...]:
+        """Those that the search found; where there was none, the point that was taken for the mode."""
+        return self._found or (Peak(self.params, self.log_posterior, math.nan, self.on_edge),)
+
+    @property
+    def peak_table(self) -> pd.DataFrame:
+        """A column for each distinct peak: its log posterior, roughly its share of the posterior, and its location."""
+        columns = [[peak.log_posterior, peak.share, *peak.params.values()] for peak in self._peaks]
+        labels = [f"{number}{' (edge)' * peak.on_edge}" for number, peak in enumerate(self._peaks, 1)]
+        frame = table(np.transpose(columns), "peaks", pd.Index(["log posterior", "share", *self.params]), peak=labels)
+        return frame.dropna()
+
+    @property
     def laplace(self) -> float:
         """The Laplace approximation of the log marginal likelihood; NaN unless this is an interior peak."""
-        if self.at_bounds or not _is_definite(self.hessian):
+        if self.at_bounds or self.on_edge or not _is_definite(self.hessian):
             return math.nan
         return self.log_posterior + (len(self.params) * math.log(2 * math.pi) - np.linalg.slogdet(self.hessian)[1]) / 2
 
@@ -66,35 +104,50 @@ class Mode:
     def warnings(self) -> list[str]:
         """What to know before trusting it."""
         found = []
+        if not self.converged:
+            found.append(
+                "The search for the mode did not converge: the gradient is not small at the highest point that it "
+                "reached. Look for a parameter that runs off or nears a unit root, and give it bounds or a prior."
+            )
+        if self.on_edge:
+            found.append(
+                "The mode lies on the edge of determinacy: a small step uphill loses the unique stable solution. "
+                "Standard errors at the mode ignore that edge, and there is no Laplace approximation. Draws from "
+                "the posterior allow for it."
+            )
         if self.at_bounds:
             found.append(
                 f"At the mode {listed(self.at_bounds)} ended on a bound. Widen it, or calibrate the parameter."
             )
         if len(self.at_bounds) < len(self.params) and self.covariance.isna().all(axis=None):
             found.append(
-                "The Hessian at the mode is not positive definite, so there are no standard errors. See jaxre.identify."
+                "The Hessian at the mode is not positive definite, so there are no standard errors."
+                + " See jaxre.identify." * (not self.on_edge)
             )
-        rivals = [peak for peak in self.peaks if 0.05 < self.log_posterior - peak < 3]
+        gaps = [self.log_posterior - peak.log_posterior for peak in self._peaks[1:]]
+        rivals = [gap for gap, peak in zip(gaps, self._peaks[1:]) if gap < RIVAL_GAP or peak.share > RIVAL_SHARE]
         if rivals:
+            how_near = "as high" if abs(rivals[0]) < 0.005 else f"{rivals[0]:.2f} log points lower"
             found.append(
-                f"Another start ended only {self.log_posterior - max(rivals):.2g} log points lower. There may be "
-                "several peaks."
+                f"There are several peaks: the mode has {counted(len(rivals), 'rival')}, and the best is {how_near}. "
+                "Compare them in the table of peaks (mode.peak_table)."
+                + ' Sequential Monte Carlo (sampler="smc", --sampler smc) weighs them.'
+                * (self._peaks[0].share >= 0)
             )
         return found
 
     def _headline(self) -> str:
         return f"Mode: log-likelihood {self.log_likelihood:.6f}, log posterior {self.log_posterior:.6f}"
 
+    def _tables(self) -> list[pd.DataFrame]:
+        return [frame.round(4) for frame in [self.table, self.peak_table][: len(self._peaks)]]
+
     def __repr__(self) -> str:
-        return "\n".join([self._headline(), self.table.round(4).to_string(), *self.warnings])
+        return "\n".join([self._headline(), "\n\n".join(frame.to_string() for frame in self._tables()), *self.warnings])
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        return (
-            "".join(f"<p>{escape(line)}</p>" for line in (self._headline(), *self.warnings))
-            + self.table.round(4).to_html()
-        )
+        lines = [f"<p>{html.escape(line)}</p>" for line in (self._headline(), *self.warnings)]
+        return "".join(lines + [frame.to_html() for frame in self._tables()])
 
 
 def _is_definite(H: np.ndarray) -> bool:
@@ -104,58 +157,93 @@ def _is_definite(H: np.ndarray) -> bool:
     return bool(np.linalg.eigvalsh(scale[:, None] * H * scale).min() > 1e-10)
 
 
-def climb(posterior: Posterior, starts: int, seed: int) -> tuple[np.ndarray, tuple[float, ...]]:
-    """The best z, from the given start and from points scattered around it, and the height of each peak."""
-
-    def objective(z: np.ndarray) -> tuple[Any, Any]:
-        (value, _), gradient = posterior.evaluate(z)
-        return value, gradient
-
-    first, rng = posterior.at_start(), np.random.default_rng(seed)
-    if not starts:
-        return first, ()
-    bounded = np.isfinite(posterior.box.low) | np.isfinite(posterior.box.high)
-    widths = np.array([prior.std or 0.3 * abs(x) + 0.1 for prior, x in zip(posterior.priors.values(), posterior.start)])
-    # From a start on a bound the gradient in z vanishes, so the search begins a little inside.
-    centre = np.where(
-        bounded, np.clip(first, -7, np.where(np.isfinite(posterior.box.high - posterior.box.low), 7, np.inf)), first
-    )
-    points = [centre, *(centre + np.where(bounded, 0.5, widths) * rng.normal(size=(30 * starts, len(first)))), first]
-    usable = (z for z in points if np.isfinite(objective(z)[0]))
-    runs = [minimise(objective, z) for _, z in zip(range(starts), usable)]
-    best = min(runs, key=lambda run: run.value)
-    if not best.converged:
-        warn("The search for the mode stopped before it had converged. Start it again from this result.")
-    return best.z, tuple(-run.value for run in runs)
-
-
-def _hessian(posterior: Posterior, z: np.ndarray) -> np.ndarray:
-    """Of the energy in z, column by column, in forward over reverse mode."""
-
-    def column(z: Any, direction: Any, fallback: bool) -> Any:
-        both = jax.value_and_grad(lambda z: posterior.energy_at(z, 0.0, fallback)[0])
-        (value, _), (_, change) = jax.jvp(both, (z,), (direction,))
-        return value, change
-
-    # The filter's fallback doubles the time to compile, and at one point it is seldom needed.
-    run = compiled(column, "fallback", once=True)
-    fallback = not np.isfinite(run(z, 0 * z, fallback=False)[0])
-    return np.array([run(z, direction, fallback=fallback)[1] for direction in np.eye(len(z))])
-
-
-def describe(posterior: Posterior, z: np.ndarray, peaks: tuple[float, ...]) -> Mode:
-    (value, (log_likelihood, _, _)), gradient = posterior.evaluate(z)
+def _on_bounds(posterior: Posterior, x: np.ndarray, hessian: np.ndarray) -> tuple[str, ...]:
+    """The parameters whose distance to a bound is a sliver of their own uncertainty."""
     box = posterior.box
-    x = np.asarray(compiled(lambda z: box.inside(z)[0])(z))
-    in_z = _hessian(posterior, z)
-    slope, bend = box.slopes(x)
-    with np.errstate(all="ignore"):
-        H = ((in_z + in_z.T) / 2 - np.diag(np.asarray(gradient) * bend)) / np.outer(slope, slope)
-        # On a bound the distance to it is a sliver of the parameter's own uncertainty.
-        room = np.minimum(x - box.low, box.high - x)
-        pressed = ~(room * np.sqrt(np.abs(np.diag(H))) > 1e-3) & (room < 1e-4 * (1 + np.abs(x)))
-    at_bounds = tuple(name for name, flag in zip(posterior.names, pressed) if flag)
-    return Mode(dict(zip(posterior.names, x.tolist())), float(log_likelihood), -float(value), H, at_bounds, peaks)
+    room = np.minimum(x - box.low, box.high - x)
+    with np.errstate(invalid="ignore"):
+        sliver = ~(room * np.sqrt(np.abs(np.diag(hessian))) > 1e-3) & (room < 1e-4 * (1 + np.abs(x)))
+    # Where a prior's density is infinite on its bound, so is the curvature.
+    ran_off = box.bounded & (np.abs(box.free(x)) > FARTHEST - 1)
+    return tuple(name for name, pressed in zip(posterior.names, sliver | ran_off) if pressed)
+
+
+def _at(posterior: Posterior, x: np.ndarray) -> Mode:
+    """The point x, taken for the mode."""
+    log_posterior, terms, _ = posterior.evaluate(x)
+    hessian = posterior.hessian(x)
+    params = dict(zip(posterior.names, x.tolist()))
+    return Mode(params, float(terms.log_likelihood), log_posterior, hessian, _on_bounds(posterior, x, hessian), ())
+
+
+def _highest_of(posterior: Posterior, minima: list[Minimum]) -> Mode:
+    """The first of the search's results as the mode. The others are listed, unless they are no peaks at all."""
+    best = minima[0]
+    minima = [best, *(minimum for minimum in minima[1:] if minimum.converged)]
+    locations = [posterior.problem.to_x(minimum.point.z) for minimum in minima]
+    if without_prior(posterior.priors):
+        shares = np.full(len(minima), np.nan)
+    else:
+        shares = shares_of(normals_around(posterior, locations)) if len(minima) > 1 else np.ones(1)
+    peaks = tuple(
+        Peak(dict(zip(posterior.names, x.tolist())), -minimum.point.value, float(share), minimum.on_edge)
+        for x, minimum, share in zip(locations, minima, shares)
+    )
+    return dataclasses.replace(
+        _at(posterior, locations[0]),
+        peaks=tuple(peak.log_posterior for peak in peaks),
+        on_edge=best.on_edge,
+        converged=best.converged,
+        _found=peaks,
+    )
+
+
+def search(posterior: Posterior, starts: int, seed: int) -> Mode:
+    """The mode by the global search; or the start itself, if there are to be no `starts`."""
+    if not starts:
+        return _at(posterior, posterior.start)
+    minima = minimise(posterior.problem, posterior.starts(), seed, least=starts)
+    if not minima:  # the value is finite at the start, but its gradient is not, there or anywhere
+        return dataclasses.replace(_at(posterior, posterior.start), converged=False)
+    return _highest_of(posterior, minima)
+
+
+def locations(mode: Mode) -> list[np.ndarray]:
+    """The x of each peak, the highest first."""
+    return [np.array(list(peak.params.values())) for peak in mode._peaks]
+
+
+def searched_again(posterior: Posterior, mode: Mode, draws: Iterable[np.ndarray]) -> Mode:
+    """The same mode, unless the way up from one of these draws leads higher."""
+    minima: list[Minimum] = []
+    for x in draws:
+        minima = with_descent_from(posterior.problem, minima, x)
+    if not minima or -minima[0].point.value < mode.log_posterior + SAME_VALUE * posterior.problem.absolute:
+        return mode
+    for x in locations(mode):
+        minima = with_descent_from(posterior.problem, minima, x)
+    return _highest_of(posterior, minima)
+
+
+def with_shares_of(x: np.ndarray, posterior: Posterior, mode: Mode, exact: bool) -> Mode:
+    """The mode, with each peak's share counted from the draws x [chain, draw, parameter].
+
+    Unless the draws are `exact` in this respect, a count is believed only if the chains have moved to or from
+    every peak that Laplace's approximation takes to matter.
+    """
+    if len(mode._found) < 2:
+        return mode
+    normals = normals_around(posterior, locations(mode))
+    numbers = np.array([number for number, normal in enumerate(normals) if normal])
+    homes = numbers[nearest_peak(list(filter(None, normals)), posterior.box.free(x))]
+    peaks = []
+    for number, peak in enumerate(mode._found):
+        at_home = homes == number
+        crossings = int(np.sum(at_home[:, 1:] != at_home[:, :-1]))
+        if RIVAL_SHARE < peak.share < 1 - RIVAL_SHARE and not (crossings or exact):
+            return mode
+        peaks.append(peak._replace(share=float(at_home.mean()), crossings=crossings))
+    return dataclasses.replace(mode, _found=tuple(peaks))
 
 
 def find_mode(
@@ -168,18 +256,23 @@ def find_mode(
     starts: int = 4,
     seed: int = 0,
 ) -> Mode:
-    """The posterior mode by L-BFGS on exact gradients, with standard errors from the exact Hessian.
+    """The highest peak of the posterior by a global search, with standard errors from the exact Hessian.
 
-    Where no priors are given, this is maximum likelihood. The first arguments are those of
-    `Model.log_likelihood`.
+    It climbs on exact gradients from the start and from a few dozen draws from the priors, and slides along
+    the edge of determinacy where it meets it. Where no priors are given, this is maximum likelihood. The
+    first arguments are those of `Model.log_likelihood`.
 
     Args:
-        start: Values to start from, in place of those that the priors give.
-        starts: How many searches to run. With 0, the start is taken for the mode.
+        start: Values to start from, in place of those that the priors give. Among peaks of equal height,
+            the one that the start leads to is the mode.
+        starts: The least number of climbs. The search makes 12 to 144 by itself, so only a larger number
+            changes anything. With 0 there is no search, and the start is taken for the mode.
+
+    Returns:
+        The mode, with the other peaks that were found. Each of its `warnings` is also issued.
     """
-    posterior = Posterior(model, data, presample, initial, start)
-    z, peaks = climb(posterior, whole_number("starts", starts), whole_number("seed", seed))
-    mode = describe(posterior, z, peaks)
+    starts, seed = whole_number("starts", starts), whole_number("seed", seed)
+    mode = search(Posterior(model, data, presample, initial, start), starts, seed)
     for message in mode.warnings:
         warn(message)
     return mode

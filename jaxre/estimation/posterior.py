@@ -1,12 +1,12 @@
-"""The posterior density, on a space without bounds."""
+"""The posterior density of a model's estimated parameters, given a sample."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 from collections.abc import Mapping
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,48 +14,149 @@ import numpy as np
 from jax import Array
 
 from jaxre.errors import JaxreError, Status, position
-from jaxre.linalg.minimise import Box
+from jaxre.linalg.box import Box
+from jaxre.linalg.local_minimum import Problem
+from jaxre.linalg.minimise import Starts, scattered
 from jaxre.linalg.tracing import compiled
 from jaxre.model import observing, solving
+from jaxre.model.definition import Definition
+from jaxre.model.drift import warn_of_drift
+from jaxre.model.edge import edge_barrier
 from jaxre.model.model import Model
 from jaxre.model.priors import Prior, log_density
+from jaxre.statespace.likelihood import Plan
+from jaxre.statespace.start import Initial
+
+RESOLUTION = 1e-3  # log points: a smaller difference between two peaks matters to nobody
+PRIOR_QUANTILES = 500  # the search draws its starts from this many quantiles of each prior
 
 
-def prior_draws(priors: Mapping[str, Prior], count: int, seed: int) -> dict[str, np.ndarray]:
+class Route(NamedTuple):
+    """The way by which the density is computed. Each has its own compiled program."""
+
+    plan: Plan
+    thorough: bool  # whether the solver counts the roots where its iteration proves nothing
+
+
+class Observations(NamedTuple):
+    """What the density is given besides the parameters. Other values of the same shape compile nothing new."""
+
+    data: Array
+    initial: Initial
+
+
+class Terms(NamedTuple):
+    """The parts of the log posterior, and the status of the solve."""
+
+    log_likelihood: Array
+    log_prior: Array
+    status: Array
+
+
+def box_of(priors: Mapping[str, Prior]) -> Box:
+    """The limits of the priors."""
+    return Box(*np.array([prior.limits for prior in priors.values()]).T)
+
+
+def without_prior(priors: Mapping[str, Prior]) -> list[str]:
+    """The parameters that are flat without bounds, and so leave no posterior to draw from."""
+    return [name for name, prior in priors.items() if prior.shape == "flat" and np.isinf(prior.limits).any()]
+
+
+def prior_draws(priors: Mapping[str, Prior], count: int, seed: Any) -> dict[str, np.ndarray]:
     """Independent draws within the bounds. A flat prior needs both of its own."""
-    rng, draws = np.random.default_rng(seed), {}
-    for name, prior in priors.items():
-        low, high = prior.limits
-        if prior.shape == "flat" and not math.isfinite(high - low):
-            raise JaxreError(f"'{name}' has no prior to draw from. Give it one, or bounds on both sides.")
-        draws[name] = prior.quantiles(rng.uniform(size=count))
-    return draws
+    if improper := without_prior(priors):
+        raise JaxreError(f"'{improper[0]}' has no prior to draw from. Give it one, or bounds on both sides.")
+    rng = np.random.default_rng(seed)
+    return {name: prior.quantiles(rng.uniform(size=count)) for name, prior in priors.items()}
+
+
+def prior_mass(prior: Prior) -> float:
+    """The integral of the prior's density within its bounds, for which it is not rescaled. A flat one is one high."""
+    if prior.shape == "flat":
+        return prior.limits[1] - prior.limits[0]
+    frozen, location, scale, power = prior._in_scipy()
+    low, high = frozen.cdf(((np.array(prior.limits) - location) / scale) ** power)
+    return float(high - low)
+
+
+def _log_posterior(
+    definition: Definition, x: Array, temperature: Array, seen: Observations, route: Route
+) -> tuple[Array, Terms]:
+    """temperature · log-likelihood + log prior; minus infinity, with a zero gradient, beyond a wall."""
+    options = dataclasses.replace(solving.model_options(definition), thorough=route.thorough)
+    overrides = dict(zip(map(definition.calibration.key, definition.priors), jnp.unstack(x)))
+    log_likelihood, status = observing.log_likelihood(definition, options, overrides, *seen, route.plan)
+    log_prior = log_density(list(definition.priors.values()), x)
+    total = temperature * log_likelihood + log_prior
+    return jnp.where(jnp.isfinite(total), total, -jnp.inf), Terms(log_likelihood, log_prior, status)
+
+
+def _with_gradient(
+    definition: Definition, x: Array, temperature: Array, seen: Observations, route: Route
+) -> tuple[tuple[Array, Terms], Array]:
+    return jax.value_and_grad(partial(_log_posterior, definition), has_aux=True)(x, temperature, seen, route)
+
+
+def _hessian_column(
+    definition: Definition, x: Array, direction: Array, seen: Observations, route: Route
+) -> tuple[Array, Array]:
+    """The log posterior and its Hessian times a direction, in forward over reverse mode."""
+    with_gradient = jax.value_and_grad(lambda x: _log_posterior(definition, x, jnp.ones(()), seen, route)[0])
+    (value, _), (_, column) = jax.jvp(with_gradient, (x,), (direction,))
+    return value, column
+
+
+def free_density(definition: Definition, route: Route, z: Array, temperature: Array, seen: Observations) -> Any:
+    """The log density of the unbounded z, its `Terms`, and its gradient: what the samplers move on."""
+    (x, log_jacobian), pull_back = jax.vjp(box_of(definition.priors).inside, z)
+    (value, terms), gradient = solving.program(definition, _with_gradient, "route")(x, temperature, seen, route=route)
+    (gradient,) = pull_back((gradient, jnp.ones(())))
+    usable = jnp.isfinite(value) & jnp.isfinite(gradient).all()
+    return jnp.where(usable, value + log_jacobian, -jnp.inf), terms, jnp.where(usable, gradient, 0.0)
 
 
 class Posterior:
-    """The estimated parameters x of a model, as a smooth function of unbounded z."""
+    """A model's priors and likelihood, as a function of the vector x of its estimated parameters.
+
+    Making one checks that the data have a likelihood at the start, and explains why if they do not.
+
+    Attributes:
+        names: The parameters, in the order of x.
+        box: Their bounds.
+        start: The x at which the search for the mode begins.
+    """
 
     def __init__(
         self, model: Model, data: Any, presample: int, initial: Any, start: Mapping[str, float] | None
     ) -> None:
-        self.model, self.definition = model, model._definition
-        definition, self.priors = self.definition, model.priors
+        self.definition = model._definition
+        self.priors = model.priors
         if not self.priors:
             raise JaxreError(f"{model.name}: There is nothing to estimate. Add an estimated_params block, or priors=.")
-        self.names, self.keys = list(self.priors), [definition.calibration.key(name) for name in self.priors]
-        self.box = Box(*np.array([prior.limits for prior in self.priors.values()]).T)
-        self.sample = observing.sample(definition, data, presample, initial)
+        self.names = list(self.priors)
+        self.keys = [self.definition.calibration.key(name) for name in self.names]
+        self.box = box_of(self.priors)
+        self.sample = observing.sample(self.definition, data, presample, initial)
+        self.seen = Observations(self.sample.data, self.sample.initial)
         self.start = self._start(start or {})
-        definition.overrides(dict(zip(self.names, self.start)))
-        # Counting roots is for verdicts, and any verdict but one means minus infinity here. See `at_start`.
-        self.options = dataclasses.replace(solving.model_options(definition), thorough=False)
+        self.definition.overrides(dict(zip(self.names, self.start)))
+
+        # Counting roots is for verdicts, and any verdict but one means minus infinity here. Only a model
+        # that needs the count at its start, as with a repeated unit root, is likely to need it elsewhere.
+        self.route = Route(self.sample.plan, thorough=False)
+        if self.evaluate(self.start)[1].status == Status.UNDECIDED:
+            self.route = Route(self.sample.plan, thorough=True)
+        self._require_finite_start()
+        warn_of_drift(self.definition, dict(zip(self.keys, self.start)), estimated=True)
 
     def _start(self, given: Mapping[str, float]) -> np.ndarray:
         calibration, values = self.definition.calibration, []
         chosen = {position(calibration.key(name), self.keys, "an estimated parameter"): x for name, x in given.items()}
         for i, (name, prior) in enumerate(self.priors.items()):
             options = chosen.get(i), prior.start, prior.mean, calibration.values.get(self.keys[i], math.nan)
-            value, (low, high) = next(x for x in options if x is not None), prior.limits
+            value = next(x for x in options if x is not None)
+            low, high = prior.limits
             if not low <= value <= high:
                 raise JaxreError(
                     f"'{name}' starts at {value:g}, outside its range from {low:g} to {high:g}. Give another start."
@@ -63,47 +164,79 @@ class Posterior:
             values.append(value)
         return np.array(values, float)
 
-    def overrides(self, x: Any) -> dict[str, Any]:
-        return dict(zip(self.keys, x))
+    def _require_finite_start(self) -> None:
+        value, terms, _ = self.evaluate(self.start)
+        if np.isfinite(value):
+            return
+        try:
+            observing.require_finite(self.definition, dict(zip(self.keys, self.start)), self.sample)
+        except JaxreError as error:
+            error.args = (f"At the starting values: {error}",)
+            raise
+        raise JaxreError(f"At the starting values the log prior is {terms.log_prior}. Start further from the bounds.")
 
-    def energy_at(self, z: Array, weight: Any, fallback: bool = True) -> tuple[Array, tuple]:
-        """Minus the log posterior of x, less weight · log |dx/dz|; then the log-likelihood, log prior and status.
+    def evaluate_free(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density of the unbounded z, and its gradient."""
+        problem = self.free_problem
+        point = problem.at(z / problem.units)
+        return -point.value, -point.gradient / problem.units
 
-        Weight zero is for the mode of x, and weight one for sampling z.
-        """
-        (x, log_jacobian), (data, initial, plan) = self.box.inside(z), self.sample
-        plan = plan._replace(fallback=fallback)
-        value, status = observing.log_likelihood(
-            self.definition, self.options, self.overrides(jnp.unstack(x)), data, initial, plan
+    def evaluate_all(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`evaluate_free` for each row of z [count, parameter]."""
+        found = [self.evaluate_free(row) for row in z]
+        return np.array([value for value, _ in found]), np.reshape([gradient for _, gradient in found], z.shape)
+
+    def outwards(self, z: np.ndarray) -> np.ndarray:
+        """The direction in z of the nearest edge of determinacy, divided by the distance to it."""
+        return self.problem.barrier_at(z / self.problem.units).gradient / self.problem.units
+
+    def evaluate(self, x: np.ndarray) -> tuple[float, Terms, np.ndarray]:
+        """The log posterior, its terms and its gradient."""
+        run = solving.program(self.definition, _with_gradient, "route")
+        (value, terms), gradient = run(x, np.float64(1), self.seen, route=self.route)
+        return float(value), terms, np.asarray(gradient)
+
+    def hessian(self, x: np.ndarray) -> np.ndarray:
+        """The exact Hessian [parameter, parameter] of minus the log posterior."""
+        run = self.definition.programs.fetch(
+            _hessian_column, lambda: compiled(partial(_hessian_column, self.definition), "route", once=True)
         )
-        log_prior = log_density(list(self.priors.values()), x)
-        total = value + log_prior + weight * log_jacobian
-        return jnp.where(jnp.isfinite(total), -total, jnp.inf), (value, log_prior, status)
+        # The filter's fallback doubles the time to compile, and at one point it is seldom needed.
+        route = self.route._replace(plan=self.route.plan._replace(fallback=False))
+        if not np.isfinite(run(x, 0 * x, self.seen, route=route)[0]):
+            route = self.route
+        columns = np.array([run(x, direction, self.seen, route=route)[1] for direction in np.eye(len(x))])
+        return -(columns + columns.T) / 2
 
     @cached_property
-    def energy(self) -> Any:
-        """`energy_at` with its gradient. The mode and the sampler share this one trace."""
-        return jax.jit(jax.value_and_grad(self.energy_at, has_aux=True))
+    def problem(self) -> Problem:
+        """The search for the peaks of the density of x."""
+
+        def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
+            value, _, gradient = self.evaluate(x)
+            return -value, -gradient
+
+        spread = [prior.std or abs(x) or 0.1 for prior, x in zip(self.priors.values(), self.start)]
+        return Problem(objective, self.box, np.array(spread), edge_barrier(self.definition, self.keys), RESOLUTION)
 
     @cached_property
-    def evaluate(self) -> Any:
-        """`energy`, for plain calls."""
-        run = compiled(self.energy)
-        return lambda z, weight=0.0: run(z, np.float64(weight))
+    def free_problem(self) -> Problem:
+        """The same for the density of z. Its peaks lie where the draws do, and never on a bound."""
 
-    def at_start(self) -> np.ndarray:
-        """The z of the start, once it is sure that the data have a likelihood there."""
-        z = self.box.free(self.start)
-        (value, (_, log_prior, status)), _ = self.evaluate(z)
-        if status == Status.UNDECIDED:
-            self.options = solving.model_options(self.definition)
-            del self.energy, self.evaluate
-            return self.at_start()
-        if not np.isfinite(value):
-            try:
-                observing.require_finite(self.definition, self.overrides(self.start), self.sample)
-            except JaxreError as error:
-                error.args = (f"At the starting values: {error}",)
-                raise
-            raise JaxreError(f"At the starting values the log prior is {log_prior}. Start further from the bounds.")
-        return z
+        def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self.problem.objective(x)
+            slope, bend = self.box.slopes(x)
+            return value - np.log(np.abs(slope)).sum(), gradient - bend / slope
+
+        return dataclasses.replace(self.problem, objective=objective)
+
+    def starts(self) -> Starts:
+        """Draws from the priors; where there is none, points scattered around the start."""
+        grid = (np.arange(PRIOR_QUANTILES) + 0.5) / PRIOR_QUANTILES
+        flat = np.array([prior.shape == "flat" for prior in self.priors.values()])
+        quantiles = [grid if prior.shape == "flat" else prior.quantiles(grid) for prior in self.priors.values()]
+
+        def draw(rng: np.random.Generator) -> np.ndarray:
+            return np.where(flat, scattered(self.problem, self.start, rng), [rng.choice(row) for row in quantiles])
+
+        return Starts(self.start, draw, np.array([key.startswith("stderr ") for key in self.keys]))

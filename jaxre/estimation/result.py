@@ -12,22 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxre.errors import JaxreError, listed
-from jaxre.estimation import storage
+from jaxre.errors import JaxreError, counted, warn
+from jaxre.estimation import storage, trust
 from jaxre.estimation.checkpoint import join_mode, split_mode
 from jaxre.estimation.draws import Draws
 from jaxre.estimation.mode import Mode
-from jaxre.estimation.posterior import prior_draws
-from jaxre.linalg.minimise import Box
+from jaxre.estimation.posterior import box_of, prior_draws
 from jaxre.model.history import tail
 from jaxre.model.model import Model
 from jaxre.model.priors import Prior
 from jaxre.statespace.start import Initial
 from jaxre.statespace.tables import table
 
-MAX_R_HAT = 1.02
-MIN_EFFECTIVE_DRAWS = 100  # for each chain
-MAX_DIVERGENT_SHARE = 0.01
+DATA_OPTIONS = ("logs", "demeaned", "first_period")  # how the model meets the data; see `Definition`
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -35,8 +32,8 @@ class Result(Draws):
     """The outcome of `jaxre.estimate`. Print it.
 
     Attributes:
-        statistics: [chain, draw] of "diverging", "steps", "acceptance", "energy" and "log_density".
-        mode: The peak from which the chains started.
+        statistics: [chain, draw] of "diverging", "wall", "steps", "acceptance", "energy" and "log_density".
+        mode: The highest peak, and the others that were found.
         priors: As they were.
         settings: The seed and all else that `estimate` was given.
     """
@@ -45,6 +42,8 @@ class Result(Draws):
     mode: Mode
     priors: dict[str, Prior]
     settings: dict[str, Any]
+    _evidence: tuple[float, float] | None = None  # the log marginal likelihood from the draws, and its error
+    _data_options: dict[str, Any] = dataclasses.field(default_factory=dict)  # of a result loaded without its model
 
     @staticmethod
     def labelled(values: Any, index: pd.Index, series: Sequence[str]) -> pd.DataFrame:
@@ -54,6 +53,15 @@ class Result(Draws):
     def divergences(self) -> int:
         """How many draws ended a trajectory that diverged."""
         return int(self.statistics["diverging"].sum())
+
+    @property
+    def walls(self) -> int:
+        """How many draws ended a trajectory at the edge of determinacy. Unlike a divergence, that does no harm."""
+        return int(np.sum(self.statistics.get("wall", 0)))
+
+    @property
+    def _sampler(self) -> str:
+        return self.settings.get("sampler", "nuts")
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
         """For each parameter: its prior, the mode, the mean, the interval with equal tails, ESS and split R-hat."""
@@ -94,34 +102,19 @@ class Result(Draws):
     @property
     def warnings(self) -> list[str]:
         """Why the chains cannot be trusted; empty if they can."""
-        summary, (chains, draws), found = self.summary(), self.statistics["steps"].shape, []
-        if apart := list(summary.index[~(summary["r_hat"] <= MAX_R_HAT)]):
-            found.append(
-                "The chains have not converged, so do not trust these draws: R-hat is up to "
-                f"{summary['r_hat'].max():.3f}, "
-                f"for {listed(apart)}. Raise draws and warmup. If it stays high, the posterior may have several peaks."
-            )
-        if few := list(summary.index[~(summary["ess"] >= MIN_EFFECTIVE_DRAWS * chains)]):
-            found.append(
-                f"Too few effective draws to trust the intervals: as few as {max(summary['ess'].min(), 0):.0f}, "
-                f"for {listed(few)}. "
-                "Raise draws."
-            )
-        if self.divergences > MAX_DIVERGENT_SHARE * chains * draws:
-            found.append(
-                f"{self.divergences} of {chains * draws} draws diverged, so part of the posterior may be missed. Raise "
-                "target_accept. The edge of the determinate region causes this too: bounds on the priors keep "
-                "the chains off it."
-            )
-        return found
+        found = trust.of_convergence(self.summary(), len(self.statistics["steps"]), self._sampler)
+        if self._sampler == "smc" and self._evidence:
+            return found + trust.of_evidence(self._evidence[1])
+        return found + trust.of_trajectories(self.statistics, self.settings) + trust.of_peaks(self.mode)
 
     def marginal_likelihood(self) -> pd.DataFrame:
-        """The log marginal likelihood by Laplace's method, and from the draws with its Monte Carlo error."""
+        """The log marginal likelihood by Laplace's method, and from the sampler with its Monte Carlo error."""
         from jaxre.estimation.evidence import harmonic_mean
 
-        box = Box(*np.array([prior.limits for prior in self.priors.values()]).T)
-        sampled = harmonic_mean(np.stack(list(self.draws.values()), axis=2), self.statistics["log_density"], box)
-        index = pd.Index(["Laplace", "modified harmonic mean"], name="method")
+        x = np.stack(list(self.draws.values()), axis=2)
+        sampled = self._evidence or harmonic_mean(x, self.statistics["log_density"], box_of(self.priors))
+        method = "sequential Monte Carlo" if self._sampler == "smc" else "modified harmonic mean"
+        index = pd.Index(["Laplace", method], name="method")
         return table(
             [[self.mode.laplace, np.nan], sampled], "estimates", index, statistic=["log marginal likelihood", "std"]
         )
@@ -157,6 +150,10 @@ class Result(Draws):
         dated = isinstance(index, pd.PeriodIndex)
         header |= {
             "settings": self.settings,
+            "evidence": self._evidence,
+            "data_options": {name: getattr(self.model._definition, name) for name in DATA_OPTIONS}
+            if self.model
+            else self._data_options,
             "priors": {name: dataclasses.asdict(prior) for name, prior in self.priors.items()},
             "series": list(self.data.columns),
             "index": {
@@ -175,8 +172,15 @@ class Result(Draws):
 
     def _headline(self) -> list[str]:
         chains, draws = self.statistics["steps"].shape
-        verdict = self.warnings or ["The chains have converged."]
-        return [f"Posterior from {chains} chains of {draws} draws, with {self.divergences} divergent.", *verdict]
+        if self._sampler == "smc":
+            first = f"Posterior from {counted(chains, 'island')} of {draws} particles, by sequential Monte Carlo."
+        else:
+            at_wall = f", and {self.walls} that ended at the edge of determinacy" if self.walls else ""
+            first = f"Posterior from {counted(chains, 'chain')} of {draws} draws"
+            first += f", with {self.divergences} divergent{at_wall}."
+        edge = ["The mode lies on the edge of determinacy, and the draws allow for that."] if self.mode.on_edge else []
+        peaks = trust.remark_on_peaks(self.mode) if self._sampler == "nuts" else []
+        return [first, *edge, *peaks, *(self.warnings or ["The chains have converged."])]
 
     def _rounded(self) -> pd.DataFrame:
         return self.summary().round(4).round({"ess": 0, "r_hat": 3})
@@ -210,16 +214,33 @@ def load_result(path: str | os.PathLike[str], model: Model | None = None) -> Res
             priors=priors,
             settings=header["settings"],
             data=Result.labelled(arrays["data"], index, header["series"]),
-            model=model,
+            model=None,
             _initial=Initial(kind=header["settings"]["initial"], **storage.section(arrays, "initial")),
+            _evidence=tuple(header.get("evidence") or ()) or None,
+            _data_options={name: x for name, x in header.get("data_options", {}).items() if name in DATA_OPTIONS},
         )
     except (KeyError, TypeError, ValueError) as error:
         raise JaxreError(f"{path}: This result is damaged ({error!r}).") from error
-    if model is not None:
-        here = model.log_likelihood(result.mode.params, result.data, result.settings["presample"], result._initial)
-        if not np.isclose(here, result.mode.log_likelihood, rtol=1e-7):
-            raise JaxreError(
-                f"{path}: This result belongs to another model: at its mode the log-likelihood was "
-                f"{result.mode.log_likelihood:.6f}, and with {model.name} it is {float(here):.6f}. Load it without one."
-            )
-    return result
+    if model is None:
+        return result
+    # The file's options, such as loglinear, are no part of the model that `jaxre.load` returns.
+    model = Model._from(dataclasses.replace(model._definition, **result._data_options))
+    _require_same_model(path, result, model, header["format_version"])
+    return dataclasses.replace(result, model=model)
+
+
+def _require_same_model(path: str | os.PathLike[str], result: Result, model: Model, version: int) -> None:
+    here = model.log_likelihood(result.mode.params, result.data, result.settings["presample"], result._initial)
+    if np.isclose(here, result.mode.log_likelihood, rtol=1e-7):
+        return
+    difference = (
+        f"at its mode the log-likelihood was {result.mode.log_likelihood:.6f}, and with {model.name} it is {here:.6f}"
+    )
+    # Those who wrote version 1 could compute a wrong likelihood in these two cases.
+    if version == 1 and (result._initial.kind == "diffuse" or model._definition.calibration.covariances):
+        warn(
+            f"{path}: This result is of another model, or of a likelihood that has since been corrected: "
+            f"{difference}. Estimate it again."
+        )
+    else:
+        raise JaxreError(f"{path}: This result belongs to another model: {difference}. Load it without one.")

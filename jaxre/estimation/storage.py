@@ -14,7 +14,7 @@ import numpy as np
 from jaxre.data.files import MEGABYTE, read_bytes
 from jaxre.errors import JaxreError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write(path: Path, kind: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:

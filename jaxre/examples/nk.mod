@@ -51,7 +51,7 @@ end;
 estimated_params;
     sigma,          gamma_pdf,  2,     0.5;
     kappa,          gamma_pdf,  0.1,   0.05;
-    phi_pi,         gamma_pdf,  1.5,   0.2, 1;  // shifted, to keep above one
+    phi_pi,         normal_pdf, 1.5,   0.25;
     phi_x,          gamma_pdf,  0.125, 0.05;
     rho_r,          beta_pdf,   0.75,  0.1;
     rho_d,          beta_pdf,   0.7,   0.1;

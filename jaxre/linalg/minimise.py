@@ -1,106 +1,171 @@
-"""Minimisation within bounds, by Optax's L-BFGS on exact gradients."""
+"""The global search: descents from many starts, until more of them stop turning up anything new."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxre.linalg.tracing import compiled
+from jaxre.linalg.descent import Point
+from jaxre.linalg.local_minimum import Minimum, Problem, approach, only_in, polish
 
-
-class Box(NamedTuple):
-    """A smooth map from all of space onto the inside of the bounds."""
-
-    low: np.ndarray
-    high: np.ndarray
-
-    def inside(self, z: Array) -> tuple[Array, Array]:
-        """The point, and the logarithm of the map's Jacobian determinant."""
-        below, above = np.isfinite(self.low), np.isfinite(self.high)
-        low, high = np.where(below, self.low, 0.0), np.where(above, self.high, 0.0)
-        both, one = below & above, below ^ above
-        width, side = np.where(both, high - low, 1.0), jnp.where(one, z, 0.0)
-        x = jnp.where(
-            both, low + width * jax.nn.sigmoid(z), jnp.where(one, low + high + (1.0 * below - above) * jnp.exp(side), z)
-        )
-        return x, jnp.where(both, np.log(width) + jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z), side).sum()
-
-    def free(self, x: Any) -> np.ndarray:
-        """The inverse. A point on a bound is moved just inside it."""
-        below, above = np.isfinite(self.low), np.isfinite(self.high)
-        with np.errstate(invalid="ignore"):
-            margin = np.where(below & above, 1e-6 * (self.high - self.low), 1e-8)
-            up, down = np.log(np.maximum(x - self.low, margin)), np.log(np.maximum(self.high - x, margin))
-            return np.where(below & above, up - down, np.where(below, up, np.where(above, down, x)))
-
-    def slopes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """dx/dz, and d²x/dz² divided by it, at the point x."""
-        below, above, up, down = np.isfinite(self.low), np.isfinite(self.high), x - self.low, self.high - x
-        with np.errstate(invalid="ignore"):
-            first = np.where(below & above, up * down / (up + down), np.where(below, up, np.where(above, -down, 1.0)))
-            return first, np.where(below & above, (down - up) / (up + down), 1.0 * (below | above))
+# A small problem gets the most descents: they are cheap there, and its data say the least.
+DESCENTS_TIMES_PARAMETERS = 400
+FEWEST_DESCENTS, MOST_DESCENTS = 12, 48
+CONFIRMATIONS = 3  # descents that must reach the lowest minimum
+LONGEST_SEARCH = 3  # times the usual number of descents
+TRIES_FOR_A_START = 400
+FRESH, CROSSED, BEYOND = range(3)  # the kinds of start; see `minimise`
+FARTHEST_BEYOND = 4.0  # in the units of z
+# Two ends of descents are one minimum if they are this close, in resolutions and in the units of z.
+SAME_VALUE, SAME_PLACE = 10, 0.02
 
 
-class Minimum(NamedTuple):
-    z: np.ndarray
-    value: float
-    gradient: np.ndarray
-    converged: bool
+class Starts(NamedTuple):
+    """Where a search begins.
 
-
-def minimise(value_and_gradient: Callable[[Any], tuple[Any, Any]], start: Any, most: int = 2000) -> Minimum:
-    """From a start with a finite value. A step to where the value is not finite is shortened.
-
-    The loop is in Python, so the objective is compiled once, by the caller, and serves all starts.
+    Attributes:
+        first: The user's own start [n]. Among equal minima, the one that it leads to is preferred.
+        draw: From a random generator to another start [n].
+        scales: The parameters to fit before the others move [n]. With the standard deviations of shocks
+            a few times too small, a likelihood is too steep to show the way to its peak.
     """
 
-    def evaluate(z: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = map(np.asarray, value_and_gradient(z))
-        return float(value) if np.isfinite(value) and np.isfinite(gradient).all() else np.inf, gradient
-
-    z = np.asarray(start, float)
-    (value, gradient), memory, idle, fresh = evaluate(z), None, 0, True
-    for _ in range(most if np.isfinite(value) else 0):
-        step, memory = _direction(gradient, memory, z)
-        direction = np.asarray(step)
-        found = _line_search(evaluate, z, value, gradient, direction / max(1.0, np.abs(direction).max() / 2))
-        if found is None and fresh:
-            return Minimum(z, value, gradient, True)
-        fresh = found is None
-        if found is None:
-            memory = None
-            continue
-        idle = idle + 1 if value - found[1] <= 1e-13 * abs(value) else 0
-        z, value, gradient = found
-        if idle == 3:
-            return Minimum(z, value, gradient, True)
-    return Minimum(z, value, gradient, False)
+    first: np.ndarray
+    draw: Callable[[np.random.Generator], np.ndarray]
+    scales: np.ndarray
 
 
-@compiled
-def _direction(gradient: Array, memory: Any, z: Array) -> tuple[Array, Any]:
-    import optax
-
-    method = optax.scale_by_lbfgs(memory_size=30)
-    direction, memory = method.update(gradient, method.init(z) if memory is None else memory, z)
-    return -direction, memory
+@dataclasses.dataclass(eq=False)
+class _Basin:
+    minimum: Minimum
+    visits: int = 1
 
 
-def _line_search(evaluate: Any, z: np.ndarray, value: float, gradient: np.ndarray, direction: np.ndarray) -> Any:
-    """A step that meets Wolfe's conditions, or failing that the best which lowers the value; or None."""
-    slope, short, long, step, best = gradient @ direction, 0.0, np.inf, 1.0, None
-    for _ in range(30 if slope < 0 else 0):
-        new, new_gradient = evaluate(z + step * direction)
-        if not new <= value + 1e-4 * step * slope:
-            long = step
-        else:
-            short, best = step, (z + step * direction, new, new_gradient)
-            if new_gradient @ direction >= 0.9 * slope:
-                break
-        step = 2 * step if np.isinf(long) else (short + long) / 2
-    return best
+def scattered(problem: Problem, centre: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A random point for a problem that has no prior: near `centre`, or far from it, or anywhere within the bounds."""
+    radius = rng.choice([0.3, 1.0, 3.0])
+    near = problem.to_x(problem.to_z(centre) + radius * rng.normal(size=len(centre)))
+    low, high = (np.where(problem.box.enclosed, end, 0.0) for end in problem.box)
+    anywhere = problem.box.enclosed & (rng.uniform(size=len(centre)) < radius / 2)
+    return np.where(anywhere, rng.uniform(low, high), near)
+
+
+def minimise(problem: Problem, starts: Starts, seed: int, least: int = 1) -> list[Minimum]:
+    """The distinct minima that were found, the lowest first; none if no start had a finite value.
+
+    The first descent begins at the user's start. The later ones begin in turn at a fresh draw; at the best
+    minimum so far, with some of its parameters drawn anew, because minima often differ in only a few; and
+    beyond that minimum as seen from a draw, because where data and prior conflict the draws all lie on one side.
+
+    Args:
+        least: The number of descents, if more are wanted than the search makes by itself.
+    """
+    usual = np.clip(DESCENTS_TIMES_PARAMETERS // len(starts.first), FEWEST_DESCENTS, MOST_DESCENTS)
+    basins: list[_Basin] = []
+    leader, found_at = None, 0
+    for count, start in enumerate(_starting_points(problem, starts, basins, np.random.default_rng(seed)), 1):
+        if starts.scales.any():
+            of_scales = only_in(problem.at, starts.scales)
+            start = problem.at(problem.descend(of_scales, of_scales(start.z), tolerance=1000).point.z)
+        _visit(problem, start, basins)
+        if basins[0].visits == 1 and basins[0] is not leader:
+            leader, found_at = basins[0], count
+        # A best minimum that turned up late, or seldom, is a sign that its like may still be missing.
+        settled = count >= max(usual, 2 * found_at) and basins[0].visits >= CONFIRMATIONS
+        if count >= least and (settled or count >= LONGEST_SEARCH * usual):
+            break
+    return [basin.minimum for basin in basins]
+
+
+def with_descent_from(problem: Problem, minima: list[Minimum], x: np.ndarray) -> list[Minimum]:
+    """The minima, with the one that lies below x if it is new."""
+    basins = [_Basin(minimum) for minimum in minima]
+    start = problem.at(problem.to_z(x))
+    if np.isfinite(start.value):
+        _visit(problem, start, basins)
+    return [basin.minimum for basin in basins]
+
+
+def _starting_points(
+    problem: Problem, starts: Starts, basins: list[_Basin], rng: np.random.Generator
+) -> Iterator[Point]:
+    """Points with a finite value. It reads `basins` as the search fills it."""
+
+    def draw(kind: int) -> np.ndarray:
+        z = problem.to_z(starts.draw(rng))
+        if kind == FRESH or not basins:
+            return z
+        best = basins[0].minimum.point.z
+        if kind == BEYOND:
+            z = best + rng.uniform(0.2, 1.2) * np.clip(best - z, -FARTHEST_BEYOND, FARTHEST_BEYOND)
+        return np.where(rng.uniform(size=len(z)) < 0.5, best, z)
+
+    first = problem.at(problem.to_z(starts.first))
+    if np.isfinite(first.value):
+        yield first
+    for kind in itertools.cycle((FRESH, CROSSED, FRESH, BEYOND)):
+        # Where draws seldom have a value, the later tries are pulled towards a point that has.
+        home = basins[0].minimum.point.z if basins else first.z
+        pulls = np.linspace(-1, 1, TRIES_FOR_A_START).clip(0) * bool(basins)
+        candidates = (problem.at((1 - pull) * draw(kind) + pull * home) for pull in pulls)
+        point = next((point for point in candidates if np.isfinite(point.value)), None)
+        if point is None:
+            return
+        yield point
+
+
+def _visit(problem: Problem, start: Point, basins: list[_Basin]) -> None:
+    """Descend, and count the visit or add a basin. The lowest stays in front."""
+    end = approach(problem, start)
+    basin = _basin_of(problem, end.point, basins)
+    if basin and not _is_lower(problem, end.point, basin.minimum.point):
+        basin.visits += 1
+        return
+    minimum = polish(problem, end)
+    if basin := _basin_of(problem, minimum.point, basins):
+        basin.visits += 1
+        if not _is_lower(problem, minimum.point, basin.minimum.point):
+            return
+        basins.remove(basin)
+    visits = basin.visits if basin else 1
+    place = next(
+        (i for i, other in enumerate(basins) if _is_lower(problem, minimum.point, other.minimum.point)), len(basins)
+    )
+    basins.insert(place, _Basin(minimum, visits))
+
+
+def _is_lower(problem: Problem, point: Point, other: Point) -> bool:
+    return point.value < other.value - problem.resolution(other.value)
+
+
+def _basin_of(problem: Problem, point: Point, basins: list[_Basin]) -> _Basin | None:
+    """The known basin in which a descent has ended, if any."""
+
+    def distance(basin: _Basin) -> float:
+        return float(np.abs(point.z - basin.minimum.point.z).max())
+
+    for basin in basins:
+        known = basin.minimum.point
+        level = abs(point.value - known.value) < SAME_VALUE * problem.resolution(known.value)
+        if level and (distance(basin) < SAME_PLACE or _is_flat(basin.minimum) or _no_hill(problem, point, known)):
+            return basin
+    nearest = min(basins, key=distance, default=None)
+    return nearest if nearest and _no_hill(problem, point, nearest.minimum.point) else None
+
+
+def _is_flat(minimum: Minimum) -> bool:
+    """Whether it lies in a level valley, as with parameters that cannot be told apart. A valley may bend."""
+    scale = 1 / np.sqrt(np.abs(np.diag(minimum.hessian)) + 1e-100)
+    return bool(np.abs(np.linalg.eigvalsh(scale[:, None] * minimum.hessian * scale)).min() < 1e-5)
+
+
+def _no_hill(problem: Problem, one: Point, other: Point) -> bool:
+    """Whether the straight way from the higher point to the lower one never rises."""
+    high, low = (one, other) if one.value > other.value else (other, one)
+    slack = problem.resolution(high.value)
+    ways = (high.z + share * (low.z - high.z) for share in (0.5, 0.02, 0.1, 0.25, 0.75, 0.9))
+    return all(problem.at(z).value <= high.value + slack for z in ways)

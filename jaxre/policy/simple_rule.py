@@ -9,22 +9,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxre.errors import JaxreError, Status, whole_number
+from jaxre.errors import JaxreError, Status, warn, whole_number
+from jaxre.linalg.balance import rescale
+from jaxre.linalg.dense import eigh
 from jaxre.linalg.tracing import flat_where_infinite, nan_unless
 from jaxre.model import solving
 from jaxre.model.definition import Definition
+from jaxre.model.equations import Values
 from jaxre.model.fitting import Search
 from jaxre.model.model import Model
 from jaxre.policy.commitment import under_commitment
 from jaxre.policy.discretion import under_discretion
 from jaxre.policy.loss import guarded, loss, prepared, scenario_of
-from jaxre.policy.objective import with_objective
+from jaxre.policy.objective import expansion, with_objective
 from jaxre.statespace.moments import autocovariances
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _WEIGHT = "frontier weight"
+FLAT = 1e-8  # a scaled curvature below this is rounding error
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -33,7 +37,7 @@ class OptimalRule:
 
     Attributes:
         params: The best coefficients.
-        loss: The loss with them.
+        loss: The loss, or the utility, with them.
         model: The model with them.
     """
 
@@ -47,23 +51,49 @@ class OptimalRule:
         )
 
 
+def _curvatures(definition: Definition, overrides: Values) -> Array:
+    """The eigenvalues of the objective's Hessian at the steady state, scaled to a unit diagonal."""
+    linear = definition.linearise(overrides)
+    W = expansion(definition, definition.objective, linear.levels, definition.values(linear.parameters))[2]  # type: ignore[arg-type]
+    diagonal = jnp.abs(jnp.diagonal(W))
+    scale = jnp.where(diagonal > 0, diagonal, 1.0) ** -0.5
+    return eigh(jnp.nan_to_num(rescale(W, scale, scale)))[0]
+
+
+def _sign_of_a_loss(definition: Definition, overrides: Values) -> float:
+    """One for a loss, which is convex, and minus one for a utility, which is concave."""
+    curvatures = np.asarray(solving.program(definition, _curvatures)(overrides))
+    convex, concave = (curvatures > FLAT).any(), (curvatures < -FLAT).any()
+    if convex == concave:
+        warn(
+            "The objective is neither convex, like a loss, nor concave, like a utility. It is taken for a loss and "
+            "minimised. If it is a utility, change its sign."
+        )
+    return -1.0 if concave and not convex else 1.0
+
+
 def optimal_rule(
     model: Model, coefficients: Any, objective: Any = None, *, starts: int = 4, seed: int = 0, **question: Any
 ) -> OptimalRule:
     """The coefficients that minimise `jaxre.loss`, among those that give a unique solution: Dynare's `osr`.
 
+    A concave objective is a utility, and is maximised. The search is the global one of `find_mode`.
+
     Args:
         coefficients: Their names, or a dict from names to (lower, upper), where None leaves a side open.
         objective: As in `commitment`; by default the file's `optim_weights` or `planner_objective`.
-        starts: How many searches to run; the first begins at the calibration.
+        starts: The least number of descents, as in `find_mode`. The first begins at the calibration.
         question: `discount`, `start`, `impulse` and `shocks`, as in `jaxre.loss`.
     """
     settings: dict[str, Any] = {"start": "unconditional", "impulse": None, "shocks": True, "timeless": False} | question
     definition = prepared(model, objective, settings.pop("discount", None))
     definition.require_square()
     scenario, levels, sizes = scenario_of(definition, **settings)
-    search = Search(definition, coefficients, lambda values, _: guarded(definition, values, levels, sizes, scenario)[0])
-    params, _ = search.best(None, whole_number("starts", starts, 1), seed)
+    search = Search(
+        definition, coefficients, lambda values, sign: sign * guarded(definition, values, levels, sizes, scenario)[0]
+    )
+    sign = _sign_of_a_loss(definition, dict(zip(search.keys, search.first)))
+    params, _ = search.best(sign, whole_number("starts", starts, 1), seed)
     return OptimalRule(params, float(loss(model, params, objective=objective, **question)), search.calibrated(params))
 
 

@@ -10,8 +10,9 @@ from tqdm import tqdm
 from jaxre.sweeps.devices import is_leader
 
 
-def progress_bar(total: int, title: str, show: bool | None) -> Any:
-    """By default it shows in a terminal and in a notebook."""
+def progress_bar(total: int, title: str, show: bool | None, counted: bool = True) -> Any:
+    """By default it shows in a terminal and in a notebook. Unless its work is `counted`, it shows only per cent."""
     if show is None:
         show = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-    return tqdm(total=total, desc=title, disable=not (show and is_leader()), leave=False)
+    layout = None if counted else "{l_bar}{bar}| [{elapsed}<{remaining}]"
+    return tqdm(total=total, desc=title, bar_format=layout, disable=not (show and is_leader()), leave=False)

@@ -73,7 +73,7 @@ def test_a_saved_result_opens_whole(result, tmp_path):
     with np.load(path, allow_pickle=False) as file:
         arrays = dict(file)
     header = json.loads(str(arrays["header"]))
-    assert header["format_version"] == 1 and header["settings"]["seed"] == 0
+    assert header["format_version"] == 2 and header["settings"]["seed"] == 0
     np.savez(tmp_path / "newer.npz", **arrays | {"header": json.dumps(header | {"format_version": 99})})
     (tmp_path / "cut.npz").write_bytes(path.read_bytes()[:500])
     for attempt, message in (
@@ -98,7 +98,7 @@ def test_a_killed_run_resumes_to_the_same_draws(result, tmp_path):
     program = f"import sys, jaxre; jaxre.estimate(jaxre.parse({TEXT!r}), jaxre.read_data(sys.argv[1]), draws=10**7, checkpoint=sys.argv[2])"
     # Stop the child at its first save after the start, so that the kill lands in the middle of the run.
     hook = "import os, jaxre.estimation.estimate as e; e.SECONDS_BETWEEN_SAVES = 0; save = e.checkpoints.save\n"
-    hook += "e.checkpoints.save = lambda path, run, *rest: (save(path, run, *rest), run.steps >= 300 and os.kill(os.getpid(), 9))\n"
+    hook += "e.checkpoints.save = lambda path, run, *rest: (save(path, run, *rest), run.state.steps >= 300 and os.kill(os.getpid(), 9))\n"
     child = subprocess.run([sys.executable, "-c", hook + program, tmp_path / "data.csv", path], timeout=400)
     assert child.returncode == -signal.SIGKILL
     for changed, message in (
@@ -122,11 +122,33 @@ def test_files_of_format_version_one_keep_opening(tmp_path):
     assert np.array_equal(
         jaxre.estimate(MODEL, DATA, draws=20, warmup=40, checkpoint=checkpoint).draws["mu"], old.draws["mu"]
     )
+    longer = jaxre.estimate(MODEL, DATA, draws=1000, warmup=40, checkpoint=checkpoint).draws["mu"]
+    assert np.array_equal(longer[:, :20], old.draws["mu"]) and abs(longer.mean() - MEAN.mean()) < 0.03
+    assert old.walls == 0 and old.mode.peak_table.shape == (3, 1) and np.isfinite(old.marginal_likelihood().iloc[1, 0])
 
 
 def test_short_chains_are_not_trusted():
     with pytest.warns(JaxreWarning, match="Too few effective draws|not converged"):
         assert "trust" in repr(jaxre.estimate(MODEL, DATA, draws=12, warmup=10))
+
+
+@pytest.mark.filterwarnings("ignore:Too few|The chains have not")
+def test_a_tree_depth_that_binds_is_named():
+    with pytest.warns(JaxreWarning, match="reached the tree depth of 1"):
+        assert jaxre.estimate(MODEL, DATA, max_tree_depth=1, draws=2000).statistics["steps"].max() == 1
+
+
+def test_a_draw_above_the_given_mode_leads_to_the_true_one():
+    with pytest.warns(JaxreWarning, match="above the one that was taken for the mode"):
+        result = jaxre.estimate(MODEL, DATA, starts=0)
+    close(result.mode.params["mu"], MEAN.mean(), 1e-6)
+
+
+def test_a_start_on_a_bound_is_evaluated_there_and_left():
+    model = MODEL.replace(priors={"mu": jaxre.Prior("flat", bounds=(-1e-4, 1e4), start=-1e-4)}, params={"stderr_f": 1})
+    with pytest.warns(JaxreWarning, match="'mu' ended on a bound"):
+        assert jaxre.find_mode(model, DATA, starts=0).params == {"mu": -1e-4}
+    close(jaxre.find_mode(model, DATA).params["mu"], DATA["y"].mean(), 1e-6)
 
 
 def test_maximum_likelihood_is_least_squares():

@@ -5,8 +5,8 @@ import pytest
 import scipy.linalg as la
 from helpers import assert_gradient, close, with_roots
 
+from jaxre.linalg.box import Box
 from jaxre.linalg.dense import cholesky, inverse_logdet, pseudo_inverse, solve
-from jaxre.linalg.minimise import Box, minimise
 from jaxre.linalg.spectrum import stable_projector
 from jaxre.linalg.stein import lyapunov, stein
 
@@ -49,10 +49,4 @@ def test_box_maps_there_and_back():
     slopes = np.diag(jax.jacfwd(lambda z: box.inside(z)[0])(box.free(x)))
     close(box.slopes(x)[0], slopes)
     close(box.inside(box.free(x))[1], np.log(np.abs(slopes)).sum())
-
-
-def test_minimise_steps_around_a_region_without_values():
-    def valley(z):
-        return jnp.where(z[1] > 1.5, jnp.inf, 100 * (z[1] - z[0] ** 2) ** 2 + (1 - z[0]) ** 2)
-
-    close(minimise(jax.jit(jax.value_and_grad(valley)), [-1.2, 1.0]).z, [1, 1], 1e-6)
+    close(box.slopes(x)[1], jax.grad(lambda z: box.inside(z)[1])(box.free(x)))

@@ -137,6 +137,12 @@ def test_a_rule_that_can_copy_commitment_does():
     close([rule.params["a"], rule.params["b"], rule.loss], [0.4, 1, 18.49218197], 1e-5)
 
 
+def test_a_utility_is_maximised():
+    rule = jaxre.optimal_rule(RULED, {"a": (0, 10)}, {"pi": -1, "x": -0.25}, discount=0.99)
+    close(rule.params["a"], 0.1 / (0.25 * (1 - 0.99 * 0.8)), 1e-6)
+    assert rule.loss < 0
+
+
 def test_frontiers():
     table = jaxre.frontier(ECONOMY, ["pi", "x"], "discretion", discount=0.99, points=4)
     w = ((1 - table.index) / table.index).to_numpy()

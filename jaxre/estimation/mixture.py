@@ -1,0 +1,100 @@
+"""A mixture of Student's t distributions, fitted to draws, from which jumps between peaks are proposed.
+
+A jump is a Metropolis-Hastings move to an independent draw from the mixture q. It is accepted with the
+probability w(new) / w(old), where w = posterior / q, so it is exact however poorly q fits.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy import special
+
+from jaxre.estimation.peaks import Normal, nearest_peak
+from jaxre.linalg.tracing import is_traced
+
+# A cluster gets a component of its own if it has this many draws for each parameter.
+DRAWS_PER_PARAMETER = 3
+
+
+class Mixture(NamedTuple):
+    """Component k is centres[k] + roots[k] · t, with probability weights[k].
+
+    Attributes:
+        weights: [component]
+        centres: [component, n]
+        roots, inverse_roots: [component, n, n]
+        log_heights: The log of weight / |det root| [component].
+    """
+
+    weights: Any
+    centres: Any
+    roots: Any
+    inverse_roots: Any
+    log_heights: Any
+
+    @classmethod
+    def of(cls, weights: Any, centres: Any, roots: Any) -> Mixture:
+        weights, centres, roots = np.array(weights) / np.sum(weights), np.array(centres), np.array(roots)
+        with np.errstate(divide="ignore"):
+            return cls(weights, centres, roots, np.linalg.inv(roots), np.log(weights) - np.linalg.slogdet(roots)[1])
+
+    def padded(self, count: int) -> Mixture:
+        """The same distribution with `count` components, the further ones without weight."""
+        more = count - len(self.weights)
+        repeated = Mixture(*(np.concatenate([field, np.repeat(field[:1], more, axis=0)]) for field in self))
+        return Mixture.of(np.pad(self.weights, (0, more)), repeated.centres, repeated.roots)
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom. In many dimensions, heavy tails would waste most proposals."""
+        return 5 + self.centres.shape[1]
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent draws [count, n]."""
+        component = rng.choice(len(self.weights), count, p=self.weights)
+        normal = rng.normal(size=(count, self.centres.shape[1]))
+        student = normal / np.sqrt(rng.chisquare(self.freedom, (count, 1)) / self.freedom)
+        return self.centres[component] + np.einsum("kij,kj->ki", self.roots[component], student)
+
+    def log_density(self, z: Any) -> Any:
+        """At each z [count, n], up to a constant. It stays in NumPy unless something is traced."""
+        xp, logsumexp = (jax.numpy, jax.nn.logsumexp) if is_traced(self, z) else (np, special.logsumexp)
+        standard = (z[None] - self.centres[:, None]) @ self.inverse_roots.transpose(0, 2, 1)
+        falls = (self.freedom + z.shape[1]) / 2 * xp.log1p(xp.sum(standard**2, axis=2) / self.freedom)
+        return logsumexp(self.log_heights[:, None] - falls, axis=0)
+
+
+def _root(deviations: np.ndarray, guess: np.ndarray, weight: float) -> np.ndarray:
+    """Of their covariance, in which the root `guess` counts for `weight` draws."""
+    return np.linalg.cholesky((deviations.T @ deviations + weight * guess @ guess.T) / (len(deviations) + weight))
+
+
+def fitted(
+    z: np.ndarray, peaks: list[Normal], guess: np.ndarray, weight: float, to_peaks: float, temperature: float = 1.0
+) -> tuple[Mixture, np.ndarray]:
+    """A mixture for the draws z [count, n], and the root of their covariance within its clusters [n, n].
+
+    Each peak has two components: one for the draws that lie nearest to it, and its own normal approximation.
+
+    Args:
+        guess, weight: A root of the covariance [n, n], and the number of draws that it counts for.
+        to_peaks: The share of the proposals that goes to the peaks' own components, where no draw need be yet.
+        temperature: Tempering widens a peak by one over its root.
+    """
+    nearest = nearest_peak(peaks, z)
+    clusters = [z[nearest == k] for k in range(len(peaks))]
+    sizes = np.array([len(cluster) for cluster in clusters])
+    sizes[sizes < min(DRAWS_PER_PARAMETER * z.shape[1], sizes.max())] = 0
+    centres = [cluster.mean(axis=0) if size else peak.centre for cluster, size, peak in zip(clusters, sizes, peaks)]
+    deviations = [cluster[:size] - centre for cluster, size, centre in zip(clusters, sizes, centres)]
+    within = _root(np.concatenate(deviations), guess, weight)
+
+    mixture = Mixture.of(
+        weights=[*(1 - to_peaks) * sizes / sizes.sum(), *[to_peaks / len(peaks)] * len(peaks)],
+        centres=centres + [peak.centre for peak in peaks],
+        roots=[_root(each, within, weight) for each in deviations] + [p.root / np.sqrt(temperature) for p in peaks],
+    )
+    return mixture, within

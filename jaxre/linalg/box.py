@@ -1,0 +1,74 @@
+"""Bounds on parameters, removed by a change of variables."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxre.linalg.tracing import is_traced
+
+# At this distance from zero, z puts x within 1e-13 of its bound. Much further, and x would round onto it.
+FARTHEST = 30.0
+
+
+class Box(NamedTuple):
+    """A smooth map from all of space, z, onto the inside of the bounds, x.
+
+    Between two bounds it is the logistic function, beside one it is the exponential, and else x = z.
+
+    Attributes:
+        low, high: The bounds [parameter]; infinite where there is none.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def bounded(self) -> np.ndarray:
+        """Which parameters have a bound on either side."""
+        return np.isfinite(self.low) | np.isfinite(self.high)
+
+    @property
+    def enclosed(self) -> np.ndarray:
+        """Which parameters have a bound on both sides."""
+        return np.isfinite(self.low) & np.isfinite(self.high)
+
+    def inside(self, z: Any) -> tuple[Any, Any]:
+        """The point x [..., parameter], and log |det dx/dz|. It stays in NumPy unless z is traced."""
+        xp = jnp if is_traced(z) else np
+        enclosed = self.enclosed
+        one_sided = self.bounded & ~enclosed
+        has_low = np.isfinite(self.low)
+        anchor = np.where(has_low, self.low, np.where(one_sided, self.high, 0.0))
+        width = np.where(enclosed, self.high - anchor, 1.0)
+
+        log_share = -xp.logaddexp(0.0, -z)
+        log_distance = xp.where(one_sided, z, 0.0)
+        offset = xp.where(enclosed, width * xp.exp(log_share), np.where(has_low, 1.0, -1.0) * xp.exp(log_distance))
+        log_slopes = xp.where(enclosed, np.log(width) + 2 * log_share - z, log_distance)
+        return xp.where(self.bounded, anchor + offset, z), log_slopes.sum(axis=-1)
+
+    def free(self, x: Any) -> np.ndarray:
+        """The inverse of `inside`. A point on a bound is moved just inside it."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            above_low = np.log(np.maximum(x - self.low, 0.0))
+            below_high = np.log(np.maximum(self.high - x, 0.0))
+            one_sided = np.where(np.isfinite(self.low), above_low, below_high)
+            z = np.where(self.enclosed, above_low - below_high, np.where(self.bounded, one_sided, x))
+        return self.clipped(z)
+
+    def clipped(self, z: np.ndarray) -> np.ndarray:
+        """z, kept from where x could no longer be told from its bound."""
+        return np.clip(z, np.where(self.bounded, -FARTHEST, -np.inf), np.where(self.enclosed, FARTHEST, np.inf))
+
+    def slopes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """dx/dz, and d²x/dz² divided by it, at the point x. The second is also the slope of log |dx/dz| in z."""
+        above_low = x - self.low
+        below_high = self.high - x
+        with np.errstate(invalid="ignore"):
+            width = above_low + below_high
+            one_sided = np.where(np.isfinite(self.low), above_low, -below_high)
+            first = np.where(self.enclosed, above_low * below_high / width, np.where(self.bounded, one_sided, 1.0))
+            return first, np.where(self.enclosed, (below_high - above_low) / width, 1.0 * self.bounded)
