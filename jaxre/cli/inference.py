@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
@@ -121,16 +120,6 @@ def _report_forecast(session: Session, options: Options, estimates: Estimates) -
     session.draw("Forecast", table, options)
 
 
-def _with_sample_means(session: Session, result: Result, data: Dataset) -> Result:
-    """The result with what prefilter took out of its data, also in the file that it was just saved to."""
-    from jaxre.estimation.draws import SAMPLE_MEANS
-
-    result = dataclasses.replace(result, settings=result.settings | {SAMPLE_MEANS: dict(data.means)})
-    saved = [name for name in session.report.files if name.endswith("_result.npz")]
-    result.save(session.report.folder / saved[-1], overwrite=True)
-    return result
-
-
 def _warn_of_limits(session: Session, options: Options, model: Model) -> None:
     """Say before the fit which options will be carried out only in part."""
     place = options.command.place
@@ -153,8 +142,6 @@ def estimation(session: Session, options: Options) -> None:
     mode, result = fit(session, options, model, data, initial)
     if options.text("mode_compute") != "0":
         session.found_mode = mode.params
-    if result and data.means:
-        result = _with_sample_means(session, result, data)
     point = result.mean if result else mode.params
     level = options.number("mh_conf_sig", POSTERIOR_LEVEL)
     estimates = Estimates(model.replace(point), data, initial, result, level)

@@ -18,7 +18,8 @@ from typing import Any
 import jax
 
 from jaxre import __version__
-from jaxre.cli.folders import CHECKPOINTS, RECORD, keep_compiled_programs, output_folder
+from jaxre.cli.compiled import keep_compiled_programs
+from jaxre.cli.folders import CHECKPOINTS, RECORD, OutputFolder
 from jaxre.errors import JaxreError, JaxreWarning, SolutionError
 from jaxre.examples import example
 
@@ -97,12 +98,35 @@ def _parser() -> argparse.ArgumentParser:
         else:
             if name == "run":
                 add("--data", type=Path, metavar="FILE", help="use this data file in place of the option datafile")
-            add("--draws", type=_positive, metavar="N", help="draws for each chain (default: from mh_replic)")
+            add(
+                "--sampler",
+                choices=["nuts", "smc"],
+                help="smc, sequential Monte Carlo, is for several peaks (default: nuts, or smc for Dynare's hssmc)",
+            )
+            add(
+                "--draws",
+                type=_positive,
+                metavar="N",
+                help="draws, or particles, for each chain (default: from the file)",
+            )
             add("--chains", type=_positive, metavar="N", help="chains (default: mh_nblocks, and at least 2)")
             add(
                 "--warmup", type=_positive, default=200, metavar="N", help="warm-up steps for each chain (default: 200)"
             )
-            add("--starts", type=_positive, default=2, metavar="N", help="searches for the mode (default: 2)")
+            add(
+                "--starts",
+                type=_positive,
+                default=2,
+                metavar="N",
+                help="the least number of climbs towards the mode (by itself the search makes 12 or more)",
+            )
+            add(
+                "--max-tree-depth",
+                type=_positive,
+                default=10,
+                metavar="N",
+                help="a draw takes under 2^N gradients (default: 10)",
+            )
             add(
                 "--target-accept",
                 type=float,
@@ -118,7 +142,11 @@ def _parser() -> argparse.ArgumentParser:
             metavar="FOLDER",
             help="default: FILE_results, or FILE_results-2 if that is taken",
         )
-        add("--overwrite", action="store_true", help="replace the results in that folder, and start afresh")
+        add(
+            "--overwrite",
+            action="store_true",
+            help="replace the results in that folder, once the new ones are complete",
+        )
         add("--json", action="store_true", help="print one JSON object in place of the tables")
         add("-q", "--quiet", action="store_true", help="print only warnings and errors")
     return parser
@@ -132,7 +160,8 @@ def _attempt(arguments: argparse.Namespace, report: Any) -> tuple[Exit, str | No
             report.warn(str(message))
 
     try:
-        report.folder = output_folder(arguments.output, arguments.file.stem, arguments.overwrite)
+        arguments.output_folder = OutputFolder.claim(arguments.output, arguments.file.stem, arguments.overwrite)
+        report.folder = arguments.output_folder.workspace
         module = importlib.import_module(f"jaxre.cli.{'sweep' if arguments.command == 'sweep' else 'run'}")
         with warnings.catch_warnings():
             warnings.simplefilter("always", JaxreWarning)
@@ -157,6 +186,34 @@ def _attempt(arguments: argparse.Namespace, report: Any) -> tuple[Exit, str | No
         )
 
 
+def _record(report: Any, code: Exit, error: str | None, folder: Path | None) -> str:
+    """The text of run.json."""
+    outcome = {"format_version": RECORD_VERSION, "outcome": code.name.lower(), "exit_code": int(code), "error": error}
+    return json.dumps(outcome | {"folder": folder and str(folder)} | report.record(), allow_nan=False)
+
+
+def _publish(output: OutputFolder, report: Any, code: Exit, error: str | None) -> Path:
+    """Write the page and the record, and move all the run's files to where they stay. Returns that folder."""
+    if error is None:
+        output.finished_checkpoints += output.path.glob(CHECKPOINTS)
+    elif code == Exit.INTERRUPTED:
+        output.finished_checkpoints.clear()  # the run that resumes this one needs them all
+    destination = output.destination(complete=error is None)
+    try:
+        if destination is not output:
+            output.finished_checkpoints.clear()
+            report.warn(f"The run did not finish, so the earlier results in {output.path} stay as they were.")
+        report.files += ["report.html", RECORD]
+        output.workspace.mkdir(exist_ok=True)
+        (output.workspace / "report.html").write_text(report.page(error), encoding="utf-8")
+        (output.workspace / RECORD).write_text(_record(report, code, error, destination.path), encoding="utf-8")
+        destination.receive(output, report.files)
+    finally:
+        if destination is not output:
+            destination.release()
+    return destination.path
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     os.environ["MPLBACKEND"] = "Agg"
@@ -173,29 +230,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     report = Report(arguments.file.name, Path(), settings, quiet=arguments.quiet or arguments.json)
     code, error = _attempt(arguments, report)
 
-    has_results = bool(report.files) or (error is None and bool(report.sections))
-    if has_results:
-        report.files += ["report.html", RECORD]
-    record = {"format_version": RECORD_VERSION, "outcome": code.name.lower(), "exit_code": int(code), "error": error}
-    text = json.dumps(
-        record | {"folder": str(report.folder) if has_results else None} | report.record(), allow_nan=False
-    )
-    if has_results:
+    folder = None
+    if output := getattr(arguments, "output_folder", None):
         try:
-            report.folder.mkdir(parents=True, exist_ok=True)
-            (report.folder / "report.html").write_text(report.page(error), encoding="utf-8")
-            (report.folder / RECORD).write_text(text, encoding="utf-8")
-            for checkpoint in report.folder.glob(CHECKPOINTS) if error is None else ():
-                checkpoint.unlink()
+            if report.files or (error is None and report.sections):
+                folder = _publish(output, report, code, error)
         except OSError as fault:
-            code, error, has_results = code or Exit.BAD_INPUT, error or f"{report.folder}: {fault.strerror}.", False
+            code = code or Exit.BAD_INPUT
+            error = error or f"{output.path}: {fault.strerror}. What was written is in {output.workspace}."
+        finally:
+            output.release()
     with contextlib.suppress(BrokenPipeError):
         if arguments.json:
-            print(text, flush=True)
-        elif has_results:
+            print(_record(report, code, error, folder), flush=True)
+        elif folder:
             report.say(
-                f"\nThe tables and plots are in {report.folder}{os.sep}. Open {report.folder / 'report.html'} to "
-                "see them all."
+                f"\nThe tables and plots are in {folder}{os.sep}. Open {folder / 'report.html'} to see them all."
             )
     if error:
         complain(f"error: {error}")

@@ -154,6 +154,6 @@ def test_version_and_a_light_import(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
     assert capsys.readouterr().out == f"jaxre {jaxre.__version__}\n"
-    program = "import sys, jaxre; print([m for m in ('pandas', 'numpyro', 'matplotlib', 'lark', 'optax') if m in sys.modules])"
+    program = "import sys, jaxre; print([m for m in ('pandas', 'numpyro', 'matplotlib', 'lark', 'blackjax') if m in sys.modules])"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "[]\n"
     assert all(getattr(jaxre, name).__doc__ for name in jaxre.__all__)
