@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs benchmarks
+.PHONY: demo test examples test-newest lint docs benchmarks
 
 demo: .venv/installed
 	$(BIN)/jaxre demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
+
+examples: .venv/installed-dev
+	$(BIN)/pytest -n 2 tests/examples
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -14,6 +14,7 @@ import scipy.linalg as la
 
 import jaxre
 from benchmarks.timing import seconds
+from jaxre.model.parts import definition_of
 
 PERIODS = 160
 
@@ -27,7 +28,7 @@ def smets_wouters(periods: int = PERIODS) -> tuple[jaxre.Model, dict[str, Any], 
 
 def matrices(model: jaxre.Model) -> list[np.ndarray]:
     """A, B and C. The peers get them free, although jaxre's times include making them."""
-    return [np.asarray(M) for M in model._definition.linearise({}).system.full()]
+    return [np.asarray(M) for M in definition_of(model).linearise({}).system.full()]
 
 
 def scipy_qz(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> Callable[[], np.ndarray]:

@@ -12,18 +12,18 @@ from jaxre import _setup  # noqa: F401
 
 # isort: split
 from jaxre.errors import JaxreError, JaxreWarning, SolutionError, Status
+from jaxre.forms.continuous import solve_continuous
+from jaxre.forms.control import solve_control
+from jaxre.forms.king_watson import solve_king_watson, solve_timing
+from jaxre.forms.klein import solve_binder_pesaran, solve_klein
+from jaxre.forms.polynomial import solve_polynomial
+from jaxre.forms.reduction import reduce_system
+from jaxre.forms.sims import solve_sims
+from jaxre.forms.switching import solve_switching
 from jaxre.model.model import Model
 from jaxre.model.priors import Prior
-from jaxre.solvers.continuous import solve_continuous
-from jaxre.solvers.control import solve_control
 from jaxre.solvers.diagnosis import diagnose
-from jaxre.solvers.king_watson import solve_king_watson, solve_timing
-from jaxre.solvers.klein import solve_binder_pesaran, solve_klein
-from jaxre.solvers.polynomial import solve_polynomial
-from jaxre.solvers.reduction import reduce_system
-from jaxre.solvers.sims import solve_sims
 from jaxre.solvers.solve import Solution, solve
-from jaxre.solvers.switching import solve_switching
 
 if TYPE_CHECKING:
     from jaxre.data.read import read_data

@@ -162,7 +162,7 @@ def _attempt(arguments: argparse.Namespace, report: Any) -> tuple[Exit, str | No
     try:
         arguments.output_folder = OutputFolder.claim(arguments.output, arguments.file.stem, arguments.overwrite)
         report.folder = arguments.output_folder.workspace
-        module = importlib.import_module(f"jaxre.cli.{'sweep' if arguments.command == 'sweep' else 'run'}")
+        module = importlib.import_module("jaxre.cli.sweep" if arguments.command == "sweep" else "jaxre.commands.run")
         with warnings.catch_warnings():
             warnings.simplefilter("always", JaxreWarning)
             warnings.showwarning = show  # type: ignore[assignment]

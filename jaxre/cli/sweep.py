@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxre.data.read import read_data
 from jaxre.errors import JaxreError
+from jaxre.model.parts import names_of
 from jaxre.modfile.load import load
 from jaxre.policy.loss import loss
 from jaxre.report.page import Report
@@ -33,7 +34,7 @@ def _axis(text: str) -> tuple[str, np.ndarray]:
 
 def run(arguments: argparse.Namespace, report: Report) -> bool:
     model, grid = load(arguments.file, dict(arguments.define)), dict(map(_axis, arguments.grid))
-    rows = dict(zip(arguments.std, model._definition.form.names.rows(arguments.std)))
+    rows = dict(zip(arguments.std, names_of(model).rows(arguments.std)))
     data = read_data(arguments.data) if arguments.data else None
 
     def measure(solution: Any, params: dict[str, Any]) -> dict[str, Any]:

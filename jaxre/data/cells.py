@@ -14,7 +14,7 @@ import pandas as pd
 
 from jaxre.data.delimited import Row
 from jaxre.errors import JaxreError, listed, warn
-from jaxre.statespace.dates import as_periods, is_date
+from jaxre.tables.dates import as_periods, is_date
 
 GAPS = frozenset(
     ["", "na", "n/a", "#n/a", "#na", "#nv", "n.a.", "nan", "null", "none", "<na>", ".", "..", "...", "-", "\u2014"]

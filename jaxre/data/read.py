@@ -16,10 +16,10 @@ import pandas as pd
 from jaxre.data.cells import as_table
 from jaxre.data.delimited import Row, rows_of
 from jaxre.data.files import MAX_DATA_BYTES, MEGABYTE, decode, read_bytes, read_mat
-from jaxre.data.matlab import Evaluator, Unclear
-from jaxre.data.matlab_text import read_line, split_assignment, without_block_comments
 from jaxre.errors import JaxreError, listed, position
-from jaxre.statespace.dates import as_periods
+from jaxre.matlab.evaluator import Evaluator, Unclear
+from jaxre.matlab.text import read_line, split_assignment, without_block_comments
+from jaxre.tables.dates import as_periods
 
 MAX_CELLS = 20_000_000
 

@@ -17,7 +17,8 @@ from jaxre.errors import JaxreError, Status, whole_number
 from jaxre.linalg.tracing import compiled, flat_where_infinite, nan_unless
 from jaxre.model.fitting import Search
 from jaxre.model.model import Model
-from jaxre.statespace.tables import table
+from jaxre.model.parts import definition_of
+from jaxre.tables.labelled import table
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -89,7 +90,7 @@ def calibrate(
     distance = flat_where_infinite(
         lambda values: (jnp.sum(scale[wanted] * (implied(values)[wanted] - goal[wanted]) ** 2), None)
     )
-    search = Search(model._definition, parameters, lambda values, _: distance(values)[0])
+    search = Search(definition_of(model), parameters, lambda values, _: distance(values)[0])
     params, value = search.best(None, whole_number("starts", starts, 1), seed)
     labels = [
         " ".join(filter(None, [jax.tree_util.keystr(path, simple=True), ", ".join(map(str, cell))])) or "value"

@@ -13,19 +13,21 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from jaxre.aliases import Selection, Values
 from jaxre.errors import JaxreError, warn, whole_number
 from jaxre.linalg.arrays import take
 from jaxre.model import history, observing, solving
 from jaxre.model.definition import Definition
-from jaxre.model.equations import Values
-from jaxre.model.history import BAND, Selection, tail
+from jaxre.model.history import BAND, tail
 from jaxre.model.model import Model
+from jaxre.model.parts import definition_of
 from jaxre.statespace import moments
 from jaxre.statespace.responses import impulse_responses, relative_impulses
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.start import Initial
-from jaxre.statespace.tables import MEASUREMENT_ERROR, horizons, second_moments, table
+from jaxre.statespace.tables import MEASUREMENT_ERROR, second_moments
 from jaxre.sweeps.devices import Spread, usable_devices
+from jaxre.tables.labelled import horizons, table
 
 MAX_DRAWS = 500
 MIN_DRAWS = 20
@@ -88,23 +90,23 @@ class Draws:
         return {name: float(x.mean()) for name, x in self.draws.items()}
 
     @property
-    def _definition(self) -> Definition:
+    def _parts(self) -> Definition:
         if self.model is None:
             raise JaxreError(
                 "A saved result holds no equations. Load it with its model: jaxre.load_result(path, model)."
             )
-        return self.model._definition
+        return definition_of(self.model)
 
     def _each(self, function: Callable[..., Any], seed: int = 0, most: int = MAX_DRAWS) -> Any:
         """`function(overrides, key)` at the draws, stacked."""
         total = next(iter(self.draws.values())).size
         picks = np.linspace(0, total - 1, min(most, total)).round().astype(int)
-        points = {self._definition.calibration.key(name): x.ravel()[picks] for name, x in self.draws.items()}
+        points = {self._parts.calibration.key(name): x.ravel()[picks] for name, x in self.draws.items()}
         keys = np.random.SeedSequence(seed).generate_state(2 * len(picks)).reshape(-1, 2)
         return Spread(lambda item: function(*item), usable_devices(len(picks)))((points, keys))
 
     def _labels(self, variables: Selection) -> tuple[tuple[int, ...], list[str]]:
-        names = self._definition.form.names
+        names = self._parts.names
         return (rows := names.rows(variables)), [names.variables[i] for i in rows]
 
     @property
@@ -122,8 +124,8 @@ class Draws:
         self, periods: int, variables: Selection, shocks: Selection, level: float, relative: bool
     ) -> pd.DataFrame:
         """The responses; if `relative`, in per cent of the size that the shock has at each draw."""
-        definition = self._definition
-        names = definition.form.names
+        definition = self._parts
+        names = definition.names
         rows, labels = self._labels(variables)
         columns = list(names.columns(shocks))
 
@@ -147,7 +149,7 @@ class Draws:
         self, horizon: int | None, variables: Selection, level: float
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The shares in the variables, and those in the observed series with their measurement errors."""
-        definition = self._definition
+        definition = self._parts
         rows, labels = self._labels(variables)
 
         def at_draw(overrides: Values, _: Array) -> tuple[Array, Array]:
@@ -161,13 +163,13 @@ class Draws:
             return table(_bands(values, level), "shares", pd.Index(index, name="variable"), shock=causes, band=BAND)
 
         plain, measured = self._each(at_draw)
-        shocks = definition.form.names.shocks
+        shocks = definition.names.shocks
         series = definition.calibration.observables
         return labelled(plain, labels, shocks), labelled(measured, series, [*shocks, MEASUREMENT_ERROR])
 
     def _moments(self, lags: int, variables: Selection, level: float) -> dict[str, pd.DataFrame]:
         """The tables of `tables.second_moments`, with a band in each cell."""
-        definition = self._definition
+        definition = self._parts
         rows, labels = self._labels(variables)
         index = pd.Index(labels, name="variable")
 
@@ -188,8 +190,8 @@ class Draws:
 
         The measurement errors and the decomposition are the means over the draws.
         """
-        definition = self._definition
-        names = definition.form.names
+        definition = self._parts
+        names = definition.names
         data = self.data.to_numpy()
         dates = self.data.index
         found = self._each(
@@ -204,14 +206,14 @@ class Draws:
 
     def _expected_levels(self, level: float, steps: Sequence[int]) -> np.ndarray:
         """[step, period, variable, band]: the levels expected so many steps ahead, from the data up to each period."""
-        definition = self._definition
+        definition = self._parts
         data = self.data.to_numpy()
 
         def at_draw(overrides: Values, _: Array) -> Array:
             model = observing.observe(definition, solving.model_options(definition), overrides, len(data))
             return history.Filtering(model, data - model.means(len(data)), self._initial).expected_levels(steps)
 
-        most = _draws_that_fit(len(steps) * len(data) * definition.form.names.visible)
+        most = _draws_that_fit(len(steps) * len(data) * definition.names.visible)
         return _bands(self._each(at_draw, most=most), level)
 
     def forecast(
@@ -224,7 +226,7 @@ class Draws:
         level: float = 0.9,
     ) -> pd.DataFrame:
         """As `Model.forecast`, with bands that also allow for the uncertainty of the parameters."""
-        definition = self._definition
+        definition = self._parts
         data = self.data.to_numpy()
         conditions = history.minus_means(conditions, self._sample_means)
         request, targets = history.request(definition, periods, conditions, controlled)
@@ -241,7 +243,7 @@ class Draws:
 
         The column "data" holds the observed series.
         """
-        definition, periods = self._definition, len(self.data)
+        definition, periods = self._parts, len(self.data)
         values = self._each(
             lambda p, key: observing.draw(definition, p, self._initial, key, periods),
             seed,

@@ -22,9 +22,9 @@ from jaxre.estimation.posterior import Posterior, without_prior
 from jaxre.estimation.result import Result
 from jaxre.estimation.smc import Smc
 from jaxre.model.model import Model
-from jaxre.statespace.observations import row_labels
 from jaxre.sweeps.devices import is_leader
 from jaxre.sweeps.progress import progress_bar
+from jaxre.tables.observations import row_labels
 
 SECONDS_BETWEEN_SAVES = 2.0
 DEEPEST_TREE = 20  # a million gradients for one draw

@@ -18,8 +18,9 @@ from jaxre.linalg.tracing import compiled
 from jaxre.model import observing, solving
 from jaxre.model.definition import Definition
 from jaxre.model.model import Model
+from jaxre.model.parts import calibration_of, definition_of
 from jaxre.statespace.moments import autocovariances, frequency_filter, stationary_part
-from jaxre.statespace.tables import table
+from jaxre.tables.labelled import table
 
 TOLERANCE = 1e-8
 
@@ -85,7 +86,7 @@ def identify(
     """
     from scipy.sparse.csgraph import connected_components
 
-    definition, calibration = model._definition, model._definition.calibration
+    definition, calibration = definition_of(model), calibration_of(model)
     if not model.observables:
         raise JaxreError("Identification depends on what is observed. Name the series in varobs, or in observables=.")
     everything = [key for key in calibration.values if key in definition.used or key not in calibration.parameters]
@@ -93,7 +94,7 @@ def identify(
     point = definition.overrides(params)
     values = {key: np.float64(point.get(key, calibration.values.get(key, 0.0))) for key in map(calibration.key, names)}
     definition.require_changeable(values)
-    lags = int(np.clip(2 * len(definition.form.lagged), 10, 60)) if lags is None else whole_number("lags", lags)
+    lags = int(np.clip(2 * len(definition.economy.form.lagged), 10, 60)) if lags is None else whole_number("lags", lags)
 
     column = compiled(
         lambda x, step: jax.jvp(

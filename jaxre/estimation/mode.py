@@ -18,7 +18,7 @@ from jaxre.linalg.box import FARTHEST
 from jaxre.linalg.local_minimum import Minimum
 from jaxre.linalg.minimise import SAME_VALUE, minimise, with_descent_from
 from jaxre.model.model import Model
-from jaxre.statespace.tables import table
+from jaxre.tables.labelled import table
 
 # Another peak is a rival if it holds this share of the posterior, or lies within this many log points.
 RIVAL_SHARE, RIVAL_GAP = 0.05, 3.0

@@ -23,6 +23,7 @@ from jaxre.model.definition import Definition
 from jaxre.model.drift import warn_of_drift
 from jaxre.model.edge import edge_barrier
 from jaxre.model.model import Model
+from jaxre.model.parts import definition_of
 from jaxre.model.priors import Prior, log_density
 from jaxre.statespace.likelihood import Plan
 from jaxre.statespace.start import Initial
@@ -130,7 +131,7 @@ class Posterior:
     def __init__(
         self, model: Model, data: Any, presample: int, initial: Any, start: Mapping[str, float] | None
     ) -> None:
-        self.definition = model._definition
+        self.definition = definition_of(model)
         self.priors = model.priors
         if not self.priors:
             raise JaxreError(f"{model.name}: There is nothing to estimate. Add an estimated_params block, or priors=.")

@@ -20,11 +20,12 @@ from jaxre.estimation.mode import Mode
 from jaxre.estimation.posterior import box_of, prior_draws
 from jaxre.model.history import tail
 from jaxre.model.model import Model
+from jaxre.model.parts import calibration_of, observation_of, observed_as
 from jaxre.model.priors import Prior
 from jaxre.statespace.start import Initial
-from jaxre.statespace.tables import table
+from jaxre.tables.labelled import table
 
-DATA_OPTIONS = ("logs", "demeaned", "first_period")  # how the model meets the data; see `Definition`
+DATA_OPTIONS = ("logs", "demeaned", "first_period")  # how the model meets the data; see `Observation`
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -151,7 +152,7 @@ class Result(Draws):
         header |= {
             "settings": self.settings,
             "evidence": self._evidence,
-            "data_options": {name: getattr(self.model._definition, name) for name in DATA_OPTIONS}
+            "data_options": {name: getattr(observation_of(self.model), name) for name in DATA_OPTIONS}
             if self.model
             else self._data_options,
             "priors": {name: dataclasses.asdict(prior) for name, prior in self.priors.items()},
@@ -224,7 +225,7 @@ def load_result(path: str | os.PathLike[str], model: Model | None = None) -> Res
     if model is None:
         return result
     # The file's options, such as loglinear, are no part of the model that `jaxre.load` returns.
-    model = Model._from(dataclasses.replace(model._definition, **result._data_options))
+    model = observed_as(model, dataclasses.replace(observation_of(model), **result._data_options))
     _require_same_model(path, result, model, header["format_version"])
     return dataclasses.replace(result, model=model)
 
@@ -237,7 +238,7 @@ def _require_same_model(path: str | os.PathLike[str], result: Result, model: Mod
         f"at its mode the log-likelihood was {result.mode.log_likelihood:.6f}, and with {model.name} it is {here:.6f}"
     )
     # Those who wrote version 1 could compute a wrong likelihood in these two cases.
-    if version == 1 and (result._initial.kind == "diffuse" or model._definition.calibration.covariances):
+    if version == 1 and (result._initial.kind == "diffuse" or calibration_of(model).covariances):
         warn(
             f"{path}: This result is of another model, or of a likelihood that has since been corrected: "
             f"{difference}. Estimate it again."

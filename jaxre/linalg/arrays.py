@@ -58,7 +58,7 @@ def spread(M: Array, columns: Sequence[int], width: int) -> Array:
     return take(jnp.pad(M, ((0, 0), (0, 1))), source.tolist(), axis=1)
 
 
-def size(M: Array) -> Array:
+def norm(M: Array) -> Array:
     """The Frobenius norm. NaN anywhere gives NaN."""
     return jnp.sqrt(jnp.sum(M * M))
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jaxre.linalg.arrays import size
+from jaxre.linalg.arrays import norm
 
 T = TypeVar("T")
 
@@ -24,7 +24,7 @@ def iterate(
 
     def advance(state: tuple) -> tuple:
         new = step(state[0])
-        return new, size(new - state[0]) / jnp.maximum(floor, size(new)), state[2] + 1
+        return new, norm(new - state[0]) / jnp.maximum(floor, norm(new)), state[2] + 1
 
     first = start, jnp.array(jnp.inf), jnp.array(0)
     x, change, steps = lax.while_loop(lambda s: (s[1] > tol) & (s[2] < most), advance, first)

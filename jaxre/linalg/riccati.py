@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxre.linalg.arrays import size
+from jaxre.linalg.arrays import norm
 from jaxre.linalg.dense import solve
 
 
@@ -30,7 +30,7 @@ def riccati(E: Array, X: Array, Y: Array, G: Array, tol: Array | float, most: Ar
 
     def rest(E: Array, X: Array, G: Array) -> Array:
         # A tiny X alone proves little: across a narrow gap it is yet to be multiplied many times over.
-        return size(E) * size(G) * (size(X) + 1e7 * tol)
+        return norm(E) * norm(G) * (norm(X) + 1e7 * tol)
 
     def step(state: _State) -> _State:
         E, X, Y, G, _, steps = state

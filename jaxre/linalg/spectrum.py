@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxre.linalg.arrays import size
+from jaxre.linalg.arrays import norm
 from jaxre.linalg.dense import pseudo_inverse, qr
 from jaxre.linalg.stein import stein
 from jaxre.linalg.tracing import one_at_a_time
@@ -26,13 +26,13 @@ def decays_or_grows(M: Array) -> tuple[Array, Array]:
 
     def square(state: tuple) -> tuple:
         power = jnp.linalg.matrix_power(state[0], 2**at_once)
-        return power, size(power), state[2] + at_once
+        return power, norm(power), state[2] + at_once
 
     def unclear(state: tuple) -> Array:
         return (state[1] >= 1) & (state[1] < 1e60) & (state[2] < 40)
 
-    _, norm, squarings = lax.while_loop(unclear, square, (M, size(M), jnp.array(0)))
-    return norm < 1, (norm >= 1e60) & (squarings <= 17)
+    _, last_norm, squarings = lax.while_loop(unclear, square, (M, norm(M), jnp.array(0)))
+    return last_norm < 1, (last_norm >= 1e60) & (squarings <= 17)
 
 
 @one_at_a_time
@@ -47,7 +47,7 @@ def _dichotomy(G: Array, H: Array) -> Array:
     def square(state: tuple) -> tuple:
         G, H = normalised(*state[:2])
         null = qr(jnp.concatenate([G, -H]))[:, n:].T
-        return null[:, n:] @ G, null[:, :n] @ H, H, size(H.T @ G), state[4] + 1
+        return null[:, n:] @ G, null[:, :n] @ H, H, norm(H.T @ G), state[4] + 1
 
     start = G, H, H, jnp.ones(()), 0
     _, _, H, overlap, _ = lax.while_loop(lambda s: (s[3] > 1e-13) & (s[4] < 45), square, start)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxre.linalg.arrays import size
+from jaxre.linalg.arrays import norm
 from jaxre.linalg.dense import solve
 from jaxre.linalg.tracing import one_at_a_time
 
@@ -24,7 +24,7 @@ def _doubling(L: Array, R: Array | None, C: Array) -> Array:
         X, L, R, _, count = state
         X = X + L @ X @ (L.T if R is None else R)
         L, R = L @ L, None if R is None else R @ R
-        return X, L, R, size(L) * size(L if R is None else R), count + 1
+        return X, L, R, norm(L) * norm(L if R is None else R), count + 1
 
     def unfinished(state: tuple) -> Array:
         return (state[3] > 1e-16) & (state[4] < (MAX_VARIANCE_DOUBLINGS if R is None else MAX_DOUBLINGS))

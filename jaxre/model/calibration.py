@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxre.aliases import Values
 from jaxre.errors import JaxreError, did_you_mean, listed
 from jaxre.linalg.dense import cholesky
 from jaxre.linalg.tracing import is_traced
-from jaxre.model.equations import Values
 
 
 @dataclasses.dataclass(frozen=True)

@@ -3,119 +3,89 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxre.errors import JaxreError, Status, counted, listed, position, warn
+from jaxre.aliases import Values
+from jaxre.errors import JaxreError, Status, counted, listed, warn
 from jaxre.linalg.arrays import take
-from jaxre.linalg.spectrum import CUTOFF
-from jaxre.linalg.tracing import Recent, first_that_holds, nan_unless
+from jaxre.linalg.tracing import Recent, first_that_holds
 from jaxre.model.calibration import Calibration, covariance
-from jaxre.model.equations import Equations, Term, Values
-from jaxre.model.expression import Node, number, symbol
-from jaxre.model.first_order import FirstOrderForm
-from jaxre.model.function import require_untraced
+from jaxre.model.economy import Economy
+from jaxre.model.formula import Formula, Objective
+from jaxre.model.linearisation import Linearisation
+from jaxre.model.method import Method
 from jaxre.model.priors import Prior
-from jaxre.model.program import Program
-from jaxre.model.steady_state import Rest, SteadyState, come_to_rest, holds
-from jaxre.solvers.core import Solved, solve_system
+from jaxre.model.steady_state import holds
+from jaxre.solvers.core import Solved
 from jaxre.solvers.options import Options
 from jaxre.solvers.system import System
-from jaxre.solvers.timing import Information, impact_with_timing
 from jaxre.statespace.space import StateSpace
+from jaxre.tables.names import Names
 
 MAX_PROGRAMS = 32
 MAX_OBJECTIVES = 8
 
 
-class Formula(NamedTuple):
-    """Numbers computed from the parameters, and the names that it reads."""
-
-    evaluate: Callable[[Values], Any]
-    reads: frozenset[str]
-    expressions: tuple[Node, ...] = ()
-
-
-def formula_of(expressions: Sequence[Node]) -> Formula:
-    """The formula that evaluates these expressions in the parameters."""
-    program = Program(expressions)
-    return Formula(program, frozenset(program.parameters), tuple(expressions))
-
-
-def number_or_parameter(given: float | str, what: str, parameters: Sequence[str]) -> Node:
-    """A user's number, or the name of a parameter, as an expression. `what` names it in an error."""
-    if isinstance(given, str):
-        position(given, parameters, "a parameter of the model")
-        return symbol(given)
-    require_untraced(given, what)
-    try:
-        return number(given)
-    except (TypeError, ValueError):
-        raise JaxreError(f"{what} must be a number or the name of a parameter; got {given!r}.") from None
-
-
 @dataclasses.dataclass(frozen=True)
-class Objective:
-    """A planner's loss or utility for one period, as one "equation", with its discount factor."""
-
-    period: Equations
-    discount: Formula | None
-
-
-class Linearisation(NamedTuple):
-    system: System
-    D: Array
-    steady_state: Array
-    covariance: Array
-    status: Array  # UNIQUE so far, or why there is no point in solving
-    levels: Array  # of the variables and shocks as the equations name them
-    residuals: Array
-    parameters: Values  # those that were overridden or set with the steady state
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Definition:
-    """The inside of a `Model`. A variant of a model is a copy with some fields replaced.
+class Observation:
+    """How a model meets the data. Which series are observed, and with what errors, is in its calibration.
 
     Attributes:
-        static: The equations of the steady state, where they differ from the dynamic ones.
-        priors: By the names that the user gave.
-        objective: What `loss` measures.
-        problem: Under a planner, the constraints with the planner's own objective.
         trends: The slope of each observable's linear trend; the first period counts as `first_period`.
         demeaned: Whether the data are deviations already, as with Dynare's prefilter.
         logs: Whether the variables are taken in logarithms, as with Dynare's loglinear.
-        sunspots, tracked: See `FirstOrderForm`.
-        information: Who sees which shock within the period.
     """
 
-    equations: Equations
-    steady: SteadyState
-    calibration: Calibration
-    name: str = "model"
-    static: Equations | None = None
-    priors: Mapping[str, Prior] = dataclasses.field(default_factory=dict)
-    objective: Objective | None = None
-    problem: Definition | None = None
     trends: Formula | None = None
     first_period: int = 1
     demeaned: bool = False
     logs: bool = False
-    cutoff: float = CUTOFF
-    sunspots: tuple[str, ...] = ()
-    tracked: tuple[Term, ...] = ()
-    information: Information | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Description:
+    """The words that go with a model: its name, its variables' long names, and what its file had to skip."""
+
+    name: str = "model"
     long_names: Mapping[str, str] = dataclasses.field(default_factory=dict)
     skipped: tuple[str, ...] = ()
 
-    @cached_property
-    def form(self) -> FirstOrderForm:
-        return FirstOrderForm(self.equations, self.sunspots, self.tracked)
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Definition:
+    """The inside of a `Model`. A variant of a model is a copy with some parts replaced.
+
+    Attributes:
+        economy: The equations.
+        calibration: The numbers.
+        observation: How it meets the data.
+        method: How it is solved.
+        priors: By the names that the user gave.
+        objective: What `loss` measures.
+    """
+
+    economy: Economy
+    calibration: Calibration
+    observation: Observation = dataclasses.field(default_factory=Observation)
+    method: Method = dataclasses.field(default_factory=Method)
+    priors: Mapping[str, Prior] = dataclasses.field(default_factory=dict)
+    objective: Objective | None = None
+    description: Description = dataclasses.field(default_factory=Description)
+
+    @property
+    def name(self) -> str:
+        """For messages and titles."""
+        return self.description.name
+
+    @property
+    def names(self) -> Names:
+        """The variables, auxiliary ones included, and the shocks."""
+        return self.economy.form.names
 
     @cached_property
     def programs(self) -> Recent:
@@ -134,26 +104,25 @@ class Definition:
     @cached_property
     def used(self) -> frozenset[str]:
         """The parameters that need a value."""
-        parts = [self.equations, self.static, self.objective and self.objective.period]
-        formulas = [self.trends, self.objective and self.objective.discount]
+        parts = [self.economy.equations, self.economy.static, self.objective and self.objective.period]
+        formulas = [self.observation.trends, self.objective and self.objective.discount]
         names = [part.parameters for part in parts if part] + [formula.reads for formula in formulas if formula]
-        planned = self.problem.used if self.problem else frozenset()
-        return frozenset().union(*names) - set(self.steady.sets) | self.steady.reads | planned
+        planned = self.method.problem.used if self.method.problem else frozenset()
+        return frozenset().union(*names) - set(self.economy.steady.sets) | self.economy.steady.reads | planned
 
-    def as_kind(self, kind: type[Definition], **changes: Any) -> Definition:
+    def under_planner(self, method: type[Method], economy: Economy) -> Definition:
         """A copy that is solved in a planner's way, and that remembers the problem which it came from."""
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return kind(**{**fields, **changes, "problem": self})  # type: ignore[arg-type]
+        return dataclasses.replace(self, economy=economy, method=method(self.method.cutoff, problem=self))
 
     def without_planner(self) -> Definition:
         """The constraints alone, with today's calibration and priors."""
-        if self.problem is None:
+        if self.method.problem is None:
             return self
-        return dataclasses.replace(self.problem, calibration=self.calibration, priors=self.priors)
+        return dataclasses.replace(self.method.problem, calibration=self.calibration, priors=self.priors)
 
     def require_square(self) -> None:
-        rows, n = len(self.equations.labels), len(self.equations.names.variables)
-        if rows != n:
+        rows, n = len(self.economy.equations.labels), len(self.economy.equations.names.variables)
+        if rows != n and self.method.chooses_among_roots:
             advice = (
                 "Add an equation, or let a planner choose."
                 if rows < n
@@ -176,7 +145,7 @@ class Definition:
     def require_changeable(self, given: Values) -> None:
         calibration = self.calibration
         for key in given:
-            if key in self.steady.sets and key not in self.steady.reads:
+            if key in self.economy.steady.sets and key not in self.economy.steady.reads:
                 raise JaxreError(
                     f"'{key}' is set with the steady state and follows the other parameters, so it cannot be "
                     "given or estimated. Change those instead."
@@ -195,45 +164,38 @@ class Definition:
     def values(self, overrides: Values) -> dict[str, Any]:
         return self.calibration.values_with(overrides)
 
-    def rest(self, p: Values) -> Rest:
-        return come_to_rest(self.steady, self.static or self.equations, p)
-
     def linearise(self, overrides: Values) -> Linearisation:
-        levels, p, found = self.rest(self.values(overrides))
-        static = self.static or self.equations
+        levels, p, found = self.method.rest(self.economy, self.values(overrides))
+        static = self.economy.steady_equations
         residuals, slopes = static.linearise(levels[static.owners], p)
-        if self.steady.exact and self.steady.verify:
+        if self.economy.steady.exact and self.economy.steady.verify:
             found = holds(static, levels[static.owners], residuals, slopes)
-        if self.static:
-            slopes = self.equations.linearise(levels[self.equations.owners], p)[1]
-        system, D = self.form.matrices(slopes)
-        steady_state = jnp.asarray(levels[self.form.sources])
-        if self.logs:
+        if self.economy.static:
+            slopes = self.economy.equations.linearise(levels[self.economy.equations.owners], p)[1]
+        system, D = self.economy.form.matrices(slopes)
+        steady_state = jnp.asarray(levels[self.economy.form.sources])
+        if self.observation.logs:
             system, steady_state = self._in_logs(system, steady_state)
         V, valid = covariance(self.calibration.shocks, p)
         status = first_that_holds(
             (~(found & jnp.isfinite(steady_state).all()), Status.NO_STEADY_STATE),
             (~valid, Status.INVALID_COVARIANCE),
-            (~self.has_optimum(slopes, p), Status.NO_OPTIMUM),
+            (~self.method.has_optimum(self.economy, slopes, p), Status.NO_OPTIMUM),
             otherwise=Status.UNIQUE,
         )
-        moving = {name: value for name, value in p.items() if name in overrides or name in self.steady.sets}
+        moving = {name: value for name, value in p.items() if name in overrides or name in self.economy.steady.sets}
         return Linearisation(system, D, steady_state, V, status, levels, residuals, moving)
 
     def _in_logs(self, system: System, steady_state: Array) -> tuple[System, Array]:
-        logged = self.form.sources < self.form.names.visible
+        logged = self.economy.form.sources < self.economy.form.names.visible
         units = jnp.where(logged, steady_state, 1.0)[None, :]
         A, C = system.A * take(units, system.lagged, axis=1), system.C * take(units, system.led, axis=1)
         return dataclasses.replace(system, A=A, B=system.B * units, C=C), jnp.where(
             logged, jnp.log(units[0]), steady_state
         )
 
-    def has_optimum(self, slopes: Array, p: Values) -> Array:
-        """The second-order condition, for models that are a planner's first-order conditions."""
-        return jnp.array(True)
-
     def solve(self, linear: Linearisation, options: Options) -> tuple[Linearisation, Solved]:
-        return linear, solve_linearisation(linear, options, self.information)
+        return self.method.solve(self, linear, options)
 
     def state_space(self, linear: Linearisation, solved: Solved) -> StateSpace:
         return StateSpace(
@@ -242,22 +204,6 @@ class Definition:
             mean=linear.steady_state,
             covariance=linear.covariance,
             status=solved.verdict,
-            lagged=self.form.lagged,
-            names=self.form.names,
+            lagged=self.economy.form.lagged,
+            names=self.economy.form.names,
         )
-
-
-def solve_linearisation(linear: Linearisation, options: Options, information: Information | None = None) -> Solved:
-    solved = solve_system(linear.system, linear.D, options)
-    if information is not None:
-        M = linear.system.current(take(solved.F, linear.system.led))
-        rows, columns = (np.array(mask, bool) for mask in information)
-        Q, status = impact_with_timing(rows[:, :, None] * M[None], rows * linear.D.T, columns)
-        solved = unless_failed(jnp.where(solved.usable, status, 0), solved._replace(Q=Q, G=solved.G * jnp.nan))
-    return unless_failed(linear.status, solved)
-
-
-def unless_failed(status: Array, solved: Solved) -> Solved:
-    fine = status == Status.UNIQUE
-    F, G, W, Q = nan_unless(fine, solved[:4])
-    return Solved(F, G, W, Q, jnp.where(fine, solved.status, status), solved.usable & fine, solved.iterations)

@@ -14,11 +14,12 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxre.aliases import Number, Values
 from jaxre.errors import listed, warn
 from jaxre.linalg.tracing import is_traced
 from jaxre.model import solving
-from jaxre.model.definition import Definition, Linearisation
-from jaxre.model.equations import Values
+from jaxre.model.definition import Definition
+from jaxre.model.linearisation import Linearisation
 from jaxre.solvers.core import Solved
 
 ROUNDING = 1e-10  # a residual below this is zero
@@ -29,7 +30,7 @@ NUDGE = 0.01  # how far, at most, a parameter is moved to see whether other valu
 
 
 def _dynamic_residuals(definition: Definition, linear: Linearisation) -> Array:
-    equations = definition.equations
+    equations = definition.economy.equations
     return equations.residuals(linear.levels[equations.owners], definition.values(linear.parameters))
 
 
@@ -65,14 +66,14 @@ def _drifting_series(definition: Definition, overrides: Values) -> list[str]:
         return []
 
     series = definition.calibration.observables
-    rows = list(definition.form.names.rows(series))
+    rows = list(definition.names.rows(series))
     paths, slopes = _mean_paths(linear, solved, residuals)
     missed = paths[:, rows]
     free = slopes[:, rows]
-    if definition.trends:
-        trends = np.asarray(definition.trends.evaluate(definition.values(linear.parameters)))
-        missed = missed - np.outer(definition.first_period + np.arange(len(missed)), trends)
-    if definition.demeaned:
+    if definition.observation.trends:
+        trends = np.asarray(definition.observation.trends.evaluate(definition.values(linear.parameters)))
+        missed = missed - np.outer(definition.observation.first_period + np.arange(len(missed)), trends)
+    if definition.observation.demeaned:
         free = np.concatenate([free, np.tile(np.eye(len(rows)), (len(free), 1, 1))], axis=2)
 
     Q = np.asarray(solved.Q)[rows]
@@ -85,7 +86,7 @@ def _drifting_series(definition: Definition, overrides: Values) -> list[str]:
     return [name for name, error in zip(series, errors) if error > NOTICEABLE]
 
 
-def _varies(value: Array) -> bool:
+def _varies(value: Number) -> bool:
     """Whether a parameter has no single value for now: it is traced, or a batch."""
     return is_traced(value) or np.ndim(value) > 0
 
@@ -108,8 +109,10 @@ def warn_of_drift(definition: Definition, overrides: Values, estimated: bool = F
     A drift that is zero at one point need not be at the next. So parameters that are traced, and with
     `estimated` also those that have a prior, are tried at a point close by.
     """
-    unchecked = definition.static is not None or (definition.steady.exact and not definition.steady.verify)
-    if not unchecked or type(definition).solve is not Definition.solve:
+    unchecked = definition.economy.static is not None or (
+        definition.economy.steady.exact and not definition.economy.steady.verify
+    )
+    if not unchecked or not definition.method.chooses_among_roots:
         return
     with_priors = {definition.calibration.key(name) for name in definition.priors} if estimated else set()
     moving = [key for key, value in overrides.items() if _varies(value) or key in with_priors]

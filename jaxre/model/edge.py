@@ -15,7 +15,8 @@ from jaxre.linalg.dense import inverse_logdet
 from jaxre.linalg.local_minimum import ValueAndGradient
 from jaxre.linalg.stein import stein
 from jaxre.model import solving
-from jaxre.model.definition import Definition, solve_linearisation
+from jaxre.model.definition import Definition
+from jaxre.model.linearisation import solve_linearisation
 from jaxre.solvers.options import Options
 
 
@@ -29,9 +30,9 @@ def _barrier(definition: Definition, options: Options, x: Array, keys: tuple[str
 
     The solution stops being unique, or stable, where one of them crosses the unit circle.
     """
-    form = definition.form
+    form = definition.economy.form
     linear = solving.linearise(definition, dict(zip(keys, jnp.unstack(x))))
-    chosen_among_roots = len(form.labels) == len(form.names.variables)  # not so under discretion
+    chosen_among_roots = definition.method.chooses_among_roots
     solved = solve_linearisation(linear, options) if chosen_among_roots else definition.solve(linear, options)[1]
     barrier = _nearness_to_the_circle(take(solved.F, form.lagged) / options.cutoff)
     if chosen_among_roots:

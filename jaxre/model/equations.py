@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,10 +9,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxre.statespace.space import Names
-
-# Parameters by name. A Python float is fixed; anything else is an array that may be differentiated.
-Values = Mapping[str, Any]
+from jaxre.aliases import Values
+from jaxre.tables.names import Names
 
 
 class Term(NamedTuple):

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxre.model.equations import Equations, Term
 from jaxre.solvers.system import System
-from jaxre.statespace.space import Names
+from jaxre.tables.names import Names
 
 PLUS, MINUS = -2, -1  # where the constants 1 and -1 stand, behind the slopes
 

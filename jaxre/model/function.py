@@ -11,10 +11,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxre.aliases import Values
 from jaxre.errors import JaxreError, did_you_mean
 from jaxre.linalg.tracing import is_traced
-from jaxre.model.equations import Equations, Term, Values
-from jaxre.statespace.space import Names
+from jaxre.model.equations import Equations, Term
+from jaxre.tables.names import Names
 
 
 class Lookup:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from statistics import NormalDist
 from typing import NamedTuple, TypeAlias
 
@@ -13,23 +13,23 @@ import pandas as pd
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxre.aliases import Selection, Values
 from jaxre.errors import JaxreError, whole_number
 from jaxre.linalg.arrays import take
 from jaxre.model import observing, solving
 from jaxre.model.definition import Definition
-from jaxre.model.equations import Values
 from jaxre.statespace import forecast as forecasting
-from jaxre.statespace.dates import following
 from jaxre.statespace.filtered import expectations
 from jaxre.statespace.smoother import contributions
-from jaxre.statespace.space import Names
 from jaxre.statespace.start import Initial
-from jaxre.statespace.tables import MEASUREMENT_ERROR, horizons, table
+from jaxre.statespace.tables import MEASUREMENT_ERROR
+from jaxre.tables.dates import following
+from jaxre.tables.labelled import horizons, table
+from jaxre.tables.names import Names
 
 BAND = ("mean", "lower", "upper")
 
 # Variables or shocks, by name or by number. None stands for the usual choice.
-Selection = str | int | Iterable[str | int] | None
 # For each variable its values from the first period on, with None or NaN for a free period.
 GivenPaths: TypeAlias = Mapping[str, Sequence[float | None] | np.ndarray] | pd.DataFrame | None
 
@@ -185,7 +185,7 @@ def smoothing_of(
     definition: Definition, paths: SmoothedPaths, dates: pd.Index, expected: Callable[[Sequence[int]], ArrayLike]
 ) -> Smoothing:
     """The labelled tables of smoothed paths. `expected` gives the filtered levels when they are asked for."""
-    names = definition.form.names
+    names = definition.names
     return Smoothing(
         table(paths.variables, "paths", dates, variable=names.variables[: names.visible]),
         table(paths.shocks, "paths", dates, shock=names.shocks),
@@ -222,7 +222,7 @@ def request(
     definition: Definition, periods: int, conditions: GivenPaths, controlled: Selection | Mapping[str, str]
 ) -> tuple[Request, np.ndarray]:
     """The arguments of `Model.forecast`, checked: what decides the program, and the values of the conditions."""
-    names = definition.form.names
+    names = definition.names
     periods = whole_number("periods", periods, 1)
     if conditions is not None and not isinstance(conditions, Mapping | pd.DataFrame):
         raise JaxreError("conditions must map variables to their paths, like {'r': [1.0, 1.0, None, 1.5]}.")
@@ -273,7 +273,7 @@ def forecast_table(
             "The conditions cannot be met: they contradict each other, or the controlled shocks do not move "
             "those variables in the same period. Control other shocks, or set fewer values."
         )
-    names = definition.form.names
+    names = definition.names
     labels = names.variables + names.shocks
     if variables is None:
         variables = names.rows()

@@ -17,17 +17,19 @@ from jaxre.errors import JaxreError, Status, counted, listed, position, whole_nu
 from jaxre.linalg.tracing import is_traced
 from jaxre.model import observing, solving, variants
 from jaxre.model.calibration import Calibration
-from jaxre.model.definition import Definition, Formula, formula_of, number_or_parameter
+from jaxre.model.definition import Definition, Description, Observation
 from jaxre.model.drift import warn_of_drift
+from jaxre.model.economy import Economy
+from jaxre.model.formula import Formula, formula_of, number_or_parameter
 from jaxre.model.function import FunctionEquations
 from jaxre.model.keywords import takes_params
 from jaxre.model.priors import Prior, log_density
 from jaxre.model.steady_state import from_python
 from jaxre.solvers.diagnosis import Diagnosis
 from jaxre.solvers.solve import Solution
-from jaxre.statespace.observations import row_labels
-from jaxre.statespace.space import Names
 from jaxre.statespace.start import as_initial
+from jaxre.tables.names import Names
+from jaxre.tables.observations import row_labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,11 +101,10 @@ class Model:
         calibration = Calibration(dict.fromkeys(proper, math.nan), proper, names.shocks, series)
         calibration = variants.recalibrated(calibration, {k: v for k, v in numbers.items() if v is not None})
         definition = Definition(
-            FunctionEquations(equations, names, proper),
-            from_python(steady_state, guess, names, proper),
+            Economy(FunctionEquations(equations, names, proper), from_python(steady_state, guess, names, proper)),
             calibration,
-            name,
-            trends=_trends(trends, series, proper) if trends else None,
+            Observation(trends=_trends(trends, series, proper) if trends else None),
+            description=Description(name),
         )
         variants.require_all_used(definition)
         self._definition = variants.with_priors(definition, priors or {})
@@ -122,12 +123,12 @@ class Model:
     @property
     def variables(self) -> tuple[str, ...]:
         """In the order of all arrays. Auxiliary variables come last."""
-        return self._definition.form.names.variables
+        return self._definition.names.variables
 
     @property
     def shocks(self) -> tuple[str, ...]:
         """In the order of all arrays."""
-        return self._definition.form.names.shocks
+        return self._definition.names.shocks
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -148,7 +149,7 @@ class Model:
     @property
     def skipped(self) -> tuple[str, ...]:
         """The statements of the file that cannot affect the model and were not carried out."""
-        return self._definition.skipped
+        return self._definition.description.skipped
 
     @takes_params
     def solve(self, params: Params = None, **options: Any) -> Solution:
@@ -176,8 +177,8 @@ class Model:
         self._definition.require_square()
         linear = solving.linearise(self._definition, self._definition.overrides(params))
         solving.require_linearised(self._definition, linear)
-        plain = type(self._definition).solve is Definition.solve
-        values, visible = (linear if plain else self.solve(params)).steady_state, self._definition.form.names.visible
+        plain = self._definition.method.chooses_among_roots
+        values, visible = (linear if plain else self.solve(params)).steady_state, self._definition.names.visible
         return pd.Series(np.asarray(values)[:visible], self.variables[:visible], name="steady state")
 
     @takes_params
@@ -187,8 +188,8 @@ class Model:
 
         definition = self._definition
         p = definition.values({key: float(value) for key, value in definition.overrides(params).items()})
-        equations, (x, changed) = definition.static or definition.equations, definition.steady.values(p)
-        at = np.concatenate([x, definition.steady.shocks])[equations.owners]
+        equations, (x, changed) = definition.economy.steady_equations, definition.economy.steady.values(p)
+        at = np.concatenate([x, definition.economy.steady.shocks])[equations.owners]
         return pd.Series(np.asarray(equations.residuals(at, {**p, **changed})), equations.labels, name="residual")
 
     @takes_params
@@ -306,12 +307,14 @@ class Model:
         """A copy with another calibration, other observed series or other priors, or with its variables in logs."""
         definition, calibration = self._definition, self._definition.calibration
         if observables is not None:
-            if definition.trends:
+            if definition.observation.trends:
                 raise JaxreError("The observation trends belong to the present observables. Change both in the model.")
-            definition.form.names.rows(_names(observables))
+            definition.names.rows(_names(observables))
             calibration = calibration.observing(_names(observables))
-        logs = definition.logs if loglinear is None else loglinear
-        definition = dataclasses.replace(definition, calibration=calibration, logs=logs)
+        logs = definition.observation.logs if loglinear is None else loglinear
+        definition = dataclasses.replace(
+            definition, calibration=calibration, observation=dataclasses.replace(definition.observation, logs=logs)
+        )
         definition.require_changeable(calibration.overrides(params))
         definition = dataclasses.replace(definition, calibration=variants.recalibrated(calibration, params))
         return Model._from(definition if priors is None else variants.with_priors(definition, priors))
@@ -335,7 +338,7 @@ class Model:
         return Model._from(variants.with_timing(self._definition, variables, equations, unseen))
 
     def _summary(self) -> dict[str, str]:
-        names = self._definition.form.names
+        names = self._definition.names
         values = [f"{name} = {value:.6g}" for name, value in self.parameters.items()]
         groups = {"variable": names.variables[: names.visible], "shock": names.shocks, "parameter": values}
         groups |= {"observable": self.observables, "estimated parameter": list(self.priors)}

@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxre.linalg.arrays import size
+from jaxre.aliases import Values
+from jaxre.linalg.arrays import norm
 from jaxre.linalg.balance import balance, rescale
 from jaxre.linalg.dense import pseudo_inverse, svd
 from jaxre.linalg.tracing import all_finite, choose, one_at_a_time
-from jaxre.model.equations import Equations, Values
+from jaxre.model.equations import Equations
 
 MAX_STEPS = 300
 MAX_FAILURES = 24
@@ -64,7 +65,7 @@ def _descend(at: Any, start: Array, free: Array, strategy: Array) -> _Run:
     def step(run: _Run) -> _Run:
         new = at(run.trial)
         weights = jnp.where(plain, 1.0, 1 / (run.point.magnitudes @ (jnp.abs(run.point.x) + 1) + 1e-300))
-        improves = size(weights * new.residuals) < (1 - 1e-6) * size(weights * run.point.residuals)
+        improves = norm(weights * new.residuals) < (1 - 1e-6) * norm(weights * run.point.residuals)
         accepted = (run.steps == 0) | (improves & all_finite(new))
         point = choose(accepted, new, run.point)
         failures = jnp.where(accepted, jnp.where(plain, jnp.maximum(run.failures - 2, 0), 0), run.failures + 1)

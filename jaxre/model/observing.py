@@ -9,22 +9,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxre.aliases import Values
 from jaxre.errors import SolutionError, Status
 from jaxre.linalg.arrays import take
 from jaxre.linalg.tracing import flat_where_infinite, is_traced, nan_unless
 from jaxre.model import solving
 from jaxre.model.calibration import covariance, has_noise
-from jaxre.model.definition import Definition, Linearisation, unless_failed
+from jaxre.model.definition import Definition
 from jaxre.model.drift import warn_of_drift
-from jaxre.model.equations import Values
+from jaxre.model.linearisation import Linearisation, unless_failed
 from jaxre.solvers.core import Solved
 from jaxre.solvers.options import Options, lean_first
 from jaxre.statespace import likelihood
 from jaxre.statespace.kalman import Measurement
-from jaxre.statespace.observations import observations
 from jaxre.statespace.smoother import Smoothed, smooth
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.start import Initial, as_initial
+from jaxre.tables.observations import observations
 
 
 class Observed(NamedTuple):
@@ -57,7 +58,7 @@ class Sample(NamedTuple):
 def sample(definition: Definition, data: Any, presample: int = 0, initial: Any = "stationary") -> Sample:
     definition.require_square()
     data = observations(data, definition.calibration.observables)
-    initial = as_initial(initial, len(definition.form.names.variables))
+    initial = as_initial(initial, len(definition.names.variables))
     return Sample(data, initial, likelihood.plan(data, presample, initial))
 
 
@@ -77,10 +78,16 @@ def _observed(definition: Definition, linear: Linearisation, solved: Solved, per
     measurement = Measurement(errors=errors, observed=rows, noisy=sum(has_noise(name, p) for name in series))
     # A model with neither states nor shocks has no matrix to carry the NaN of a failure.
     space = dataclasses.replace(space, mean=nan_unless(solved.usable, space.mean))
-    trend = jnp.asarray(definition.trends.evaluate(p)) if definition.trends else jnp.zeros(len(rows))
-    if definition.demeaned:
+    trend = (
+        jnp.asarray(definition.observation.trends.evaluate(p))
+        if definition.observation.trends
+        else jnp.zeros(len(rows))
+    )
+    if definition.observation.demeaned:
         return Observed(space, measurement, jnp.zeros(len(rows)), trend, jnp.array((1 - periods) / 2))
-    return Observed(space, measurement, take(space.mean, rows), trend, jnp.array(float(definition.first_period)))
+    return Observed(
+        space, measurement, take(space.mean, rows), trend, jnp.array(float(definition.observation.first_period))
+    )
 
 
 class Likelihood(NamedTuple):
@@ -110,7 +117,7 @@ def checked_likelihood(definition: Definition, overrides: Values, sample: Sample
         p, seen = definition.values(overrides), ~np.isnan(data)
         exact = np.array([not has_noise(name, p) for name in series])
         together = seen[np.argmax((seen & exact).sum(axis=1))] & exact
-        if together.sum() > len(definition.calibration.shocks) and len(data) > len(definition.form.lagged):
+        if together.sum() > len(definition.calibration.shocks) and len(data) > len(definition.economy.form.lagged):
             raise likelihood.singularity_error([name for name, chosen in zip(series, together) if chosen])
     run = solving.program(definition, log_likelihood, "plan")
     result = lean_first(lambda *arguments: run(*arguments, plan=plan), options, overrides, data, initial)
@@ -133,7 +140,7 @@ def require_finite(definition: Definition, overrides: Values, sample: Sample) ->
 
 def explain_failure(definition: Definition, overrides: Values, status: int) -> None:
     solving.solve(definition, overrides)
-    if status in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION) and type(definition).solve is Definition.solve:
+    if status in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION) and definition.method.chooses_among_roots:
         raise SolutionError(status, solving.diagnose(definition, solving.linearise(definition, overrides)).message)
     raise SolutionError(status)
 

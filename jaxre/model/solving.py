@@ -11,17 +11,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxre.aliases import Values
 from jaxre.errors import JaxreError, SolutionError, Status, listed
+from jaxre.forms.sims import minimum_norm_solution
 from jaxre.linalg.tracing import compiled, is_traced, nan_unless
-from jaxre.model.definition import Definition, Linearisation, solve_linearisation
-from jaxre.model.equations import Values
+from jaxre.model.definition import Definition
+from jaxre.model.linearisation import Linearisation, solve_linearisation
 from jaxre.model.steady_state import failure_message
 from jaxre.solvers.core import Solved
 from jaxre.solvers.diagnosis import Diagnosis, diagnose_system, with_past_restrictions_advanced
 from jaxre.solvers.options import Options, lean_first, solver_options
-from jaxre.solvers.sims import minimum_norm_solution
 from jaxre.solvers.solve import Solution, as_solution
-from jaxre.statespace.space import Names
+from jaxre.tables.names import Names
 
 T = TypeVar("T")
 
@@ -32,11 +33,11 @@ def program(definition: Definition, function: Callable[..., T], *static: str) ->
 
 
 def model_options(definition: Definition, **options: Any) -> Options:
-    return solver_options(**{"cutoff": definition.cutoff, **options})
+    return solver_options(**{"cutoff": definition.method.cutoff, **options})
 
 
 def linearise(definition: Definition, overrides: Values) -> Linearisation:
-    return program(definition, type(definition).linearise)(overrides)
+    return program(definition, Definition.linearise)(overrides)
 
 
 class _Both(NamedTuple):
@@ -76,12 +77,12 @@ def _solve_plain(options: Options, linear: Linearisation) -> Solution:
 
 
 def _solve_variant(definition: Definition, options: Options, linear: Linearisation) -> Solution:
-    return _as_solution(*definition.solve(linear, options), definition.form.names)
+    return _as_solution(*definition.solve(linear, options), definition.names)
 
 
 def _solve_minimum_norm(definition: Definition, options: Options, linear: Linearisation) -> Solution:
     fine = linear.status == Status.UNIQUE
-    solution = minimum_norm_solution(linear.system, nan_unless(fine, linear.D), definition.form.names, options.cutoff)
+    solution = minimum_norm_solution(linear.system, nan_unless(fine, linear.D), definition.names, options.cutoff)
     steady_state = jnp.concatenate([linear.steady_state, linear.steady_state[np.array(linear.system.led, int)]])
     solution = dataclasses.replace(solution, status=jnp.where(fine, solution.status, linear.status))
     return _dressed(solution, linear._replace(steady_state=steady_state))
@@ -89,7 +90,7 @@ def _solve_minimum_norm(definition: Definition, options: Options, linear: Linear
 
 def solve(definition: Definition, overrides: Values, select: str | None = None, **keywords: Any) -> Solution:
     definition.require_square()
-    plain = type(definition).solve is Definition.solve and definition.information is None
+    plain = definition.method.is_plain
     options = model_options(definition, select=None if select == "minimum_norm" else select, **keywords)
     linear = linearise(definition, overrides)
     require_linearised(definition, linear)
@@ -100,7 +101,7 @@ def solve(definition: Definition, overrides: Values, select: str | None = None, 
     elif plain:
         # Models of one shape share this compiled solver, so a new calibration compiles next to nothing.
         solution = lean_first(_solve_plain, options, linear._replace(parameters={}))
-        solution = dataclasses.replace(solution, _names=definition.form.names)
+        solution = dataclasses.replace(solution, _names=definition.names)
     else:
         solution = lean_first(program(definition, _solve_variant), options, linear)
     if not is_traced(solution.status, linear):
@@ -120,17 +121,17 @@ def require_linearised(definition: Definition, linear: Linearisation) -> None:
         return
     message, levels = status.message, np.asarray(linear.levels)
     if status == Status.NO_STEADY_STATE:
-        equations = definition.static or definition.equations
-        message = failure_message(definition.steady, equations, levels, np.asarray(linear.residuals))
+        equations = definition.economy.steady_equations
+        message = failure_message(definition.economy.steady, equations, levels, np.asarray(linear.residuals))
         negative = [name for name, x in zip(equations.names.variables[: equations.names.visible], levels) if x <= 0]
-        if definition.logs and negative and np.abs(linear.residuals).max() < 1e-5:
+        if definition.observation.logs and negative and np.abs(linear.residuals).max() < 1e-5:
             message = f"loglinear needs a positive steady state, but not so for {listed(negative)}. Leave it out."
     raise SolutionError(status, f"{definition.name}: {message}")
 
 
 def _why_unsolvable(definition: Definition, linear: Linearisation) -> str:
     matrices = np.concatenate([*jax.tree.leaves(linear.system), linear.D], axis=1)
-    broken = [definition.form.labels[i] for i in np.flatnonzero(~np.isfinite(matrices).all(axis=1))]
+    broken = [definition.economy.form.labels[i] for i in np.flatnonzero(~np.isfinite(matrices).all(axis=1))]
     if broken:
         return f"{Status.NOT_FINITE.message} This is so, at the steady state, in {'; '.join(broken[:8])}."
     return diagnose(definition, linear).message
@@ -148,10 +149,10 @@ def _open_surprises(linear: Linearisation, cutoff: float) -> Diagnosis | None:
 
 
 def diagnose(definition: Definition, linear: Linearisation) -> Diagnosis:
-    form = definition.form
-    if len(form.labels) != len(form.names.variables):
+    form = definition.economy.form
+    if not definition.method.chooses_among_roots:
         raise JaxreError("Under discretion the solution is not chosen among roots, so there are none to check.")
-    diagnosis = diagnose_system(linear.system, definition.cutoff, tuple(form.labels), form.names.variables)
+    diagnosis = diagnose_system(linear.system, definition.method.cutoff, tuple(form.labels), form.names.variables)
     if diagnosis.status == Status.NO_STABLE_SOLUTION:
-        return _open_surprises(linear, definition.cutoff) or diagnosis
+        return _open_surprises(linear, definition.method.cutoff) or diagnosis
     return diagnosis

@@ -10,14 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxre.aliases import Values
 from jaxre.errors import JaxreError, position
+from jaxre.expression.graph import Node, number
+from jaxre.expression.program import Program
 from jaxre.linalg.tracing import is_traced
-from jaxre.model.equations import Equations, Values
-from jaxre.model.expression import Node, number
+from jaxre.model.equations import Equations
 from jaxre.model.function import Lookup, parameter_lookup, recorded, require_untraced, trace_once
 from jaxre.model.newton import find_steady_state
-from jaxre.model.program import Program
-from jaxre.statespace.space import Names
+from jaxre.tables.names import Names
 
 TOLERANCE = 1e-5  # Dynare's, for given values; relative where an equation's terms exceed one
 NOT_A_DICT = "The steady state and its guess must be dicts from names to values."

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jaxre.model.equations import Equations, Term, Values
-from jaxre.model.expression import Graph, Node, gradient, in_order, substitute, symbol, symbols
-from jaxre.model.program import Program
-from jaxre.statespace.space import Names
+from jaxre.aliases import Values
+from jaxre.expression.graph import Graph, Node, gradient, in_order, substitute, symbol, symbols
+from jaxre.expression.program import Program
+from jaxre.model.equations import Equations, Term
+from jaxre.tables.names import Names
 
 
 def _is_term(key: Any) -> bool:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from jaxre.errors import JaxreError, counted, listed, position
+from jaxre.forms.timing import Information
 from jaxre.linalg.tracing import is_traced
 from jaxre.model.calibration import Calibration
 from jaxre.model.definition import Definition
 from jaxre.model.first_order import sunspot_name
 from jaxre.model.priors import Prior
-from jaxre.solvers.timing import Information
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.start import Initial
 
@@ -28,7 +28,7 @@ def recalibrated(calibration: Calibration, params: Any) -> Calibration:
 
 
 def require_all_used(definition: Definition) -> None:
-    equations = definition.equations
+    equations = definition.economy.equations
     present = {term.name for term in equations.terms if term.shift is not None}
     planned = {term.name for term in definition.objective.period.terms} if definition.objective else set()
     if idle := [name for name in equations.names.variables if name not in present | planned]:
@@ -47,7 +47,7 @@ def with_priors(definition: Definition, priors: Mapping[str, Prior]) -> Definiti
             raise JaxreError(f"The prior of '{name}' must be a jaxre.Prior, like Prior('beta', 0.5, 0.2).")
         if key in map(calibration.key, checked):
             raise JaxreError(f"'{name}' has two priors. Keep one.")
-        if key in definition.steady.sets:
+        if key in definition.economy.steady.sets:
             raise JaxreError(
                 f"'{name}' is set with the steady state, so it cannot be estimated. Estimate what it follows."
             )
@@ -63,17 +63,18 @@ def with_priors(definition: Definition, priors: Mapping[str, Prior]) -> Definiti
 
 
 def with_sunspots(definition: Definition, sizes: Mapping[str, float]) -> Definition:
-    equations, calibration = definition.equations, definition.calibration
-    if definition.information is not None:
+    equations, calibration = definition.economy.equations, definition.calibration
+    if definition.method.information is not None:
         raise JaxreError("Add the sunspots first, and the timing after them.")
-    led = {term.name for term in equations.terms if (term.shift or 0) > 0} - {*definition.sunspots}
+    led = {term.name for term in equations.terms if (term.shift or 0) > 0} - {*definition.economy.sunspots}
     for name in sizes:
         position(name, [v for v in equations.names.variables if v in led], "a variable with a lead")
         if sunspot_name(name) in (*calibration.shocks, *equations.names.variables):
             raise JaxreError(f"The model has a '{sunspot_name(name)}' already. Rename it.")
     calibration = dataclasses.replace(calibration, shocks=calibration.shocks + tuple(map(sunspot_name, sizes)))
     calibration = recalibrated(calibration, {f"stderr {sunspot_name(name)}": size for name, size in sizes.items()})
-    return dataclasses.replace(definition, sunspots=definition.sunspots + tuple(sizes), calibration=calibration)
+    economy = dataclasses.replace(definition.economy, sunspots=definition.economy.sunspots + tuple(sizes))
+    return dataclasses.replace(definition, economy=economy, calibration=calibration)
 
 
 def _equation_row(labels: tuple[str, ...], which: Any) -> int:
@@ -83,10 +84,10 @@ def _equation_row(labels: tuple[str, ...], which: Any) -> int:
 
 
 def with_timing(definition: Definition, variables: Any, equations: Any, unseen: Any) -> Definition:
-    names = definition.form.names
+    names = definition.names
     early, late = names.rows(variables), names.columns(unseen)
     rows = [
-        _equation_row(definition.equations.labels, e)
+        _equation_row(definition.economy.equations.labels, e)
         for e in ([equations] if isinstance(equations, str | int) else equations)
     ]
     if len(set(rows)) != len(set(early)):
@@ -95,9 +96,11 @@ def with_timing(definition: Definition, variables: Any, equations: Any, unseen: 
             "expectation. Name the condition that sets each of them."
         )
     everything = np.ones((len(names.shocks), len(names.variables)), bool)
-    hold, respond = (np.array(mask) for mask in definition.information or (everything, everything))
+    hold, respond = (np.array(mask) for mask in definition.method.information or (everything, everything))
     hold[np.ix_(late, rows)] = respond[np.ix_(late, early)] = False
-    return dataclasses.replace(definition, information=Information(hold, respond))
+    return dataclasses.replace(
+        definition, method=dataclasses.replace(definition.method, information=Information(hold, respond))
+    )
 
 
 def past_levels(space: StateSpace, levels: Any) -> Initial:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from lark import Token, Tree
 
-from jaxre.data.matlab import to_float
 from jaxre.errors import did_you_mean
+from jaxre.expression.graph import ONE, Node, apply, number, symbol, symbols, total
+from jaxre.expression.library import FUNCTIONS
+from jaxre.matlab.evaluator import to_float
 from jaxre.model.equations import Term
-from jaxre.model.expression import ONE, Node, apply, number, symbol, symbols, total
-from jaxre.model.library import FUNCTIONS
 from jaxre.model.symbolic import shifted
 from jaxre.modfile.scanner import Statement
 from jaxre.modfile.source import MAX_SHIFT, Refusal
@@ -90,11 +90,13 @@ class Translator:
         name = str(part)
         if name in self.bindings:
             return shifted(self.bindings[name], shift) if shift else self.bindings[name]
-        if name in self.state.kinds:
-            return symbol(name if self.state.kinds[name] == PARAMETER else Term(name, shift if self.dynamic else None))
+        if name in self.state.declared.kinds:
+            return symbol(
+                name if self.state.declared.kinds[name] == PARAMETER else Term(name, shift if self.dynamic else None)
+            )
         if name.lower() in ("inf", "nan"):
             return number(float(name))
-        hint = did_you_mean(name, [*self.state.kinds, *self.bindings]) or " Declare it, or correct the name."
+        hint = did_you_mean(name, [*self.state.declared.kinds, *self.bindings]) or " Declare it, or correct the name."
         raise self.statement.at(part).error(f"'{name}' is not declared.{hint}")
 
     def _periods(self, head: Token, arguments: list[Node]) -> int:
@@ -109,13 +111,13 @@ class Translator:
 
     def _call(self, head: Any, arguments: list[Node]) -> Any:
         if isinstance(head, _Expectation) and len(arguments) == 1:
-            name = f"expectation {len(self.state.expectations) + 1}"
+            name = f"expectation {len(self.state.model.expectations) + 1}"
             definition = symbol(Term(name, 0)) - shifted(arguments[0], -head.periods)
-            self.state.expectations[name] = Equation(definition, self.statement.place, {"name": name})
+            self.state.model.expectations[name] = Equation(definition, self.statement.place, {"name": name})
             return symbol(Term(name, head.periods))
         if not isinstance(head, Token):
             raise self.statement.place.error("An operator is missing before a bracket. If it is a product, write *.")
-        if head in self.bindings or head in self.state.kinds:
+        if head in self.bindings or head in self.state.declared.kinds:
             return self._node(head, self._periods(head, arguments))
         name, place = head.lower(), self.statement.at(head)
         if name == "expectation":

@@ -13,10 +13,10 @@ from typing import Any
 
 from lark import Lark, LarkError
 
-from jaxre.data.matlab import to_float
 from jaxre.errors import JaxreError, did_you_mean
-from jaxre.model.expression import number
-from jaxre.model.library import FUNCTIONS
+from jaxre.expression.graph import number
+from jaxre.expression.library import FUNCTIONS
+from jaxre.matlab.evaluator import to_float
 from jaxre.modfile.source import MAX_MACRO_STEPS, Place, shortened
 
 MAX_ENTRIES_BUILT = 50 * MAX_MACRO_STEPS  # in all the values of one file, which bounds their memory

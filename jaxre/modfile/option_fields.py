@@ -10,7 +10,7 @@ import re
 
 import numpy as np
 
-from jaxre.data.matlab import matrix
+from jaxre.matlab.evaluator import matrix
 from jaxre.modfile.source import Place
 
 _NAMED_AS_THEIR_OPTION = """qz_criterium loglinear irf irf_shocks relative_irf ar periods drop hp_filter nograph noprint

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxre.data.matlab import scalar
-from jaxre.data.matlab_text import split_assignment
 from jaxre.errors import JaxreError
+from jaxre.matlab.evaluator import scalar
+from jaxre.matlab.text import split_assignment
 from jaxre.model import solving
 from jaxre.model.model import Model
+from jaxre.model.parts import calibration_of, model_of
 from jaxre.modfile import declarations, settings
 from jaxre.modfile.build import Builder
 from jaxre.modfile.commands import COMMANDS, REFUSED, SKIPPED, SKIPPED_BLOCKS, Command, options_of
@@ -53,7 +54,7 @@ class Reader:
 
     def model(self) -> Model:
         if self._model is None:
-            self._model = Model._from(self._builder.definition(self.state))
+            self._model = model_of(self._builder.definition(self.state))
         return self._model
 
     def settle(self, state: State) -> None:
@@ -63,25 +64,29 @@ class Reader:
         definition = self._builder.definition(state.settled)
         linear = solving.linearise(definition, definition.overrides({}))
         solving.require_linearised(definition, linear)
-        levels = dict(zip(definition.equations.names.variables, np.asarray(linear.levels).tolist()))
+        levels = dict(zip(definition.economy.equations.names.variables, np.asarray(linear.levels).tolist()))
         # The auxiliary variables come along, since a planner's path starts from its multipliers.
-        state.levels |= {name: x for name, x in levels.items() if name in state.outdated or name not in state.kinds}
-        state.values |= {name: float(value) for name, value in linear.parameters.items() if name in state.outdated}
+        state.scenario.levels |= {
+            name: x for name, x in levels.items() if name in state.outdated or name not in state.declared.kinds
+        }
+        state.numbers.values |= {
+            name: float(value) for name, value in linear.parameters.items() if name in state.outdated
+        }
         state.outdated = set()
 
     def adopt(self, values: Mapping[str, float]) -> None:
         """Take over estimated or optimised values, as Dynare does for the commands that follow."""
         if not values:
             return
-        calibration = self.model()._definition.calibration
+        calibration = calibration_of(self.model())
         for name, value in values.items():
             if (key := calibration.key(name)).startswith("corr "):
-                self.state.pairs[tuple(sorted(key[5:].split(", ")))] = np.nan, value  # type: ignore[index]
+                self.state.numbers.pairs[tuple(sorted(key[5:].split(", ")))] = np.nan, value  # type: ignore[index]
             else:
                 self.state.set(key, value)
-        for pair, (_, correlation) in self.state.pairs.items():
+        for pair, (_, correlation) in self.state.numbers.pairs.items():
             if correlation is not None:
-                self.state.pairs[pair] = np.nan, correlation
+                self.state.numbers.pairs[pair] = np.nan, correlation
         self._model = None
 
     def commands_remain(self) -> bool:
@@ -102,7 +107,7 @@ class Reader:
                 place = scanner.place
                 word, assigned = scanner.word()
                 keyword = word.lower()
-                if word in self.state.kinds:
+                if word in self.state.declared.kinds:
                     scanner.statement()
                 elif keyword not in KEYWORDS or assigned or keyword == "data":
                     for text in scanner.matlab():
@@ -129,7 +134,7 @@ class Reader:
         while not workspace.finished and not scanner.at_end():
             place, (word, assigned) = scanner.place, scanner.word()
             keyword = word.lower()
-            if word in self.state.kinds:
+            if word in self.state.declared.kinds:
                 self._assign(scanner.statement())
             elif keyword not in KEYWORDS or assigned or (word == "data" and word in workspace.helpers):
                 for text in scanner.matlab():
@@ -147,7 +152,10 @@ class Reader:
         state = self.state
         state.settled = state.copy()
         state.settled.settled = None
-        state.outdated = {*state.names(VARIABLE), *(name for name in state.steady_model or () if name in state.kinds)}
+        state.outdated = {
+            *state.declared.names(VARIABLE),
+            *(name for name in state.steady.formulas or () if name in state.declared.kinds),
+        }
 
     def _assign(self, statement: Statement) -> None:
         place = statement.place
@@ -156,7 +164,7 @@ class Reader:
                 place, f"'{shortened(statement.text)}'", "Outside the blocks a declared name can only be assigned."
             )
         left, right = statement.parse("assignment").children
-        name = self.state.declared(left.children[0], place, PARAMETER)
+        name = self.state.declared.require(left.children[0], place, PARAMETER)
         if self.workspace.runs != NO:
             self.workspace.require_certain(place, "sets a parameter")
             self.workspace.set_parameter(name, *self.workspace.evaluate(right, place, True, scalar))
@@ -183,7 +191,7 @@ class Reader:
             if keyword == "periods":
                 state.options["periods"] = statement.text.strip(" =")
             elif keyword == "unit_root_vars":
-                state.options["diffuse_filter"], state.nocheck = "1", True
+                state.options["diffuse_filter"], state.steady.nocheck = "1", True
             elif keyword == "load_params_and_steady_state":
                 settings.load_params_and_steady_state(workspace, statement)
             else:
@@ -203,32 +211,32 @@ class Reader:
         elif keyword == "change_type":
             declarations.change_type(state, statement)
         elif keyword == "predetermined_variables":
-            state.predetermined |= {*declarations.listed_names(state, statement, VARIABLE)}
+            state.declared.predetermined |= {*declarations.listed_names(state, statement, VARIABLE)}
         elif keyword == "varobs":
-            state.observables = list(
-                dict.fromkeys(state.observables + declarations.listed_names(state, statement, VARIABLE))
+            state.estimation.observables = list(
+                dict.fromkeys(state.estimation.observables + declarations.listed_names(state, statement, VARIABLE))
             )
         elif keyword == "osr_params":
-            state.rule = dict.fromkeys(declarations.listed_names(state, statement, PARAMETER), (-np.inf, np.inf))
+            state.policy.rule = dict.fromkeys(declarations.listed_names(state, statement, PARAMETER), (-np.inf, np.inf))
         elif keyword == "planner_objective":
-            state.objective = declarations.formula(state, statement)
+            state.policy.objective = declarations.formula(state, statement)
         elif keyword == "external_function":
             declarations.external_function(_command(keyword, statement))
 
     def _request(self, command: Command, statement: Statement) -> Command | None:
         state = self.state
         if command.name in _PLANNERS:
-            state.planner = command
-            if DISCOUNT in state.kinds and "planner_discount" in command.options:
+            state.policy.planner = command
+            if DISCOUNT in state.declared.kinds and "planner_discount" in command.options:
                 raise command.place.error(f"The discount factor is given twice. Keep planner_discount or {DISCOUNT}.")
             if "planner_discount" in command.options:
                 discount = Statement(command.options["planner_discount"], statement.places)
-                state.discount = settings.frozen(
+                state.policy.discount = settings.frozen(
                     self.workspace, discount, discount.parse("expression"), "the discount factor"
                 )
         # As in Dynare, the diffuse filter takes a given steady state on trust: it may have a drift.
         if _UNCHECKING.get(command.name) in command.options:
-            state.nocheck = True
+            state.steady.nocheck = True
         if "qz_criterium" in command.options:
             state.options["qz_criterium"] = command.options["qz_criterium"]
         if command.name in _PLANNERS or command.options.keys() & {*_UNCHECKING.values(), "qz_criterium"}:

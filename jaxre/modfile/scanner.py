@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput
 
-from jaxre.data.matlab_text import BLOCK_COMMENT, EXPRESSION_GRAMMAR, read_line
 from jaxre.errors import JaxreError
+from jaxre.matlab.text import BLOCK_COMMENT, EXPRESSION_GRAMMAR, read_line
 from jaxre.modfile.commands import SKIPPED_BLOCKS, STOPS
 from jaxre.modfile.macros import Expansion
 from jaxre.modfile.source import MAX_NESTING, Place, shortened

@@ -8,9 +8,9 @@ from typing import Any
 
 from lark import Tree
 
-from jaxre.data.matlab import matrix, scalar
 from jaxre.errors import did_you_mean
-from jaxre.model.expression import number, symbols
+from jaxre.expression.graph import number, symbols
+from jaxre.matlab.evaluator import matrix, scalar
 from jaxre.model.priors import SHAPES
 from jaxre.modfile.formulas import Translator
 from jaxre.modfile.scanner import Statement
@@ -50,10 +50,10 @@ def _shock_lines(workspace: Workspace, body: Body, paths: dict[str, dict[int, fl
         tree, place = statement.parse("shock"), statement.place
         kind, parts = tree.data, tree.children
         if kind in ("choice", "variance"):
-            chosen, spans = state.declared(parts[0], place, *_LEVELS), None
+            chosen, spans = state.declared.require(parts[0], place, *_LEVELS), None
         elif kind in ("covariance", "correlation"):
-            first = state.declared(parts[0], place, SHOCK, VARIABLE)
-            pair = first, state.declared(parts[1], place, state.kinds[first])
+            first = state.declared.require(parts[0], place, SHOCK, VARIABLE)
+            pair = first, state.declared.require(parts[1], place, state.declared.kinds[first])
             if pair[0] == pair[1]:
                 raise place.error(f"A {kind} needs two different names.")
             pairs.append((tuple(sorted(pair)), kind, workspace.number(parts[2], place, f"this {kind}")))
@@ -75,8 +75,8 @@ def _shock_lines(workspace: Workspace, body: Body, paths: dict[str, dict[int, fl
             state.set(f"stderr {chosen}", value, sources)
     # As in Dynare, a correlation is turned into a covariance once the block's variances are known.
     for (a, b), kind, value in pairs:
-        scale = state.number(f"stderr {a}") * state.number(f"stderr {b}")
-        state.pairs[a, b] = (value * scale, value) if kind == "correlation" else (value, None)
+        scale = state.numbers.get(f"stderr {a}") * state.numbers.get(f"stderr {b}")
+        state.numbers.pairs[a, b] = (value * scale, value) if kind == "correlation" else (value, None)
 
 
 def shocks(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
@@ -84,14 +84,16 @@ def shocks(workspace: Workspace, options: dict[str, str], head: Statement, body:
     if unknown := [option for option in options if option != "overwrite"]:
         raise Refusal(head.place, f"shocks({unknown[0]})", "Leave the option out.")
     if options:
-        state.values = {key: value for key, value in state.values.items() if not key.startswith("stderr ")}
-        state.pairs, state.paths = {}, {}
-    _shock_lines(workspace, body, state.paths)
+        state.numbers.values = {
+            key: value for key, value in state.numbers.values.items() if not key.startswith("stderr ")
+        }
+        state.numbers.pairs, state.scenario.paths = {}, {}
+    _shock_lines(workspace, body, state.scenario.paths)
 
 
 def conditional_forecast_paths(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
-    workspace.state.conditions = {}
-    _shock_lines(workspace, body, workspace.state.conditions)
+    workspace.state.scenario.conditions = {}
+    _shock_lines(workspace, body, workspace.state.scenario.conditions)
 
 
 def initval(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
@@ -100,10 +102,10 @@ def initval(workspace: Workspace, options: dict[str, str], head: Statement, body
         left, right = statement.parse("assignment").children
         if left.data != "name":
             raise statement.place.error("Write 'name = value;' here, without lead or lag.")
-        if state.kinds.get(left.children[0]) == PARAMETER:
+        if state.declared.kinds.get(left.children[0]) == PARAMETER:
             raise statement.place.error(f"'{left.children[0]}' is a parameter. Assign it outside this block.")
-        name = state.declared(left.children[0], statement.place, *_LEVELS)
-        state.levels[name] = workspace.evaluate(right, statement.place, True, scalar)[0]
+        name = state.declared.require(left.children[0], statement.place, *_LEVELS)
+        state.scenario.levels[name] = workspace.evaluate(right, statement.place, True, scalar)[0]
         state.outdated.discard(name)
 
 
@@ -113,11 +115,11 @@ def endval(workspace: Workspace, options: dict[str, str], head: Statement, body:
 
 
 def histval(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
-    history = workspace.state.history = {}
+    history = workspace.state.scenario.history = {}
     for statement in body:
         if not (found := re.match(r"(\w+)\s*(?:\(\s*([-+]?\d{1,9})\s*\))?\s*=", statement.text)):
             raise statement.place.error("Write 'name(0) = value;' here, with 0 for the period before the first.")
-        name, period = workspace.state.declared(found[1], statement.place, *_LEVELS), int(found[2] or 0)
+        name, period = workspace.state.declared.require(found[1], statement.place, *_LEVELS), int(found[2] or 0)
         if not -MAX_SHIFT <= period <= 0:
             raise statement.place.error("The periods of histval are 0, -1, -2 and so on.")
         history[name, period] = workspace.number(statement.parse("assignment").children[1], statement.place, name)
@@ -130,7 +132,7 @@ def _fields(workspace: Workspace, statement: Statement, *kinds: str) -> tuple[st
     if target.children[0] == "dsge_prior_weight":
         raise Refusal(place, "a DSGE-VAR", "Remove dsge_prior_weight to estimate the model itself.")
     kinds = kinds or ((PARAMETER,) if target.data == "target" else (SHOCK, VARIABLE))
-    names = [state.declared(token, place, *kinds) for token in target.children]
+    names = [state.declared.require(token, place, *kinds) for token in target.children]
     name = {"target": "{}", "deviation": "stderr {}", "correlation": "corr {}, {}"}[target.data].format(*names)
 
     def value(tree: Any) -> Any:
@@ -148,14 +150,14 @@ def _fields(workspace: Workspace, statement: Statement, *kinds: str) -> tuple[st
 def estimated_params(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
     state = workspace.state
     if "overwrite" in options:
-        state.estimated = {}
+        state.estimation.estimated = {}
     for statement in body:
         name, fields = _fields(workspace, statement)
         shapes = [i for i, field in enumerate(fields) if isinstance(field, str)]
         split = shapes[0] if shapes else len(fields)
         if split not in (0, 1, 3) or len(fields) - split > 6 or len(shapes) > 1:
             raise statement.place.error("Write 'name [, start [, lower, upper]] [, shape_pdf, mean, std [, p3, p4]];'.")
-        if name in state.estimated:
+        if name in state.estimation.estimated:
             raise statement.place.error(f"'{name}' is estimated twice. Keep one line.")
         start, lower, upper = [*fields[:split], None, None, None][:3]
         shape, mean, std, low, high = [*(fields[split:] or ["flat"]), *[None] * 4][:5]
@@ -167,11 +169,11 @@ def estimated_params(workspace: Workspace, options: dict[str, str], head: Statem
             "bounds": (lower, upper),
             "start": start,
         }
-        state.estimated[name] = Estimated(statement.place, prior)
+        state.estimation.estimated[name] = Estimated(statement.place, prior)
 
 
 def _amend(workspace: Workspace, body: Body, setting: str, count: int) -> None:
-    estimated = workspace.state.estimated
+    estimated = workspace.state.estimation.estimated
     for statement in body:
         name, fields = _fields(workspace, statement)
         name = name if name in estimated else re.sub(r"corr (\w+), (\w+)", r"corr \2, \1", name)
@@ -185,7 +187,7 @@ def _amend(workspace: Workspace, body: Body, setting: str, count: int) -> None:
 
 
 def estimated_params_init(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
-    workspace.state.use_calibration |= "use_calibration" in options
+    workspace.state.estimation.use_calibration |= "use_calibration" in options
     _amend(workspace, body, "start", 1)
 
 
@@ -204,7 +206,7 @@ def observation_trends(workspace: Workspace, options: dict[str, str], head: Stat
         slope = Translator(state, statement, {}, dynamic=False)(tree)
         if other or not all(isinstance(key, str) for key in symbols([slope])):
             raise statement.place.error("Write 'name (slope);' here, with a slope made of parameters and numbers.")
-        state.trends[state.declared(name, statement.place, VARIABLE)] = slope
+        state.estimation.trends[state.declared.require(name, statement.place, VARIABLE)] = slope
 
 
 def frozen(workspace: Workspace, statement: Statement, tree: Tree, what: str) -> Frozen:
@@ -215,25 +217,25 @@ def frozen(workspace: Workspace, statement: Statement, tree: Tree, what: str) ->
             f"{what.capitalize()} comes out as {value}. Assign its parameters before this line."
         )
     names = [str(sub.children[0]) for sub in tree.find_data("name")]
-    if all(workspace.state.kinds.get(name) == PARAMETER for name in names):
+    if all(workspace.state.declared.kinds.get(name) == PARAMETER for name in names):
         return Frozen(Translator(workspace.state, statement, {}, dynamic=False)(tree), value)
     return Frozen(number(value), value)
 
 
 def optim_weights(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
-    workspace.state.weights = {}
+    workspace.state.policy.weights = {}
     for statement in body:
         first, second, tree = statement.parse("weight").children
-        a, b = (workspace.state.declared(name, statement.place, VARIABLE) for name in (first, second or first))
-        workspace.state.weights[a, b] = frozen(workspace, statement, tree, "the weight")
+        a, b = (workspace.state.declared.require(name, statement.place, VARIABLE) for name in (first, second or first))
+        workspace.state.policy.weights[a, b] = frozen(workspace, statement, tree, "the weight")
 
 
 def osr_params_bounds(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
     for statement in body:
         name, fields = _fields(workspace, statement)
-        if name not in workspace.state.rule or len(fields) != 2 or not all(isinstance(x, float) for x in fields):
+        if name not in workspace.state.policy.rule or len(fields) != 2 or not all(isinstance(x, float) for x in fields):
             raise statement.place.error("Write 'name, lower, upper;' here, for a name in osr_params.")
-        workspace.state.rule[name] = fields[0], fields[1]
+        workspace.state.policy.rule[name] = fields[0], fields[1]
 
 
 def homotopy_setup(workspace: Workspace, options: dict[str, str], head: Statement, body: Body) -> None:
@@ -241,16 +243,16 @@ def homotopy_setup(workspace: Workspace, options: dict[str, str], head: Statemen
     state = workspace.state
     for statement in body:
         name, fields = _fields(workspace, statement, PARAMETER, SHOCK, KNOWN_SHOCK)
-        if name not in state.kinds or len(fields) not in (1, 2) or not isinstance(fields[-1], float):
+        if name not in state.declared.kinds or len(fields) not in (1, 2) or not isinstance(fields[-1], float):
             raise statement.place.error("Write 'name, [first value,] last value;' here.")
         _set(workspace, name, fields[-1])
 
 
 def _set(workspace: Workspace, name: str, value: float) -> None:
-    if workspace.state.kinds[name] == PARAMETER:
+    if workspace.state.declared.kinds[name] == PARAMETER:
         workspace.state.set(name, value)
     else:
-        workspace.state.levels[name] = value
+        workspace.state.scenario.levels[name] = value
         workspace.state.outdated.discard(name)
 
 
@@ -259,7 +261,7 @@ def load_params_and_steady_state(workspace: Workspace, statement: Statement) -> 
     words = read_text(path).split()
     for name, value in zip(words[::2], [*words[1::2], ""]):
         try:
-            if name in workspace.state.kinds:
+            if name in workspace.state.declared.kinds:
                 _set(workspace, name, float(value))
         except ValueError:
             raise statement.place.error(

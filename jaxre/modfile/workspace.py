@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from jaxre.data.files import read_mat
-from jaxre.data.matlab import Evaluator, Unclear, matrix, scalar
-from jaxre.data.matlab_text import names_in, read_line, split_assignment, without_block_comments
 from jaxre.errors import JaxreError, did_you_mean, warn
-from jaxre.model.library import FUNCTIONS
+from jaxre.expression.library import FUNCTIONS
+from jaxre.matlab.evaluator import Evaluator, Unclear, matrix, scalar
+from jaxre.matlab.text import names_in, read_line, split_assignment, without_block_comments
 from jaxre.modfile import option_fields
 from jaxre.modfile.source import Place, Refusal, read_text, shortened
 from jaxre.modfile.state import PARAMETER, VARIABLE, State, Unknown
@@ -82,11 +82,15 @@ class Workspace:
         state = self.state
         if name in state.outdated:
             self.settle()
-        value = state.values.get(name, np.nan) if state.kinds[name] == PARAMETER else state.levels.get(name, 0.0)
+        value = (
+            state.numbers.values.get(name, np.nan)
+            if state.declared.kinds[name] == PARAMETER
+            else state.scenario.levels.get(name, 0.0)
+        )
         return value if isinstance(value, Unknown) else matrix(value)
 
     def _global(self, name: str, sources: set[str]) -> dict[str, Any]:
-        parameters, variables = self.state.names(PARAMETER), self.state.names(VARIABLE)
+        parameters, variables = self.state.declared.names(PARAMETER), self.state.declared.names(VARIABLE)
 
         def column(names: tuple[str, ...]) -> Callable[[], Any]:
             return lambda: np.vstack([self._read(name, True, sources) for name in names])
@@ -105,8 +109,8 @@ class Workspace:
 
     def _read(self, name: str, in_dynare: bool, sources: set[str]) -> Any:
         """In Dynare's own statements a declared name is the model's; in MATLAB it is a variable like any other."""
-        if in_dynare and name in self.state.kinds:
-            value, origins = self._declared(name), self.state.sources.get(name, frozenset()) | {name}
+        if in_dynare and name in self.state.declared.kinds:
+            value, origins = self._declared(name), self.state.numbers.sources.get(name, frozenset()) | {name}
         elif name in _GLOBALS:
             return self._global(name, sources)
         elif name not in self.helpers and name not in FUNCTIONS and self._beside(name):
@@ -120,7 +124,7 @@ class Workspace:
         return value
 
     def _evaluator(self, in_dynare: bool, sources: set[str]) -> Evaluator:
-        known = [*self.helpers, *self.state.kinds]
+        known = [*self.helpers, *self.state.declared.kinds]
         return Evaluator(
             lambda name: self._read(name, in_dynare, sources), lambda name: did_you_mean(name, set(known) - {name})
         )
@@ -210,7 +214,7 @@ class Workspace:
     def _require_pure(self, names: list[str], place: Place) -> None:
         """A function can reach the model through MATLAB's globals, whatever is done with its result."""
         for name in dict.fromkeys(names):
-            if name in self.helpers or name in self.state.kinds:
+            if name in self.helpers or name in self.state.declared.kinds:
                 continue
             text = read_text(path) if (path := self._beside(name)) else ""
             is_function = re.search(r"^\s*function\b", text, re.MULTILINE)
@@ -237,7 +241,9 @@ class Workspace:
         self.require_certain(place, "sets a parameter")
         if not (found := re.fullmatch(r"\(\s*['\"](\w+)['\"]\s*,(.*)\)", arguments)):
             raise Refusal(place, "this set_param_value, whose parameter is not named in quotes")
-        self.state.set(self.state.declared(found[1], place, PARAMETER), *self.evaluate(found[2], place, False, scalar))
+        self.state.set(
+            self.state.declared.require(found[1], place, PARAMETER), *self.evaluate(found[2], place, False, scalar)
+        )
 
     def _assign(self, target: str, expression: str, place: Place) -> None:
         names = names_in(target)
@@ -262,7 +268,7 @@ class Workspace:
                 value = Unknown(place, str(reason))
         if isinstance(value, Unknown):
             self.state.skip(place, shortened(f"{target} = {expression}"))
-        if self.state.kinds.get(target) == PARAMETER and not self._scripts and self.runs == YES:
+        if self.state.declared.kinds.get(target) == PARAMETER and not self._scripts and self.runs == YES:
             warn(
                 f"{place}: As in Dynare, '{target}' does not change here: the line is MATLAB. Start a new line with it."
             )

@@ -10,22 +10,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxre.aliases import Values
 from jaxre.errors import JaxreError
 from jaxre.linalg.balance import balance, rescale
 from jaxre.linalg.dense import eigh, inverse, pseudo_inverse, rank
 from jaxre.model.definition import Definition
-from jaxre.model.equations import Equations, Values
+from jaxre.model.economy import Economy
+from jaxre.model.equations import Equations
+from jaxre.model.method import Method
 from jaxre.model.model import Model
 from jaxre.model.newton import evaluate
+from jaxre.model.parts import definition_of, model_of
 from jaxre.model.steady_state import SteadyState, join, solves_exactly
 from jaxre.policy.conditions import planner_equations
 from jaxre.policy.objective import checked_objective, discount_factor, require_instruments, with_objective
 
 
-class Commitment(Definition):
+class Commitment(Method):
     """The model is the planner's first-order conditions."""
 
-    def has_optimum(self, slopes: Array, p: Values) -> Array:
+    def has_optimum(self, economy: Economy, slopes: Array, p: Values) -> Array:
         """At any frequency, the objective must curve the same way in all directions that the constraints allow.
 
         At z = β^(-1/2) exp(iω) the linearised conditions are a bordered Hessian, and the variables' block of
@@ -33,7 +37,7 @@ class Commitment(Definition):
         of sign between others puts a root on that circle, and so shows in the verdict.
         """
         assert self.problem is not None
-        equations, n = self.equations, len(self.problem.equations.names.variables)
+        equations, n = economy.equations, len(self.problem.economy.equations.names.variables)
         size, (rows, terms) = len(equations.labels), equations.entries
         dynamic = np.flatnonzero([equations.terms[j].shift is not None and equations.owners[j] < size for j in terms])
         shifts = np.array([equations.terms[j].shift for j in terms[dynamic]])
@@ -69,11 +73,15 @@ def _guess(equations: Equations, old: SteadyState, p: Values) -> tuple[Array, Va
 def under_commitment(definition: Definition, instruments: Any = None) -> Definition:
     """The definition whose equations are the planner's first-order conditions and the constraints."""
     require_instruments(definition, instruments)
-    if definition.static:
+    if definition.economy.static:
         raise JaxreError("A planner cannot be added to a model with [static] and [dynamic] equations.")
-    equations = planner_equations(definition.equations, checked_objective(definition))
-    steady = dataclasses.replace(definition.steady, values=partial(_guess, equations, definition.steady), exact=False)
-    return definition.as_kind(Commitment, equations=equations, steady=steady)
+    equations = planner_equations(definition.economy.equations, checked_objective(definition))
+    steady = dataclasses.replace(
+        definition.economy.steady, values=partial(_guess, equations, definition.economy.steady), exact=False
+    )
+    return definition.under_planner(
+        Commitment, dataclasses.replace(definition.economy, equations=equations, steady=steady)
+    )
 
 
 def commitment(model: Model, objective: Any = None, discount: Any = None, instruments: Any = None) -> Model:
@@ -89,6 +97,6 @@ def commitment(model: Model, objective: Any = None, discount: Any = None, instru
         discount: A number or a parameter's name; by default the file's, or else one.
         instruments: If given, their number is checked. They do not affect the result.
     """
-    return Model._from(
-        under_commitment(with_objective(model._definition.without_planner(), objective, discount), instruments)
+    return model_of(
+        under_commitment(with_objective(definition_of(model).without_planner(), objective, discount), instruments)
     )

@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxre.model.definition import Objective
-from jaxre.model.equations import Equations, Term, Values
-from jaxre.model.expression import ONE, Node, gradient, symbol, total
+from jaxre.aliases import Values
+from jaxre.expression.graph import ONE, Node, gradient, symbol, total
+from jaxre.model.equations import Equations, Term
+from jaxre.model.formula import Objective
 from jaxre.model.symbolic import SymbolicEquations, shifted
 from jaxre.policy.objective import discount_factor
-from jaxre.statespace.space import Names
+from jaxre.tables.names import Names
 
 MULTIPLIER = "multiplier "
 

@@ -8,16 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxre.aliases import Values
 from jaxre.errors import JaxreError, Status
-from jaxre.linalg.arrays import size, spread, symmetric, take
+from jaxre.linalg.arrays import norm, spread, symmetric, take
 from jaxre.linalg.balance import rescale
 from jaxre.linalg.dense import eigh, inverse, pseudo_inverse, rank
 from jaxre.linalg.fixed_point import fixed_point
 from jaxre.linalg.spectrum import decays_or_grows
 from jaxre.linalg.tracing import all_finite, first_that_holds
-from jaxre.model.definition import Definition, Linearisation, unless_failed
-from jaxre.model.equations import Values
+from jaxre.model.definition import Definition
+from jaxre.model.economy import Economy
+from jaxre.model.linearisation import Linearisation, unless_failed
+from jaxre.model.method import Method
 from jaxre.model.model import Model
+from jaxre.model.parts import definition_of, model_of
 from jaxre.model.steady_state import Rest, join
 from jaxre.policy.objective import (
     checked_objective,
@@ -73,30 +77,29 @@ def markov_perfect(
     status = first_that_holds(
         (~all_finite(system, D, W, g), Status.NOT_FINITE),
         (jnp.any(curvatures > floor) & jnp.any(curvatures < -floor), Status.NO_OPTIMUM),
-        ((~all_finite(X) & (steps < 5)) | (size(freedom) > 1e11), Status.NO_OPTIMUM),
+        ((~all_finite(X) & (steps < 5)) | (norm(freedom) > 1e11), Status.NO_OPTIMUM),
         (~converged, Status.NOT_CONVERGED),
         otherwise=Status.UNIQUE,
     )
     return X, status, steps
 
 
-class Discretion(Definition):
+class Discretion(Method):
     """The given steady state, or its guess, is only the point around which the problem is written."""
 
-    def require_square(self) -> None:
-        pass
+    chooses_among_roots = False
 
-    def rest(self, p: Values) -> Rest:
-        x, changed = self.steady.values(p)
-        return Rest(join(x, self.steady.shocks), {**p, **changed}, True)
+    def rest(self, economy: Economy, p: Values) -> Rest:
+        x, changed = economy.steady.values(p)
+        return Rest(join(x, economy.steady.shocks), {**p, **changed}, True)
 
-    def solve(self, linear: Linearisation, options: Options) -> tuple[Linearisation, Solved]:
-        objective = checked_objective(self.problem or self)
-        p, lagged = self.values(linear.parameters), linear.system.lagged
-        _, g, W = expansion(self, objective, linear.levels, p)
+    def solve(self, definition: Definition, linear: Linearisation, options: Options) -> tuple[Linearisation, Solved]:
+        objective = checked_objective(self.problem or definition)
+        p, lagged = definition.values(linear.parameters), linear.system.lagged
+        _, g, W = expansion(definition, objective, linear.levels, p)
         system, rows, units = linear.system.balanced()
         W, g = rescale(W, units, units), units * g
-        scale = 1 / lax.stop_gradient(size(W) + 1e-300)
+        scale = 1 / lax.stop_gradient(norm(W) + 1e-300)
         constant = rows * jnp.pad(linear.residuals, (0, len(rows) - len(linear.residuals)))
         problem = system, rows[:, None] * linear.D, constant, scale * W, scale * g
         X, status, steps = markov_perfect(*problem, discount_factor(objective, p))
@@ -106,9 +109,9 @@ class Discretion(Definition):
         gap = jnp.nan_to_num(jnp.eye(len(lagged)) - take(F, lagged))
         state = pseudo_inverse(gap, rank(gap, 1e-9)) @ take(c, lagged)
         shift = F @ state + c
-        at_rest = size(take(shift, lagged) - state) < 1e-7 * (1 + size(c))
-        if not self.equations.is_linear(self.calibration.values):
-            at_rest &= size(shift) < 1e-7
+        at_rest = norm(take(shift, lagged) - state) < 1e-7 * (1 + norm(c))
+        if not definition.economy.equations.is_linear(definition.calibration.values):
+            at_rest &= norm(shift) < 1e-7
         status = first_that_holds(
             (status != Status.UNIQUE, status),
             (~decays_or_grows(take(F, lagged) / options.cutoff)[0], Status.NO_STABLE_SOLUTION),
@@ -122,7 +125,7 @@ class Discretion(Definition):
         )
         solved = unless_failed(status, Solved(F, unknown, unknown, Q, status, jnp.array(True), steps))
         steady_state = linear.steady_state + units * shift[:, 0]
-        n = len(self.equations.names.variables)
+        n = len(definition.economy.equations.names.variables)
         linear = linear._replace(
             steady_state=steady_state, levels=jnp.asarray(linear.levels).at[:n].set(steady_state[:n])
         )
@@ -132,14 +135,14 @@ class Discretion(Definition):
 def _require_quadratic(definition: Definition) -> None:
     """The objective's curvature must be the same at two arbitrary points."""
     equations, p = (
-        definition.equations,
+        definition.economy.equations,
         {k: 0.5 if np.isnan(v) else v for k, v in definition.calibration.values.items()},
     )
     points = np.random.default_rng(0).uniform(0.5, 1.5, (2, len(equations.names.variables + equations.names.shocks)))
     first, second = lax.map(lambda levels: expansion(definition, checked_objective(definition), levels, p)[2], points)
     if not np.allclose(first, second, rtol=1e-9):
         raise JaxreError("Discretion needs a quadratic objective. Use its second-order approximation, or commitment.")
-    if not definition.steady.exact and not equations.is_linear(p):
+    if not definition.economy.steady.exact and not equations.is_linear(p):
         raise JaxreError("Discretion needs a linear model, or a given steady state at which the objective is best.")
 
 
@@ -147,7 +150,7 @@ def under_discretion(definition: Definition, instruments: Any = None) -> Definit
     require_instruments(definition, instruments)
     definition = tracking(definition)
     _require_quadratic(definition)
-    return definition.as_kind(Discretion)
+    return definition.under_planner(Discretion, definition.economy)
 
 
 def discretion(model: Model, objective: Any = None, discount: Any = None, instruments: Any = None) -> Model:
@@ -157,6 +160,6 @@ def discretion(model: Model, objective: Any = None, discount: Any = None, instru
     the Markov-perfect equilibrium that is the limit of ever longer finite horizons. Others may exist. The
     arguments are those of `commitment`.
     """
-    return Model._from(
-        under_discretion(with_objective(model._definition.without_planner(), objective, discount), instruments)
+    return model_of(
+        under_discretion(with_objective(definition_of(model).without_planner(), objective, discount), instruments)
     )

@@ -10,16 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxre.aliases import Values
 from jaxre.errors import JaxreError, Status, warn
-from jaxre.linalg.arrays import as_array, size, take
+from jaxre.linalg.arrays import as_array, norm, take
 from jaxre.linalg.dense import inverse, pseudo_inverse, rank
 from jaxre.linalg.stein import lyapunov
 from jaxre.linalg.tracing import flat_where_infinite, is_traced, nan_unless
 from jaxre.model import observing, solving
-from jaxre.model.definition import Definition, Linearisation, number_or_parameter
-from jaxre.model.equations import Values
+from jaxre.model.definition import Definition
+from jaxre.model.formula import number_or_parameter
 from jaxre.model.keywords import takes_params
+from jaxre.model.linearisation import Linearisation
 from jaxre.model.model import Model
+from jaxre.model.parts import definition_of
 from jaxre.policy.conditions import MULTIPLIER
 from jaxre.policy.objective import discount_factor, expansion, frozen_weights, tracking, with_objective
 from jaxre.solvers.core import Solved
@@ -67,8 +70,8 @@ def _discounted_sum(
         expansion(definition, definition.objective, linear.levels, p),
     )
     # In a nonlinear model, second-order terms of the solution would weigh as much as the curvature does.
-    constraints = (definition.problem or definition).equations
-    rough = (size(g) > 1e-8 * size(W)) & (not constraints.is_linear(definition.calibration.values))
+    constraints = (definition.method.problem or definition).economy.equations
+    rough = (norm(g) > 1e-8 * norm(W)) & (not constraints.is_linear(definition.calibration.values))
     W = jnp.where(rough, 0.0, W)
 
     H, J, T, Sigma = space.H, space.J, space.T, space.covariance
@@ -118,7 +121,7 @@ def guarded(
 
 def prepared(model: Model, objective: Any, discount: Any) -> Definition:
     """The model's definition with this objective; kept, so that the next call compiles nothing."""
-    base = model._definition
+    base = definition_of(model)
     weights = frozen_weights(objective) if isinstance(objective, Mapping) else objective
     factor = (
         None if discount is None else number_or_parameter(discount, "The discount factor", base.calibration.parameters)
@@ -126,7 +129,11 @@ def prepared(model: Model, objective: Any, discount: Any) -> Definition:
 
     def prepare() -> Definition:
         definition = with_objective(base, objective, discount)
-        return tracking(dataclasses.replace(definition, logs=False) if definition.logs else definition)
+        return tracking(
+            dataclasses.replace(definition, observation=dataclasses.replace(definition.observation, logs=False))
+            if definition.observation.logs
+            else definition
+        )
 
     return base.with_objectives.fetch((weights, factor), prepare) if isinstance(weights, Hashable) else prepare()
 
@@ -134,7 +141,7 @@ def prepared(model: Model, objective: Any, discount: Any) -> Definition:
 def scenario_of(
     definition: Definition, start: Any, impulse: Any, shocks: bool, timeless: bool
 ) -> tuple[Scenario, Any, Any]:
-    names, past, struck = definition.form.names, {} if isinstance(start, str) else start or {}, impulse or {}
+    names, past, struck = definition.names, {} if isinstance(start, str) else start or {}, impulse or {}
     if isinstance(start, str) and start not in ("stationary", "unconditional"):
         raise JaxreError(f"start must be 'unconditional', 'stationary' or a dict of past levels, not '{start}'.")
     kind = start if isinstance(start, str) else "given"

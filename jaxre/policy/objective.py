@@ -12,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxre.aliases import Values
 from jaxre.errors import JaxreError, counted, listed
-from jaxre.model.definition import Definition, Objective, formula_of, number_or_parameter
-from jaxre.model.equations import Values
+from jaxre.model.definition import Definition
+from jaxre.model.formula import Objective, formula_of, number_or_parameter
 from jaxre.model.function import FunctionEquations, Lookup, Timeline, require_untraced
 
 Weights = tuple[tuple[str, str, float | str], ...]
@@ -57,7 +58,7 @@ def with_objective(definition: Definition, objective: Any, discount: Any) -> Def
         period = old.period
     elif isinstance(objective, Mapping) or callable(objective):
         function = objective if callable(objective) else partial(_weighted_squares, frozen_weights(objective))
-        period = FunctionEquations(function, definition.equations.names, parameters)
+        period = FunctionEquations(function, definition.economy.equations.names, parameters)
         if len(period.labels) != 1:
             raise JaxreError(f"The objective must return one number, not {len(period.labels)}.")
     else:
@@ -84,9 +85,9 @@ def checked_objective(definition: Definition) -> Objective:
 
 
 def require_instruments(definition: Definition, instruments: Any) -> None:
-    equations = definition.equations
+    equations = definition.economy.equations
     free = len(equations.names.variables) - len(equations.labels)
-    if definition.sunspots or definition.information:
+    if definition.economy.sunspots or definition.method.information:
         raise JaxreError("A planner cannot be added to a model with sunspots, or with timing within the period.")
     if free < 1:
         raise JaxreError(
@@ -106,19 +107,23 @@ def tracking(definition: Definition) -> Definition:
     terms = tuple(term for term in checked_objective(definition).period.terms if term.shift is not None)
     if ahead := [term for term in terms if (term.shift or 0) > 0]:
         raise JaxreError(f"The objective looks ahead to {listed(ahead)}. Write that term one period later.")
-    terms = tuple(dict.fromkeys(definition.tracked + terms))
-    return definition if terms == definition.tracked else dataclasses.replace(definition, tracked=terms)
+    terms = tuple(dict.fromkeys(definition.economy.tracked + terms))
+    return (
+        definition
+        if terms == definition.economy.tracked
+        else dataclasses.replace(definition, economy=dataclasses.replace(definition.economy, tracked=terms))
+    )
 
 
 def expansion(definition: Definition, objective: Objective, levels: Array, p: Values) -> tuple[Array, Array, Array]:
     """The objective as value + slope'x + ½ x' curvature x, in the deviations of a `tracking` definition."""
-    period, n = objective.period, len(definition.form.names.variables)
+    period, n = objective.period, len(definition.names.variables)
     choose = np.zeros((len(period.terms), n))
-    for term, column in zip(definition.tracked, definition.form.tracked):
+    for term, column in zip(definition.economy.tracked, definition.economy.form.tracked):
         if term in period.terms:
             choose[period.terms.index(term), column] = 1
 
-    names = definition.equations.names
+    names = definition.economy.equations.names
     owners = np.array([(names.variables + names.shocks).index(term.name) for term in period.terms], int)
 
     def slope(at: Array) -> tuple[Array, tuple[Array, Array]]:

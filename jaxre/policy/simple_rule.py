@@ -9,15 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxre.aliases import Values
 from jaxre.errors import JaxreError, Status, warn, whole_number
 from jaxre.linalg.balance import rescale
 from jaxre.linalg.dense import eigh
 from jaxre.linalg.tracing import flat_where_infinite, nan_unless
 from jaxre.model import solving
 from jaxre.model.definition import Definition
-from jaxre.model.equations import Values
 from jaxre.model.fitting import Search
 from jaxre.model.model import Model
+from jaxre.model.parts import definition_of
 from jaxre.policy.commitment import under_commitment
 from jaxre.policy.discretion import under_discretion
 from jaxre.policy.loss import guarded, loss, prepared, scenario_of
@@ -112,10 +113,10 @@ def frontier(
         policy: "commitment", "discretion", or the coefficients of a simple rule as in `optimal_rule`.
         discount: The planner's discount factor.
     """
-    from jaxre.statespace.tables import table
+    from jaxre.tables.labelled import table
 
-    definition = model._definition
-    if len(rows := definition.form.names.rows(variables)) != 2:
+    definition = definition_of(model)
+    if len(rows := definition.names.rows(variables)) != 2:
         raise JaxreError("A frontier lies between two variables. Name two.")
     a, b = (model.variables[i] for i in rows)
     weights, extra = np.linspace(0, 1, whole_number("points", points, 2) + 2)[1:-1], []

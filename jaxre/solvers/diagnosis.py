@@ -59,7 +59,7 @@ class Diagnosis:
     @property
     def table(self) -> pd.DataFrame:
         """The roots, as Dynare's `check` lists them."""
-        from jaxre.statespace.tables import table
+        from jaxre.tables.labelled import table
 
         values = np.column_stack([np.abs(self.roots), self.roots.real, self.roots.imag])
         return table(values, "roots", range(1, len(values) + 1), part=["modulus", "real", "imaginary"])

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxre.errors import Status
-from jaxre.linalg.arrays import size, take
+from jaxre.linalg.arrays import norm, take
 from jaxre.linalg.fixed_point import iterate
 from jaxre.linalg.spectrum import decays_or_grows
 from jaxre.linalg.stein import stein
@@ -29,7 +29,7 @@ def generic_start(*shape: int) -> Array:
 
 def _drift(system: System, X: Array, factors: Factors) -> Array:
     """How far one more step of time iteration moves X."""
-    return size(take(factors.F, system.led) - X) / jnp.maximum(1.0, size(X))
+    return norm(take(factors.F, system.led) - X) / jnp.maximum(1.0, norm(X))
 
 
 def _shifted(iteration: Iteration, mu: Array) -> Iteration:

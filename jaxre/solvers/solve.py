@@ -20,7 +20,8 @@ from jaxre.solvers.options import Options, lean_first, solver_options, with_star
 from jaxre.solvers.system import System
 from jaxre.statespace.dynamics import Dynamics
 from jaxre.statespace.responses import discounted_future
-from jaxre.statespace.space import Names, StateSpace
+from jaxre.statespace.space import StateSpace
+from jaxre.tables.names import Names
 
 
 @pytree

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxre.errors import Status
-from jaxre.linalg.arrays import size, take
+from jaxre.linalg.arrays import norm, take
 from jaxre.linalg.dense import inverse, pseudo_inverse, rank
 from jaxre.linalg.spectrum import decays_or_grows, dimension, stable_projector
 from jaxre.linalg.tracing import first_that_holds
@@ -24,7 +24,7 @@ def certificate(system: System, factors: Factors, cutoff: Array) -> tuple[Array,
     stable, explosive = decays_or_grows(take(factors.F, system.lagged) / cutoff)
     unique, many = decays_or_grows(take(factors.G, system.led) * cutoff)
     verdict = first_that_holds(
-        (~(size(factors.W) < 1e11), Status.UNDECIDED),
+        (~(norm(factors.W) < 1e11), Status.UNDECIDED),
         (stable & unique, Status.UNIQUE),
         (stable & many, Status.INDETERMINATE),
         (explosive & unique, Status.NO_STABLE_SOLUTION),
@@ -35,7 +35,7 @@ def certificate(system: System, factors: Factors, cutoff: Array) -> tuple[Array,
 
 def is_singular(G: Array, H: Array) -> Array:
     """Whether det(Gz - H) vanishes for every z, tried at two arbitrary points. Needs balanced input."""
-    sizes = lax.map(lambda z: size(inverse(z * G - H)), jnp.array([-0.9873, 1.0371]))
+    sizes = lax.map(lambda z: norm(inverse(z * G - H)), jnp.array([-0.9873, 1.0371]))
     return ~jnp.any(sizes < 1e13)
 
 

@@ -20,7 +20,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxre.linalg.arrays import size, symmetric
+from jaxre.linalg.arrays import norm, symmetric
 from jaxre.linalg.dense import inverse_logdet
 from jaxre.linalg.riccati import riccati
 from jaxre.linalg.spectrum import decays_or_grows
@@ -52,10 +52,10 @@ def _gain(system: Joint, P: Array) -> Gain:
 def _stabilising(system: Joint, P0: Array) -> Array:
     # A start above the solution matters: zero can be a fixed point whose L is explosive.
     H, first = system.F[: -len(P0)], _gain(system, P0)
-    Z, _ = riccati(first.L.T, first.next_P - P0, -H.T @ first.W @ H, first.L, 1e-15 * size(P0), 20)
+    Z, _ = riccati(first.L.T, first.next_P - P0, -H.T @ first.W @ H, first.L, 1e-15 * norm(P0), 20)
     P = symmetric(P0 + Z)
     last = _gain(system, P)
-    usual = jnp.sqrt(jnp.diagonal(P0) + 1e-30 * size(P0))
+    usual = jnp.sqrt(jnp.diagonal(P0) + 1e-30 * norm(P0))
     settled = jnp.all(jnp.abs(last.next_P - P) <= 1e-12 * jnp.outer(usual, usual))
     # Near a unit root of L the derivative of P does not exist.
     return nan_unless(settled & decays_or_grows(last.L * (1 + 1e-4))[0], P)

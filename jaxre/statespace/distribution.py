@@ -17,10 +17,10 @@ from jaxre.linalg.arrays import take
 from jaxre.linalg.dense import cholesky
 from jaxre.linalg.tracing import is_traced
 from jaxre.statespace.kalman import Measurement, joint
-from jaxre.statespace.observations import Table, observations, unmasked
 from jaxre.statespace.responses import draw_shocks
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.start import Initial, start_and_unit_roots
+from jaxre.tables.observations import Table, observations, unmasked
 
 T = TypeVar("T")
 Parameters = Mapping[str, Array]

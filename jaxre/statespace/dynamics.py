@@ -17,10 +17,10 @@ from jaxre.linalg.tracing import compiled, flat_where_infinite, is_traced, pytre
 from jaxre.statespace import likelihood
 from jaxre.statespace.kalman import Measurement
 from jaxre.statespace.moments import Filter, autocovariances, frequency_filter
-from jaxre.statespace.observations import observations
 from jaxre.statespace.responses import draw_shocks, impulse_responses, path
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.start import Initial, as_initial
+from jaxre.tables.observations import observations
 
 if TYPE_CHECKING:
     import pandas as pd

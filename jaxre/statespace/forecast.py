@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxre.linalg.arrays import size
+from jaxre.linalg.arrays import norm
 from jaxre.linalg.dense import cholesky, pseudo_inverse, rank
 from jaxre.linalg.tracing import compiled, nan_unless
 from jaxre.statespace.responses import impulse_responses
@@ -104,5 +104,5 @@ def forecast(
 
     mean = mean + gain @ (targets - mean[given])
     noise = noise - gain @ noise[given]
-    met = size(mean[given] - targets) <= LARGEST_MISS * (1 + size(targets))
+    met = norm(mean[given] - targets) <= LARGEST_MISS * (1 + norm(targets))
     return nan_unless(met, (mean, jnp.sqrt((noise**2).sum(axis=2))))

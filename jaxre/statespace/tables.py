@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,30 +10,14 @@ import pandas as pd
 from jaxre.statespace import moments as theory
 from jaxre.statespace.responses import impulse_responses, relative_impulses
 from jaxre.statespace.space import StateSpace
+from jaxre.tables.labelled import horizons, table
 
 MEASUREMENT_ERROR = "measurement error"  # its label beside the shocks
-
-
-def table(values: Any, kind: str, index: Any, **columns: Sequence[Any]) -> pd.DataFrame:
-    """An array [row, ...] with one level of column labels for each further axis."""
-    (name, labels), *more = columns.items()
-    header = (
-        pd.MultiIndex.from_product([list(level) for level in columns.values()], names=list(columns))
-        if more
-        else pd.Index(list(labels), name=name)
-    )
-    frame = pd.DataFrame(np.asarray(values).reshape(len(index), len(header)), index=index, columns=header)
-    frame.attrs["kind"] = kind
-    return frame
 
 
 def chosen(space: StateSpace, variables: Any) -> tuple[list[int], pd.Index]:
     rows = list(space.names.rows(variables))
     return rows, pd.Index([space.names.variables[i] for i in rows], name="variable")
-
-
-def horizons(periods: int, first: int = 0) -> pd.Index:
-    return pd.RangeIndex(first, first + periods, name="period")
 
 
 def _one_period_earlier(name: str) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from jaxre.errors import JaxreError, Status, whole_number
 from jaxre.model.model import Model
+from jaxre.model.parts import definition_of
 from jaxre.sweeps.devices import Spread, usable_devices
 from jaxre.sweeps.progress import progress_bar
 
@@ -88,9 +89,9 @@ def sweep(
         progress: Whether to show a bar; by default in a terminal or a notebook.
     """
     points = _points(grid, draws)
-    model._definition.require_square()
+    definition_of(model).require_square()
     first = {name: values[0] for name, values in points.items()}
-    model._definition.overrides(first)
+    definition_of(model).overrides(first)
     needed = [p for p in inspect.signature(function).parameters.values() if p.default is p.empty] if function else []
 
     def evaluate(params: dict[str, Any]) -> tuple[Any, Any]:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from jaxre.cli import run as running
 from jaxre.cli.folders import WORKSPACE, OutputFolder
 from jaxre.cli.main import main
+from jaxre.commands import run as running
 from jaxre.estimation import nuts
 
 AR = "var y; varexo e; parameters mu; mu = 0; model(linear); y = mu + e; end; steady_state_model; y = mu; end;\n"

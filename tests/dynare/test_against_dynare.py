@@ -10,9 +10,9 @@ import pytest
 from dynare.cases import CASES, MODELS, RESULTS
 from scipy.optimize import minimize
 
-from jaxre.cli import inference
-from jaxre.cli.datasets import saved_mode
 from jaxre.cli.main import main
+from jaxre.commands import inference
+from jaxre.commands.datasets import saved_mode
 
 
 def plain_fit(session, options, model, data, initial):

@@ -5,9 +5,9 @@ import pytest
 from helpers import close
 from scipy import special, stats
 
-from jaxre.model.expression import PRIMITIVES, apply, gradient, number, substitute, symbol
-from jaxre.model.library import FUNCTIONS
-from jaxre.model.program import Program
+from jaxre.expression.graph import PRIMITIVES, apply, gradient, number, substitute, symbol
+from jaxre.expression.library import FUNCTIONS
+from jaxre.expression.program import Program
 
 X, Y = symbol("x"), symbol("y")
 

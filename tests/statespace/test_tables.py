@@ -14,7 +14,7 @@ from numpyro.infer.util import log_density
 from scipy.stats import norm
 
 from jaxre import JaxreError, JaxreWarning
-from jaxre.statespace.observations import observations, row_labels
+from jaxre.tables.observations import observations, row_labels
 
 QUARTERS = pd.period_range("1990Q1", periods=4, freq="Q")
 A, B = [1.0, 2, 3, np.nan], [np.nan, 4, 5, 6]

@@ -1,0 +1,1 @@
+"""What each Dynare command means: from a model and options to tables."""

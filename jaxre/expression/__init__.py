@@ -1,0 +1,1 @@
+"""Expressions as a graph: building, differentiating and evaluating it."""

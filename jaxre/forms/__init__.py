@@ -1,0 +1,1 @@
+"""The other forms in which the papers write a linear model, each mapped onto the one solver. Arrays only."""

@@ -1,0 +1,1 @@
+"""The part of MATLAB that model files and data files use."""

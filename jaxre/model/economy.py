@@ -1,0 +1,42 @@
+"""The equations of a model, with the way to their steady state and to their first-order form."""
+
+from __future__ import annotations
+
+import dataclasses
+from functools import cached_property
+
+from jaxre.model.equations import Equations, Term
+from jaxre.model.first_order import FirstOrderForm
+from jaxre.model.steady_state import SteadyState
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Economy:
+    """What the model says, whatever its numbers are and however it is observed or solved.
+
+    Attributes:
+        equations: The dynamic equations.
+        steady: How their steady state is given or found.
+        static: The equations of the steady state, where they differ from the dynamic ones.
+        sunspots, tracked: See `FirstOrderForm`.
+    """
+
+    equations: Equations
+    steady: SteadyState
+    static: Equations | None = None
+    sunspots: tuple[str, ...] = ()
+    tracked: tuple[Term, ...] = ()
+
+    @cached_property
+    def form(self) -> FirstOrderForm:
+        """The equations with one lead and one lag, by auxiliary variables."""
+        return FirstOrderForm(self.equations, self.sunspots, self.tracked)
+
+    @property
+    def steady_equations(self) -> Equations:
+        """Those that the steady state must solve."""
+        return self.static or self.equations
+
+    def __getstate__(self) -> dict[str, object]:
+        """The fields alone. What is cached is made again where the copy is used."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
