@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test examples test-newest lint docs benchmarks
+# The solver, the likelihood, the samplers and the reader, each with its derivatives.
+REPRESENTATIVE := tests/solvers tests/statespace/test_likelihood.py tests/model/test_model.py tests/estimation/test_edge.py
+
+.PHONY: demo test test-optimised test-newest examples lint docs benchmarks
 
 demo: .venv/installed
 	$(BIN)/jaxre demo
@@ -9,8 +12,19 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
+test-optimised: .venv/installed-dev
+	JAXRE_TEST_OPTIMISED=1 $(BIN)/pytest -n 2 --dist loadfile $(REPRESENTATIVE)
+
+# The newest Python on the path, or the one in NEWEST_PYTHON, with the newest JAX that installs there.
+NEWEST_PYTHON ?= $(shell for minor in $$(seq 20 -1 11); do python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)
+test-newest:
+	$(NEWEST_PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/pip install --quiet --upgrade --upgrade-strategy eager -e ".[dev]"
+	.venv-newest/bin/python -c "import sys, jax; print(sys.version, 'with JAX', jax.__version__)"
+	.venv-newest/bin/pytest -n 2 --dist loadfile
+
 examples: .venv/installed-dev
-	$(BIN)/pytest -n 2 tests/examples
+	JAXRE_TEST_OPTIMISED=1 $(BIN)/pytest -n 2 --dist loadfile tests/examples
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,20 +1,25 @@
+import gc
 import os
 
-# The tests spend their time compiling, not running: let the compiler do the least it can.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 import jax
 import pytest
 
-if "XLA_FLAGS" not in os.environ:
-    older = " --xla_cpu_use_fusion_emitters=false" if jax.__version_info__ < (0, 11) else ""
-    os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true" + older
+# The tests spend their time compiling, not running, so by default the compiler does the least it can.
+# `make test-optimised` and `make examples` set this variable, and then compile as users do.
+if "XLA_FLAGS" not in os.environ and not os.environ.get("JAXRE_TEST_OPTIMISED"):
+    flags = ["--xla_backend_optimization_level=0", "--xla_llvm_disable_expensive_passes=true"]
+    if jax.__version_info__ < (0, 11):
+        flags += ["--xla_cpu_use_fusion_emitters=false", "--xla_cpu_parallel_codegen_split_count=1"]
+    os.environ["XLA_FLAGS"] = " ".join(flags)
 
 import jaxre  # noqa: F401
 
 jax.config.update("jax_traceback_in_locations_limit", 0)
 jax.config.update("jax_numpy_rank_promotion", "raise")
+gc.set_threshold(200_000, 50, 100)  # tracing makes millions of small objects, and collecting them takes a tenth of its time
 
 
 @pytest.fixture(autouse=True)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +12,18 @@ import numpy as np
 import pandas as pd
 from jax import Array
 from jax.flatten_util import ravel_pytree
+from jaxtyping import Float
 
+from jaxre.aliases import AnyArray, ArrayLike, Values
 from jaxre.errors import JaxreError, Status, whole_number
 from jaxre.linalg.tracing import compiled, flat_where_infinite, nan_unless
 from jaxre.model.fitting import Search
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
+from jaxre.solvers.solve import Solution
 from jaxre.tables.labelled import table
+
+Quantities: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -30,6 +35,11 @@ class Fit:
         distance: The weighted sum of squares that remains.
         table: Each target beside what the model gives.
         model: The model with those values.
+
+    Example:
+        >>> fit = jaxre.calibrate(model, {"rho": (0, 1)}, lambda solution: solution.irf(2)[1, 1, 0], 0.8)
+        >>> print(round(fit.model.parameters["rho"], 6), fit.distance < 1e-12)
+        0.8 True
     """
 
     params: dict[str, float]
@@ -42,65 +52,93 @@ class Fit:
         return f"Calibration with distance {self.distance:.3g}: {values}\n{self.table}"
 
 
+def _as_arrays(quantities: Quantities, convert: Callable[[ArrayLike], AnyArray]) -> Quantities:
+    """Nested lists as arrays, so that JAX takes each for one leaf."""
+    if isinstance(quantities, Mapping):
+        return {name: convert(values) for name, values in quantities.items()}
+    return convert(quantities)
+
+
+def _on_host(values: ArrayLike) -> np.ndarray:
+    return np.asarray(values, float)
+
+
+def _flat(quantities: Quantities) -> Float[Array, " entry"]:
+    return ravel_pytree(quantities)[0]
+
+
+def _require_same_shapes(implied: Quantities, targets: Quantities, weights: Quantities | None) -> None:
+    of_model, of_targets, of_weights = (jax.tree.map(jnp.shape, tree) for tree in (implied, targets, weights))
+    if of_model != of_targets or (weights is not None and of_weights != of_targets):
+        raise JaxreError(
+            f"The function returns shape {of_model}, but the targets have {of_targets} and the weights {of_weights}."
+        )
+
+
+def _labels(targets: Quantities) -> pd.Index:
+    """For each entry, its name in the dict and its position in the array."""
+    labels = []
+    for path, values in jax.tree_util.tree_leaves_with_path(targets):
+        name = jax.tree_util.keystr(path, simple=True)
+        for cell in np.ndindex(values.shape):
+            position = ", ".join(map(str, cell))
+            labels.append(" ".join(filter(None, [name, position])) or "value")
+    return pd.Index(labels, name="target")
+
+
 def calibrate(
     model: Model,
-    parameters: Any,
-    function: Callable[[Any], Any],
-    targets: Any,
+    parameters: str | Sequence[str] | Mapping[str, tuple[float | None, float | None]],
+    function: Callable[[Solution], Quantities],
+    targets: Quantities,
     *,
-    weights: Any = None,
+    weights: Quantities | None = None,
     starts: int = 4,
     seed: int = 0,
 ) -> Fit:
-    """Minimise Σ weights · (function(solution) - targets)², among the values that give a unique solution.
+    """The parameters at which moments or impulse responses come nearest to their targets.
+
+    It minimises Σ weights · (function(solution) - targets)², among the values that give a unique solution.
 
     Args:
+        model: Its calibration holds the other parameters, and the first guess for these.
         parameters: Their names, or a dict from names to (lower, upper), where None leaves a side open.
         function: From a solution to an array or a dict of arrays, like `lambda s: s.irf(12)[:, 0, 0]`.
         targets: In the same shape. NaN leaves an entry free.
         weights: In the same shape, such as one over the targets' variances; by default all one.
         starts: The least number of descents of the global search, as in `find_mode`. The first begins at the
             calibration, and is preferred where several values fit equally well.
+        seed: For the starts of the other descents.
+
+    Returns:
+        The values found, and how well they fit. It warns if they lie on the edge of determinacy, or run off.
+
+    Example:
+        The variance of u is 1 / (1 - rho²).
+
+        >>> fit = jaxre.calibrate(model, {"rho": (0, 1)}, lambda solution: solution.covariance()[1, 1], 1 / 0.64)
+        >>> round(fit.params["rho"], 6)
+        0.6
     """
+    targets = _as_arrays(targets, _on_host)
+    weights = None if weights is None else _as_arrays(weights, _on_host)
+    goals = np.asarray(_flat(targets))
+    wanted = np.flatnonzero(~np.isnan(goals))
+    importance = np.ones(len(goals)) if weights is None else np.asarray(_flat(weights))
 
-    def arrays(tree: Any) -> Any:
-        return (
-            {name: np.asarray(x, float) for name, x in tree.items()}
-            if isinstance(tree, dict)
-            else np.asarray(tree, float)
-        )
-
-    def implied(values: Any) -> Array:
+    def implied(values: Values) -> Float[Array, " entry"]:
         solution = model.solve(values)
-        result = function(solution)
-        result = (
-            {name: jnp.asarray(x) for name, x in result.items()} if isinstance(result, dict) else jnp.asarray(result)
-        )
-        shapes = [jax.tree.map(jnp.shape, tree) for tree in (result, targets, weights)]
-        if shapes[0] != shapes[1] or (weights is not None and shapes[2] != shapes[1]):
-            raise JaxreError(
-                f"The function returns shape {shapes[0]}, but the targets have {shapes[1]} and the weights {shapes[2]}."
-            )
-        return nan_unless(solution.status == Status.UNIQUE, ravel_pytree(result)[0])
+        quantities = _as_arrays(function(solution), jnp.asarray)
+        _require_same_shapes(quantities, targets, weights)
+        return nan_unless(solution.status == Status.UNIQUE, _flat(quantities))
 
-    targets, weights = arrays(targets), None if weights is None else arrays(weights)
-    goal = np.asarray(ravel_pytree(targets)[0])
-    wanted = np.flatnonzero(~np.isnan(goal))
-    scale = np.ones(len(goal)) if weights is None else np.asarray(ravel_pytree(weights)[0])
-    distance = flat_where_infinite(
-        lambda values: (jnp.sum(scale[wanted] * (implied(values)[wanted] - goal[wanted]) ** 2), None)
-    )
+    @flat_where_infinite
+    def distance(values: Values) -> tuple[Array, None]:
+        gaps = implied(values)[wanted] - goals[wanted]
+        return jnp.sum(importance[wanted] * gaps**2), None
+
     search = Search(definition_of(model), parameters, lambda values, _: distance(values)[0])
-    params, value = search.best(None, whole_number("starts", starts, 1), seed)
-    labels = [
-        " ".join(filter(None, [jax.tree_util.keystr(path, simple=True), ", ".join(map(str, cell))])) or "value"
-        for path, x in jax.tree_util.tree_leaves_with_path(targets)
-        for cell in np.ndindex(x.shape)
-    ]
-    values = np.column_stack([goal, compiled(implied)(params)])[wanted]
-    return Fit(
-        params,
-        value,
-        table(values, "fit", pd.Index(labels, name="target")[wanted], source=["target", "model"]),
-        search.calibrated(params),
-    )
+    params, remaining = search.best(None, whole_number("starts", starts, 1), seed)
+    side_by_side = np.column_stack([goals, compiled(implied)(params)])[wanted]
+    comparison = table(side_by_side, "fit", _labels(targets)[wanted], source=["target", "model"])
+    return Fit(params, remaining, comparison, search.calibrated(params))

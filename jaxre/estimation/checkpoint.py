@@ -5,14 +5,17 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Generic
 
 import numpy as np
 
 from jaxre.errors import JaxreError
 from jaxre.estimation import storage
-from jaxre.estimation.mode import Mode, Peak
+from jaxre.estimation.entries import join_mode, split_mode
+from jaxre.estimation.mode import Mode
 from jaxre.estimation.posterior import Posterior
+from jaxre.estimation.sampler import State
+from jaxre.estimation.storage import Arrays, Json
 
 
 class StaleCheckpoint(JaxreError):
@@ -21,28 +24,15 @@ class StaleCheckpoint(JaxreError):
     cause = ""
 
 
-class Run(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Run(Generic[State]):
     """The mode, and the sampler's state: a dataclass of arrays and of dicts of arrays."""
 
     mode: Mode
-    state: Any
+    state: State
 
 
-def split_mode(mode: Mode) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """A mode as entries of a file's header, and as arrays."""
-    fields = dataclasses.asdict(mode)
-    hessian = fields.pop("hessian")
-    del fields["_found"]
-    return {"mode": fields, "peaks": [peak._asdict() for peak in mode._found]}, {"hessian": hessian}
-
-
-def join_mode(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Mode:
-    """The inverse of `split_mode`. Format version 1 kept only the heights of the peaks."""
-    fields = header["mode"] | {name: tuple(header["mode"][name]) for name in ("at_bounds", "peaks")}
-    return Mode(**fields, hessian=arrays["hessian"], _found=tuple(Peak(**peak) for peak in header.get("peaks", ())))
-
-
-def _identity(posterior: Posterior) -> dict[str, Any]:
+def _identity(posterior: Posterior) -> Json:
     """The data by their digest, and the priors."""
     data = np.ascontiguousarray(np.nan_to_num(posterior.sample.data, nan=np.inf) + 0.0)
     return {
@@ -54,14 +44,14 @@ def _identity(posterior: Posterior) -> dict[str, Any]:
     }
 
 
-def _probe(posterior: Posterior, arrays: dict[str, np.ndarray]) -> np.ndarray:
+def _probe(posterior: Posterior, arrays: Arrays) -> np.ndarray:
     """The model by what it does at the first chain or particle, so that a new comment in its file is no change."""
     z = arrays["chains.z"][0] if "chains.z" in arrays else arrays["z"][0, 0]
     log_density, gradient = posterior.evaluate_free(z)
     return -np.append(gradient, log_density)
 
 
-def save(path: Path, run: Run, posterior: Posterior, settings: dict[str, Any]) -> None:
+def save(path: Path, run: Run[State], posterior: Posterior, settings: Json) -> None:
     """Write the run, with all that `load` needs to tell whether it belongs to an estimation."""
     header, arrays = split_mode(run.mode)
     for name, part in vars(run.state).items():
@@ -70,7 +60,7 @@ def save(path: Path, run: Run, posterior: Posterior, settings: dict[str, Any]) -
     storage.write(path, "checkpoint", header | {"settings": settings, **_identity(posterior)}, arrays)
 
 
-def load(path: Path, posterior: Posterior, settings: dict[str, Any], state_type: type) -> Run:
+def load(path: Path, posterior: Posterior, settings: Json, state_type: type[State]) -> Run[State]:
     """The saved run. NUTS may be asked for more draws than before; all else must be as it was."""
     header, arrays = storage.read(path, "checkpoint")
     try:
@@ -82,16 +72,14 @@ def load(path: Path, posterior: Posterior, settings: dict[str, Any], state_type:
             raise stale
         if header["format_version"] == 1:
             arrays = _from_version_one(arrays, posterior)
-        names = [field.name for field in dataclasses.fields(state_type)]
+        names = state_type.__annotations__
         state = state_type(**{name: arrays.get(name, storage.section(arrays, name)) for name in names})
         return Run(join_mode(header, arrays), state)
     except (KeyError, TypeError, ValueError) as error:
         raise JaxreError(f"{path}: This checkpoint is damaged ({error!r}). Delete it to start afresh.") from error
 
 
-def _difference(
-    header: dict[str, Any], arrays: dict[str, np.ndarray], posterior: Posterior, settings: dict[str, Any]
-) -> str | None:
+def _difference(header: Json, arrays: Arrays, posterior: Posterior, settings: Json) -> str | None:
     """In words, the first thing in which the saved estimation differs from this one."""
     identity = _identity(posterior)
     if header["data"] != identity["data"]:
@@ -108,7 +96,7 @@ def _difference(
     return None
 
 
-def _from_version_one(arrays: dict[str, np.ndarray], posterior: Posterior) -> dict[str, np.ndarray]:
+def _from_version_one(arrays: Arrays, posterior: Posterior) -> Arrays:
     """Version 1 knew of no walls, kept no gradients, and had other names for the step size's tuning."""
     old = storage.section(arrays, "chains")
     count, n = old["z"].shape

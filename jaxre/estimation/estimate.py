@@ -2,51 +2,46 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING
 
+import jax
 import numpy as np
 
+from jaxre.aliases import Data, FilePath, FilterStart
 from jaxre.errors import JaxreError, listed, position, warn, whole_number
 from jaxre.estimation import checkpoint as checkpoints
 from jaxre.estimation import trust
 from jaxre.estimation.checkpoint import Run
 from jaxre.estimation.mode import Mode, locations, search, searched_again, with_shares_of
 from jaxre.estimation.nuts import Nuts
-from jaxre.estimation.peaks import Normal, normals_around
+from jaxre.estimation.peaks import normals_around
 from jaxre.estimation.posterior import Posterior, without_prior
 from jaxre.estimation.result import Result
+from jaxre.estimation.sampler import Request, Sampler, State
 from jaxre.estimation.smc import Smc
+from jaxre.estimation.storage import Json
 from jaxre.model.model import Model
 from jaxre.sweeps.devices import is_leader
 from jaxre.sweeps.progress import progress_bar
 from jaxre.tables.observations import row_labels
 
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
 SECONDS_BETWEEN_SAVES = 2.0
+FEWEST_DRAWS = 4  # split R-hat halves each chain
 DEEPEST_TREE = 20  # a million gradients for one draw
 
 
-class Sampler(Protocol):
-    """What `estimate` asks of a sampler. Its state is a dataclass of arrays, which a checkpoint can hold."""
-
-    @property
-    def state_type(self) -> type: ...
-    def prepare(self) -> Callable[[], Any]: ...
-    def begin(self, normals: list[Normal | None]) -> Any: ...
-    def progress(self, state: Any) -> tuple[str, float]: ...
-    def advance(self, state: Any) -> Any: ...
-    def draws(self, state: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]: ...
-    def evidence(self, state: Any) -> tuple[float, float]: ...
+SAMPLERS: dict[str, Callable[[Posterior, Request], Sampler]] = {"nuts": Nuts, "smc": Smc}
 
 
-SAMPLERS: dict[str, Callable[[Posterior, dict[str, Any], Any], Sampler]] = {"nuts": Nuts, "smc": Smc}
-
-
-def _begin(posterior: Posterior, sampler: Sampler, starts: int, seed: int) -> Run:
+def _begin(posterior: Posterior, sampler: Sampler[State], starts: int, seed: int) -> Run[State]:
+    """Find the peaks, and start the sampler from what they show."""
     # The compiler does not hold Python's lock, so the sampler is compiled while the mode is found.
     with ThreadPoolExecutor(1) as pool:
         compiling = pool.submit(sampler.prepare())
@@ -57,8 +52,8 @@ def _begin(posterior: Posterior, sampler: Sampler, starts: int, seed: int) -> Ru
 
 
 def _run_to_the_end(
-    posterior: Posterior, sampler: Sampler, settings: dict[str, Any], path: Path | None, bar: Any
-) -> Run:
+    posterior: Posterior, sampler: Sampler[State], settings: Json, path: Path | None, bar: tqdm
+) -> Run[State]:
     """From the checkpoint if there is one; saving as it goes, and when it is stopped."""
 
     def save() -> float:
@@ -97,38 +92,65 @@ def _checked_mode(posterior: Posterior, mode: Mode, x: np.ndarray, log_density: 
     best_draws = [chain[np.argmax(heights)] for chain, heights in zip(x, log_density)]
     higher = searched_again(posterior, mode, best_draws)
     if higher is not mode:
+        origin = "found" if searched else "taken"
         warn(
             f"The draws led to a point {higher.log_posterior - mode.log_posterior:.3g} log points above the one that "
-            f"was {'found' if searched else 'taken'} for the mode. That higher peak is reported in its place."
+            f"was {origin} for the mode. That higher peak is reported in its place."
         )
     return higher
 
 
+def _checked_settings(sampler: str, request: Request, starts: int) -> Json:
+    """Those that this sampler uses, as a result keeps them and a checkpoint compares them."""
+    position(sampler, SAMPLERS, "a sampler")
+    settings: Json = {
+        "sampler": sampler,
+        "chains": whole_number("chains", request.chains, 1),
+        "draws": whole_number("draws", request.draws, FEWEST_DRAWS),
+        "seed": whole_number("seed", request.seed),
+        "starts": whole_number("starts", starts),
+    }
+    if sampler != "nuts":
+        return settings
+    if not 0 < request.target_accept < 1:
+        raise JaxreError(f"target_accept must lie between 0 and 1; got {request.target_accept!r}.")
+    depth = whole_number("max_tree_depth", request.max_tree_depth, 1)
+    if depth > DEEPEST_TREE:
+        raise JaxreError(f"max_tree_depth must be at most {DEEPEST_TREE}; got {depth}.")
+    warmup = whole_number("warmup", request.warmup)
+    return settings | {"warmup": warmup, "target_accept": float(request.target_accept), "max_tree_depth": depth}
+
+
 def estimate(
     model: Model,
-    data: Any,
+    data: Data,
     presample: int = 0,
     chains: int = 2,
     draws: int = 1000,
     seed: int = 0,
     *,
-    initial: Any = "stationary",
+    initial: FilterStart = "stationary",
     sampler: str = "nuts",
     warmup: int = 200,
     target_accept: float = 0.8,
     max_tree_depth: int = 10,
     start: Mapping[str, float] | None = None,
     starts: int = 1,
-    checkpoint: str | os.PathLike[str] | None = None,
-    devices: Sequence[Any] | None = None,
+    checkpoint: FilePath | None = None,
+    devices: Sequence[jax.Device] | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Draws from the posterior, after the global search of `find_mode`.
 
-    `data`, `presample` and `initial` are as in `Model.log_likelihood`; `start` and `starts` are as in
-    `find_mode`.
+    The posterior is the priors' density times the likelihood, and zero where the model has no unique stable
+    solution. NUTS is that of Hoffman and Gelman (2014), and sequential Monte Carlo follows Herbst and
+    Schorfheide (2014).
 
     Args:
+        model: With priors.
+        data: As in `Model.log_likelihood`; so are `presample` and `initial`.
+        seed: The same seed gives the same draws on the same machine.
+        start: As in `find_mode`; so is `starts`.
         chains: They run side by side, one to a device; each CPU core is one.
         draws: For each chain, after its `warmup` steps.
         sampler: "nuts"; or "smc", sequential Monte Carlo, which is slower but weighs several peaks rightly.
@@ -142,25 +164,20 @@ def estimate(
 
     Returns:
         The draws with their diagnostics, and the mode. If they cannot be trusted, a warning says why.
+
+    Raises:
+        JaxreError: If a parameter has no prior, the model has no likelihood at the start, or the checkpoint
+            belongs to another estimation.
+
+    Example:
+        >>> short = jaxre.estimate(model, data, draws=600, seed=1)
+        >>> short.draws["rho"].shape
+        (2, 600)
+        >>> short.warnings
+        []
     """
-    position(sampler, SAMPLERS, "a sampler")
-    settings: dict[str, Any] = {
-        "sampler": sampler,
-        "chains": whole_number("chains", chains, 1),
-        "draws": whole_number("draws", draws, 4),
-        "seed": whole_number("seed", seed),
-        "starts": whole_number("starts", starts),
-    }
-    if sampler == "nuts":
-        if not 0 < target_accept < 1:
-            raise JaxreError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
-        if whole_number("max_tree_depth", max_tree_depth, 1) > DEEPEST_TREE:
-            raise JaxreError(f"max_tree_depth must be at most {DEEPEST_TREE}; got {max_tree_depth}.")
-        settings |= {
-            "warmup": whole_number("warmup", warmup),
-            "target_accept": float(target_accept),
-            "max_tree_depth": int(max_tree_depth),
-        }
+    request = Request(chains, draws, seed, warmup, target_accept, max_tree_depth, devices)
+    settings = _checked_settings(sampler, request, starts)
     if improper := without_prior(model.priors):
         raise JaxreError(
             f"No prior for {listed(improper)}. Give priors, or use jaxre.find_mode for maximum likelihood."
@@ -174,7 +191,7 @@ def estimate(
             "initial": sample.initial.kind,
             "start": posterior.start.tolist(),
         }
-        method = SAMPLERS[sampler](posterior, settings, devices)
+        method = SAMPLERS[sampler](posterior, request)
         run = _run_to_the_end(posterior, method, settings, Path(checkpoint) if checkpoint else None, bar)
 
     x, statistics = method.draws(run.state)

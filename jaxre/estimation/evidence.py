@@ -4,17 +4,58 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from numpyro.diagnostics import effective_sample_size
 from scipy import special, stats
 
-from jaxre.linalg.box import Box
+from jaxre.linalg.box import Box, Matrix, Vector
 
 COVERAGE = 0.8  # of the normal, within the ellipsoid at which the weight is cut off
 PROBES = 1000  # draws by which the weight's part outside a region is measured
 
 Region = Callable[[np.ndarray], np.ndarray]  # from z [count, parameter] to whether each lies inside
+
+
+class _TruncatedNormal(NamedTuple):
+    """centre + root · N(0, I), cut off at the ellipsoid that holds `COVERAGE` of it."""
+
+    centre: Vector
+    root: Matrix
+
+    @property
+    def squared_radius(self) -> float:
+        """Of that ellipsoid, in standard deviations."""
+        return stats.chi2.ppf(COVERAGE, len(self.centre))
+
+    def log_density(self, z: Float[np.ndarray, "... parameter"]) -> Float[np.ndarray, ...]:
+        """Minus infinity outside the ellipsoid."""
+        squares = np.sum(((z - self.centre) @ np.linalg.inv(self.root).T) ** 2, axis=-1)
+        log_volume = np.linalg.slogdet(math.sqrt(2 * math.pi) * self.root).logabsdet + math.log(COVERAGE)
+        return np.where(squares <= self.squared_radius, -squares / 2 - log_volume, -np.inf)
+
+    def share_within(self, regions: list[Region], seed: int) -> tuple[float, float]:
+        """How much of it lies inside all the regions, by simulation; and the variance of that share's logarithm."""
+        standard = np.random.default_rng(seed).normal(size=(PROBES, len(self.centre)))
+        standard = standard[np.sum(standard**2, axis=1) <= self.squared_radius]
+        probes = self.centre + standard @ self.root.T
+        inside = np.ones(len(probes), bool)
+        for region in regions:
+            inside &= region(probes)
+        share = max(inside.sum(), 1) / len(probes)
+        return share, (1 / share - 1) / len(probes)
+
+
+def _fitted(z: Float[np.ndarray, "draw parameter"]) -> _TruncatedNormal | None:
+    """The one with the moments of these draws; None if they are too few, or too alike."""
+    if len(z) <= 2 * z.shape[1]:
+        return None
+    try:
+        return _TruncatedNormal(z.mean(axis=0), np.linalg.cholesky(np.atleast_2d(np.cov(z.T))))
+    except np.linalg.LinAlgError:
+        return None
 
 
 def harmonic_mean(
@@ -33,30 +74,24 @@ def harmonic_mean(
         peak: The region around one peak, if there are several with valleys between them.
         feasible: The region on this side of the walls, if there are any.
     """
-    n, half = x.shape[2], x.shape[1] // 2
     z = box.free(x)
     log_density = log_density + box.inside(z)[1]
+    n = z.shape[2]
     at_peak = peak(z.reshape(-1, n)).reshape(z.shape[:2]) if peak else np.ones(z.shape[:2], bool)
-    radius = stats.chi2.ppf(COVERAGE, n)
-    terms: list[np.ndarray] = []
+    regions = [region for region in (peak, feasible) if region]
+    early = np.arange(z.shape[1]) < z.shape[1] // 2
+
+    log_weights = np.zeros(z.shape[:2])
     probing_variance = 0.0
-    for own, other in ((slice(half), slice(half, None)), (slice(half, None), slice(half))):
-        fitted = z[:, other][at_peak[:, other]]
-        if len(fitted) <= 2 * n or np.linalg.eigvalsh(covariance := np.atleast_2d(np.cov(fitted.T))).min() <= 0:
+    for seed, own in enumerate((early, ~early)):
+        weight = _fitted(z[:, ~own][at_peak[:, ~own]])
+        if weight is None:
             return math.nan, math.nan
-        centre, root = fitted.mean(axis=0), np.linalg.cholesky(covariance)
+        share, variance = weight.share_within(regions, seed)
+        log_weights[:, own] = weight.log_density(z[:, own]) - math.log(share)
+        probing_variance += variance / 4  # each half counts for half
 
-        standard = np.random.default_rng(len(terms)).normal(size=(PROBES, n))
-        probes = centre + standard[np.sum(standard**2, axis=1) <= radius] @ root.T
-        inside = np.all([np.ones(len(probes)), *(region(probes) for region in (peak, feasible) if region)], axis=0)
-        probing_variance += (1 / inside.mean() - 1) / len(probes) / 4
-
-        distance = np.sum(((z[:, own] - centre) @ np.linalg.inv(root).T) ** 2, axis=2)
-        log_normal = -(distance + np.linalg.slogdet(2 * math.pi * covariance)[1]) / 2
-        log_weight = log_normal - math.log(COVERAGE * inside.mean())
-        terms.append(np.where((distance <= radius) & at_peak[:, own], log_weight - log_density[:, own], -np.inf))
-
-    log_ratios = np.concatenate(terms, axis=1)
+    log_ratios = np.where(at_peak, log_weights - log_density, -np.inf)
     log_mean = special.logsumexp(log_ratios) - math.log(log_ratios.size)
     ratios = np.exp(log_ratios - log_mean)
     variance = ratios.var() / min(effective_sample_size(ratios), ratios.size)

@@ -8,12 +8,13 @@ trajectory would end early, so it is turned back, as a ball is.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from blackjax.mcmc.integrators import IntegratorState
+from blackjax.mcmc.integrators import Integrator, IntegratorState
 from jax import Array, lax
 
+from jaxre.aliases import AnyArray
 from jaxre.linalg.tracing import choose
 
 # From a position u [n] to its log density and gradient; minus infinity and zero beyond a wall.
@@ -23,23 +24,31 @@ Density = Callable[[Array], tuple[Array, Array]]
 DIVERGENCE = 1000.0
 
 
+# The positions that a step may have to visit, in their order.
+STRAIGHT_ON = 1
+ACROSS = 2
+ALONG = 3
+
+
 class _Attempt(NamedTuple):
+    """The last position visited, by its number, with the density there."""
+
     number: Array
     log_density: Array
     gradient: Array
 
 
-def whitened(density: Density, origin: Array, root: Array) -> Density:
+def whitened(density: Density, origin: AnyArray, root: AnyArray) -> Density:
     """The density of u, where z = origin + root u. A unit mass matrix in u is a dense one in z."""
 
     def of_u(u: Array) -> tuple[Array, Array]:
-        log_density, gradient = density(origin + root @ u)
+        log_density, gradient = density(jnp.asarray(root) @ u + origin)
         return log_density, gradient @ root
 
     return of_u
 
 
-def bouncing_leapfrog(density: Density, normal: Array) -> Callable[..., Any]:
+def bouncing_leapfrog(density: Density, normal: AnyArray) -> Callable[..., Integrator]:
     """An integrator for BlackJAX's kernels, for a unit mass matrix.
 
     If a drift by εv would cross the wall, only its part along the wall is made, and the part of v across
@@ -63,13 +72,16 @@ def bouncing_leapfrog(density: Density, normal: Array) -> Callable[..., Any]:
             return _Attempt(last.number + 1, *density(positions[last.number]))
 
         def outside_so_far(last: _Attempt) -> Array:
-            most = jnp.where(length > 0, 3, 1) * jnp.isfinite(state.logdensity)
-            return (last.number < most) & ~jnp.isfinite(last.log_density)
+            final = jnp.where(length > 0, ALONG, STRAIGHT_ON)
+            # A trajectory that has ended stays so: it must not wander back in.
+            return jnp.isfinite(state.logdensity) & (last.number < final) & ~jnp.isfinite(last.log_density)
 
         nowhere = _Attempt(jnp.array(0), jnp.array(-jnp.inf), jnp.zeros_like(velocity))
         end = lax.while_loop(outside_so_far, visit, nowhere)
-        end = choose(end.number == 2, nowhere, end)  # this bounce could not be undone
-        position, velocity = choose(end.number == 3, (positions[2], velocity - 2 * across), (positions[0], velocity))
+        end = choose(end.number == ACROSS, nowhere, end)  # this bounce could not be undone
+        bounced = end.number == ALONG
+        position = jnp.where(bounced, positions[-1], positions[0])
+        velocity = jnp.where(bounced, velocity - 2 * across, velocity)
         return IntegratorState(position, velocity + size / 2 * end.gradient, end.log_density, end.gradient)
 
     return lambda *_: step

@@ -6,13 +6,17 @@ probability w(new) / w(old), where w = posterior / q, so it is exact however poo
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 from scipy import special
 
+from jaxre.aliases import AnyArray, ArrayLike
 from jaxre.estimation.peaks import Normal, nearest_peak
+from jaxre.linalg.box import Matrix
 from jaxre.linalg.tracing import is_traced
 
 # A cluster gets a component of its own if it has this many draws for each parameter.
@@ -22,22 +26,21 @@ DRAWS_PER_PARAMETER = 3
 class Mixture(NamedTuple):
     """Component k is centres[k] + roots[k] · t, with probability weights[k].
 
-    Attributes:
-        weights: [component]
-        centres: [component, n]
-        roots, inverse_roots: [component, n, n]
-        log_heights: The log of weight / |det root| [component].
+    Its weights sum to one. `log_heights` are the logarithms of weight / |det root|.
     """
 
-    weights: Any
-    centres: Any
-    roots: Any
-    inverse_roots: Any
-    log_heights: Any
+    weights: Float[np.ndarray, " component"]
+    centres: Float[np.ndarray, "component parameter"]
+    roots: Float[np.ndarray, "component parameter parameter"]
+    inverse_roots: Float[np.ndarray, "component parameter parameter"]
+    log_heights: Float[np.ndarray, " component"]
 
     @classmethod
-    def of(cls, weights: Any, centres: Any, roots: Any) -> Mixture:
-        weights, centres, roots = np.array(weights) / np.sum(weights), np.array(centres), np.array(roots)
+    def of(cls, weights: ArrayLike, centres: ArrayLike, roots: ArrayLike) -> Mixture:
+        """The mixture with these components, and weights in these proportions."""
+        weights = np.array(weights) / np.array(weights).sum()
+        centres = np.array(centres)
+        roots = np.array(roots)
         with np.errstate(divide="ignore"):
             return cls(weights, centres, roots, np.linalg.inv(roots), np.log(weights) - np.linalg.slogdet(roots)[1])
 
@@ -53,34 +56,35 @@ class Mixture(NamedTuple):
         return 5 + self.centres.shape[1]
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Independent draws [count, n]."""
+        """Independent draws [count, parameter]."""
         component = rng.choice(len(self.weights), count, p=self.weights)
         normal = rng.normal(size=(count, self.centres.shape[1]))
         student = normal / np.sqrt(rng.chisquare(self.freedom, (count, 1)) / self.freedom)
         return self.centres[component] + np.einsum("kij,kj->ki", self.roots[component], student)
 
-    def log_density(self, z: Any) -> Any:
-        """At each z [count, n], up to a constant. It stays in NumPy unless something is traced."""
-        xp, logsumexp = (jax.numpy, jax.nn.logsumexp) if is_traced(self, z) else (np, special.logsumexp)
+    def log_density(self, z: AnyArray) -> AnyArray:
+        """At each z [count, parameter], up to a constant. It stays in NumPy unless z is traced."""
+        xp: ModuleType = jax.numpy if is_traced(z) else np
+        logsumexp = jax.nn.logsumexp if is_traced(z) else special.logsumexp
         standard = (z[None] - self.centres[:, None]) @ self.inverse_roots.transpose(0, 2, 1)
         falls = (self.freedom + z.shape[1]) / 2 * xp.log1p(xp.sum(standard**2, axis=2) / self.freedom)
         return logsumexp(self.log_heights[:, None] - falls, axis=0)
 
 
-def _root(deviations: np.ndarray, guess: np.ndarray, weight: float) -> np.ndarray:
+def _root(deviations: np.ndarray, guess: Matrix, weight: float) -> Matrix:
     """Of their covariance, in which the root `guess` counts for `weight` draws."""
     return np.linalg.cholesky((deviations.T @ deviations + weight * guess @ guess.T) / (len(deviations) + weight))
 
 
 def fitted(
-    z: np.ndarray, peaks: list[Normal], guess: np.ndarray, weight: float, to_peaks: float, temperature: float = 1.0
-) -> tuple[Mixture, np.ndarray]:
-    """A mixture for the draws z [count, n], and the root of their covariance within its clusters [n, n].
+    z: np.ndarray, peaks: list[Normal], guess: Matrix, weight: float, to_peaks: float, temperature: float = 1.0
+) -> tuple[Mixture, Matrix]:
+    """A mixture for the draws z [count, parameter], and the root of their covariance within its clusters.
 
     Each peak has two components: one for the draws that lie nearest to it, and its own normal approximation.
 
     Args:
-        guess, weight: A root of the covariance [n, n], and the number of draws that it counts for.
+        guess, weight: A root of the covariance, and the number of draws that it counts for.
         to_peaks: The share of the proposals that goes to the peaks' own components, where no draw need be yet.
         temperature: Tempering widens a peak by one over its root.
     """

@@ -6,22 +6,29 @@ import dataclasses
 import html
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
+from jaxre.aliases import Data, FilterStart
 from jaxre.errors import counted, listed, warn, whole_number
 from jaxre.estimation.peaks import nearest_peak, normals_around, shares_of
 from jaxre.estimation.posterior import Posterior, without_prior
-from jaxre.linalg.box import FARTHEST
+from jaxre.linalg.box import FARTHEST, Matrix, Vector
 from jaxre.linalg.local_minimum import Minimum
 from jaxre.linalg.minimise import SAME_VALUE, minimise, with_descent_from
 from jaxre.model.model import Model
 from jaxre.tables.labelled import table
 
 # Another peak is a rival if it holds this share of the posterior, or lies within this many log points.
-RIVAL_SHARE, RIVAL_GAP = 0.05, 3.0
+RIVAL_SHARE = 0.05
+RIVAL_GAP = 3.0
+LEAST_EIGENVALUE = 1e-10  # of the Hessian with a unit diagonal; a smaller one is rounding error
+# A parameter is on a bound within this share of its standard error, and this share of its own size.
+SLIVER_OF_ERROR = 1e-3
+SLIVER_OF_SIZE = 1e-4
 
 
 class Peak(NamedTuple):
@@ -52,12 +59,17 @@ class Mode:
         peaks: The log posterior at each distinct peak that was found, the highest first. See `peak_table`.
         on_edge: Whether it lies on the edge of the region in which the model has a unique stable solution.
         converged: Whether the gradient is small there, apart from directions that a bound or the edge blocks.
+
+    Example:
+        >>> mode = result.mode
+        >>> list(mode.table.columns), mode.converged, mode.on_edge, len(mode.peaks)
+        (['mode', 'std', 't'], True, False, 1)
     """
 
     params: dict[str, float]
     log_likelihood: float
     log_posterior: float
-    hessian: np.ndarray
+    hessian: Matrix
     at_bounds: tuple[str, ...]
     peaks: tuple[float, ...]
     on_edge: bool = False
@@ -67,16 +79,18 @@ class Mode:
     @property
     def covariance(self) -> pd.DataFrame:
         """The inverse of the Hessian; NaN if that is not positive definite."""
-        inner = np.ix_(*[[name not in self.at_bounds for name in self.params]] * 2)
+        interior = [name not in self.at_bounds for name in self.params]
+        block = np.ix_(interior, interior)
         values = np.full(self.hessian.shape, np.nan)
-        if _is_definite(self.hessian[inner]):
-            values[inner] = np.linalg.inv(self.hessian[inner])
+        if _is_definite(self.hessian[block]):
+            values[block] = np.linalg.inv(self.hessian[block])
         return pd.DataFrame(values, list(self.params), list(self.params))
 
     @property
     def table(self) -> pd.DataFrame:
         """Each parameter's estimate, standard error and their ratio."""
-        x, error = np.array(list(self.params.values())), np.sqrt(np.diag(self.covariance))
+        x = np.array(list(self.params.values()))
+        error = np.sqrt(np.diag(self.covariance))
         index = pd.Index(list(self.params), name="parameter")
         return table(np.column_stack([x, error, x / error]), "estimates", index, statistic=["mode", "std", "t"])
 
@@ -89,7 +103,7 @@ class Mode:
     def peak_table(self) -> pd.DataFrame:
         """A column for each distinct peak: its log posterior, roughly its share of the posterior, and its location."""
         columns = [[peak.log_posterior, peak.share, *peak.params.values()] for peak in self._peaks]
-        labels = [f"{number}{' (edge)' * peak.on_edge}" for number, peak in enumerate(self._peaks, 1)]
+        labels = [f"{number} (edge)" if peak.on_edge else str(number) for number, peak in enumerate(self._peaks, 1)]
         frame = table(np.transpose(columns), "peaks", pd.Index(["log posterior", "share", *self.params]), peak=labels)
         return frame.dropna()
 
@@ -98,7 +112,8 @@ class Mode:
         """The Laplace approximation of the log marginal likelihood; NaN unless this is an interior peak."""
         if self.at_bounds or self.on_edge or not _is_definite(self.hessian):
             return math.nan
-        return self.log_posterior + (len(self.params) * math.log(2 * math.pi) - np.linalg.slogdet(self.hessian)[1]) / 2
+        log_determinant = np.linalg.slogdet(self.hessian / (2 * math.pi)).logabsdet
+        return self.log_posterior - log_determinant / 2
 
     @property
     def warnings(self) -> list[str]:
@@ -120,27 +135,34 @@ class Mode:
                 f"At the mode {listed(self.at_bounds)} ended on a bound. Widen it, or calibrate the parameter."
             )
         if len(self.at_bounds) < len(self.params) and self.covariance.isna().all(axis=None):
-            found.append(
-                "The Hessian at the mode is not positive definite, so there are no standard errors."
-                + " See jaxre.identify." * (not self.on_edge)
-            )
-        gaps = [self.log_posterior - peak.log_posterior for peak in self._peaks[1:]]
-        rivals = [gap for gap, peak in zip(gaps, self._peaks[1:]) if gap < RIVAL_GAP or peak.share > RIVAL_SHARE]
-        if rivals:
-            how_near = "as high" if abs(rivals[0]) < 0.005 else f"{rivals[0]:.2f} log points lower"
-            found.append(
-                f"There are several peaks: the mode has {counted(len(rivals), 'rival')}, and the best is {how_near}. "
-                "Compare them in the table of peaks (mode.peak_table)."
-                + ' Sequential Monte Carlo (sampler="smc", --sampler smc) weighs them.'
-                * (self._peaks[0].share >= 0)
-            )
-        return found
+            advice = "" if self.on_edge else " See jaxre.identify."
+            found.append(f"The Hessian at the mode is not positive definite, so there are no standard errors.{advice}")
+        return found + self._of_rivals()
+
+    def _of_rivals(self) -> list[str]:
+        """The warning that other peaks come close to this one, in height or in their share of the posterior."""
+        best, *others = self._peaks
+        lowest = self.log_posterior - RIVAL_GAP
+        rivals = [peak for peak in others if peak.log_posterior > lowest or peak.share > RIVAL_SHARE]
+        if not rivals:
+            return []
+        gap = round(self.log_posterior - rivals[0].log_posterior, 2)
+        how_near = f"{gap:.2f} log points lower" if gap else "as high"
+        message = (
+            f"There are several peaks: the mode has {counted(len(rivals), 'rival')}, and the best is {how_near}. "
+            "Compare them in the table of peaks (mode.peak_table)."
+        )
+        if math.isnan(best.share):
+            return [message]
+        return [f'{message} Sequential Monte Carlo (sampler="smc", --sampler smc) weighs them.']
 
     def _headline(self) -> str:
         return f"Mode: log-likelihood {self.log_likelihood:.6f}, log posterior {self.log_posterior:.6f}"
 
     def _tables(self) -> list[pd.DataFrame]:
-        return [frame.round(4) for frame in [self.table, self.peak_table][: len(self._peaks)]]
+        if len(self._peaks) == 1:
+            return [self.table.round(4)]
+        return [self.table.round(4), self.peak_table.round(4)]
 
     def __repr__(self) -> str:
         return "\n".join([self._headline(), "\n\n".join(frame.to_string() for frame in self._tables()), *self.warnings])
@@ -150,25 +172,28 @@ class Mode:
         return "".join(lines + [frame.to_html() for frame in self._tables()])
 
 
-def _is_definite(H: np.ndarray) -> bool:
+def _is_definite(H: Matrix) -> bool:
+    """Whether H is positive definite, whatever the units of the parameters."""
     if not H.size or not np.isfinite(H).all() or (np.diag(H) <= 0).any():
         return False
     scale = np.diag(H) ** -0.5
-    return bool(np.linalg.eigvalsh(scale[:, None] * H * scale).min() > 1e-10)
+    return bool(np.linalg.eigvalsh(scale[:, None] * H * scale).min() > LEAST_EIGENVALUE)
 
 
-def _on_bounds(posterior: Posterior, x: np.ndarray, hessian: np.ndarray) -> tuple[str, ...]:
+def _on_bounds(posterior: Posterior, x: Vector, hessian: Matrix) -> tuple[str, ...]:
     """The parameters whose distance to a bound is a sliver of their own uncertainty."""
     box = posterior.box
     room = np.minimum(x - box.low, box.high - x)
     with np.errstate(invalid="ignore"):
-        sliver = ~(room * np.sqrt(np.abs(np.diag(hessian))) > 1e-3) & (room < 1e-4 * (1 + np.abs(x)))
+        sliver = ~(room * np.sqrt(np.abs(np.diag(hessian))) > SLIVER_OF_ERROR) & (
+            room < SLIVER_OF_SIZE * (1 + np.abs(x))
+        )
     # Where a prior's density is infinite on its bound, so is the curvature.
     ran_off = box.bounded & (np.abs(box.free(x)) > FARTHEST - 1)
     return tuple(name for name, pressed in zip(posterior.names, sliver | ran_off) if pressed)
 
 
-def _at(posterior: Posterior, x: np.ndarray) -> Mode:
+def _at(posterior: Posterior, x: Vector) -> Mode:
     """The point x, taken for the mode."""
     log_posterior, terms, _ = posterior.evaluate(x)
     hessian = posterior.hessian(x)
@@ -183,8 +208,10 @@ def _highest_of(posterior: Posterior, minima: list[Minimum]) -> Mode:
     locations = [posterior.problem.to_x(minimum.point.z) for minimum in minima]
     if without_prior(posterior.priors):
         shares = np.full(len(minima), np.nan)
+    elif len(minima) == 1:
+        shares = np.ones(1)
     else:
-        shares = shares_of(normals_around(posterior, locations)) if len(minima) > 1 else np.ones(1)
+        shares = shares_of(normals_around(posterior, locations))
     peaks = tuple(
         Peak(dict(zip(posterior.names, x.tolist())), -minimum.point.value, float(share), minimum.on_edge)
         for x, minimum, share in zip(locations, minima, shares)
@@ -208,12 +235,12 @@ def search(posterior: Posterior, starts: int, seed: int) -> Mode:
     return _highest_of(posterior, minima)
 
 
-def locations(mode: Mode) -> list[np.ndarray]:
+def locations(mode: Mode) -> list[Vector]:
     """The x of each peak, the highest first."""
     return [np.array(list(peak.params.values())) for peak in mode._peaks]
 
 
-def searched_again(posterior: Posterior, mode: Mode, draws: Iterable[np.ndarray]) -> Mode:
+def searched_again(posterior: Posterior, mode: Mode, draws: Iterable[Vector]) -> Mode:
     """The same mode, unless the way up from one of these draws leads higher."""
     minima: list[Minimum] = []
     for x in draws:
@@ -225,7 +252,7 @@ def searched_again(posterior: Posterior, mode: Mode, draws: Iterable[np.ndarray]
     return _highest_of(posterior, minima)
 
 
-def with_shares_of(x: np.ndarray, posterior: Posterior, mode: Mode, exact: bool) -> Mode:
+def with_shares_of(x: Float[np.ndarray, "chain draw parameter"], posterior: Posterior, mode: Mode, exact: bool) -> Mode:
     """The mode, with each peak's share counted from the draws x [chain, draw, parameter].
 
     Unless the draws are `exact` in this respect, a count is believed only if the chains have moved to or from
@@ -248,9 +275,9 @@ def with_shares_of(x: np.ndarray, posterior: Posterior, mode: Mode, exact: bool)
 
 def find_mode(
     model: Model,
-    data: Any,
+    data: Data,
     presample: int = 0,
-    initial: Any = "stationary",
+    initial: FilterStart = "stationary",
     *,
     start: Mapping[str, float] | None = None,
     starts: int = 4,
@@ -259,19 +286,28 @@ def find_mode(
     """The highest peak of the posterior by a global search, with standard errors from the exact Hessian.
 
     It climbs on exact gradients from the start and from a few dozen draws from the priors, and slides along
-    the edge of determinacy where it meets it. Where no priors are given, this is maximum likelihood. The
-    first arguments are those of `Model.log_likelihood`.
+    the edge of determinacy where it meets it. Where no priors are given, this is maximum likelihood.
 
     Args:
+        model: With the parameters to estimate among its priors.
+        data: As in `Model.log_likelihood`; so are `presample` and `initial`.
         start: Values to start from, in place of those that the priors give. Among peaks of equal height,
             the one that the start leads to is the mode.
         starts: The least number of climbs. The search makes 12 to 144 by itself, so only a larger number
             changes anything. With 0 there is no search, and the start is taken for the mode.
+        seed: For the draws that the climbs start from.
 
     Returns:
         The mode, with the other peaks that were found. Each of its `warnings` is also issued.
+
+    Example:
+        >>> mode = jaxre.find_mode(model, data)
+        >>> log_posterior = model.log_likelihood(mode.params, data) + model.log_prior(mode.params)
+        >>> bool(np.isclose(mode.log_posterior, log_posterior)), mode.converged
+        (True, True)
     """
-    starts, seed = whole_number("starts", starts), whole_number("seed", seed)
+    starts = whole_number("starts", starts)
+    seed = whole_number("seed", seed)
     mode = search(Posterior(model, data, presample, initial, start), starts, seed)
     for message in mode.warnings:
         warn(message)

@@ -7,9 +7,9 @@ there are several peaks or a wall, each draw is therefore followed by a few jump
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,45 +17,52 @@ import numpy as np
 from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
 from blackjax.mcmc import hmc, nuts
 from jax import Array, lax
+from jaxtyping import Float, UInt32
 
+from jaxre.aliases import AnyArray
 from jaxre.estimation import warmup
 from jaxre.estimation.evidence import harmonic_mean
-from jaxre.estimation.leapfrog import DIVERGENCE, bouncing_leapfrog, met_wall, whitened
+from jaxre.estimation.leapfrog import DIVERGENCE, Density, bouncing_leapfrog, met_wall, whitened
 from jaxre.estimation.mixture import Mixture, fitted
 from jaxre.estimation.peaks import MOST_PEAKS, Normal, as_arrays, from_arrays, nearest_peak, shares_of
 from jaxre.estimation.posterior import Observations, Posterior, Route, box_of, free_density
+from jaxre.estimation.sampler import Request
+from jaxre.estimation.storage import Arrays
+from jaxre.linalg.box import Matrix, Vector
 from jaxre.linalg.tracing import choose
 from jaxre.model.definition import Definition
 from jaxre.sweeps.devices import Spread, usable_devices
 
 STRETCH = 50  # steps between two returns to Python, which may then save, revise and show progress
-FIRST_STEP_SIZE = 0.3
+FIRST_STEP_SIZE = 0.3  # in standard deviations; the warm-up tunes it
 JUMPS = 3  # that are proposed after each draw
 JUMPS_TO_PEAKS = 0.3  # see `fitted`
 WORTH_A_JUMP = 0.003  # the least share of the posterior for which a second peak gets jumps
 WALLS_WORTH_A_BOUNCE = 0.02  # the share of the warm-up's trajectories that must end at a wall
 STATISTICS = ("diverging", "wall", "steps", "acceptance", "energy", "log_density")
 
+Record = dict[str, AnyArray]  # of one draw, or of a stretch of them
+
 
 class Chain(NamedTuple):
     """All that a chain's next step depends on. The last four are the state of the step size's dual averaging."""
 
-    z: Any
-    log_density: Any
-    gradient: Any
-    key: Any
-    log_step_size: Any
-    mean_log_step_size: Any
-    tuning_steps: Any
-    tuning_error: Any
+    z: Float[AnyArray, " parameter"]
+    log_density: Float[AnyArray, ""]
+    gradient: Float[AnyArray, " parameter"]
+    key: UInt32[AnyArray, 2]
+    log_step_size: Float[AnyArray, ""]
+    mean_log_step_size: Float[AnyArray, ""]
+    tuning_steps: Float[AnyArray, ""]
+    tuning_error: Float[AnyArray, ""]
 
 
 class Geometry(NamedTuple):
-    """The root of the inverse mass matrix [n, n], its inverse, and the direction across the wall [n] or zero."""
+    """The root of the inverse mass matrix, its inverse, and the direction across the wall or zero."""
 
-    root: Any
-    inverse_root: Any
-    wall: Any
+    root: Float[AnyArray, "parameter parameter"]
+    inverse_root: Float[AnyArray, "parameter parameter"]
+    wall: Float[AnyArray, " parameter"]
 
 
 class Jumps(NamedTuple):
@@ -64,10 +71,10 @@ class Jumps(NamedTuple):
     One is accepted if its `merit`, log(posterior / mixture / a uniform draw), exceeds the chain's own log weight.
     """
 
-    z: Any
-    log_density: Any
-    gradient: Any
-    merit: Any
+    z: Float[np.ndarray, "... parameter"]
+    log_density: Float[np.ndarray, ...]
+    gradient: Float[np.ndarray, "... parameter"]
+    merit: Float[np.ndarray, ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,28 +89,30 @@ class NutsState:
         mixture: The fields of the `Mixture` that jumps are proposed from; empty while there are none.
     """
 
-    chains: dict[str, np.ndarray]
-    record: dict[str, np.ndarray]
-    root: np.ndarray
-    wall: np.ndarray
-    peaks: dict[str, np.ndarray]
-    mixture: dict[str, np.ndarray]
+    chains: Arrays
+    record: Arrays
+    root: Matrix
+    wall: Vector
+    peaks: Arrays
+    mixture: Arrays
 
     @property
     def steps(self) -> int:
+        """How many each chain has taken."""
         return self.record["z"].shape[1]
 
 
-def _empty_record(*shape: int, n: int) -> dict[str, np.ndarray]:
+def _empty_record(*shape: int, n: int) -> Arrays:
     vectors = {name: np.zeros((*shape, n)) for name in ("z", "x", "gradient")}
     return vectors | {name: np.zeros(shape) for name in STATISTICS}
 
 
 def _transition(
-    density: Callable[[Array], tuple[Array, Array]], chain: Chain, geometry: Geometry, step_size: Array, depth: int
-) -> tuple[Chain, dict[str, Array]]:
+    density: Density, chain: Chain, geometry: Geometry, step_size: Array, depth: int
+) -> tuple[Chain, Record]:
     """One draw, and its statistics but the log density."""
-    root, n = geometry.root, len(chain.z)
+    root = geometry.root
+    n = len(chain.z)
     integrator = bouncing_leapfrog(whitened(density, chain.z, root), geometry.wall @ root)
     kernel = nuts.build_kernel(integrator, int(DIVERGENCE))
     key, next_key = jax.random.split(chain.key)
@@ -135,11 +144,19 @@ def _jumped(chain: Chain, jumps: Jumps, mixture: Mixture) -> Chain:
     return chain
 
 
-def _tuned(chain: Chain, acceptance: Array, target: Array) -> Chain:
+def _tuned(chain: Chain, acceptance: AnyArray, target: Array) -> Chain:
     """The chain with its step size moved towards the target rate of acceptance, and shrunk towards one."""
     _, update, _ = dual_averaging_adaptation(target)
-    state = DualAveragingAdaptationState(*chain[4:], mu=0.0)
-    return Chain(*chain[:4], *update(state, acceptance)[:4])
+    old = DualAveragingAdaptationState(
+        chain.log_step_size, chain.mean_log_step_size, chain.tuning_steps, chain.tuning_error, mu=0.0
+    )
+    new = update(old, acceptance)
+    return chain._replace(
+        log_step_size=new.log_step_size,
+        mean_log_step_size=new.log_step_size_avg,
+        tuning_steps=new.step,
+        tuning_error=new.avg_error,
+    )
 
 
 def _stretch(
@@ -153,7 +170,7 @@ def _stretch(
     steps: Array,
     tuning: Array,
     target: Array,
-) -> tuple[Chain, dict[str, Array]]:
+) -> tuple[Chain, Record]:
     """At most `STRETCH` draws of one chain: its new state, and their record."""
     chain, jumps = start
 
@@ -161,17 +178,17 @@ def _stretch(
         log_density, _, gradient = free_density(definition, route, z, jnp.ones(()), seen)
         return log_density, gradient
 
-    def advance(i: Array, carry: tuple[Chain, dict[str, Array]]) -> tuple[Chain, dict[str, Array]]:
+    def advance(i: Array, carry: tuple[Chain, Record]) -> tuple[Chain, Record]:
         chain, record = carry
         step_size = jnp.exp(jnp.where(tuning, chain.log_step_size, chain.mean_log_step_size))
         chain, row = _transition(density, chain, geometry, step_size, depth)
         chain = choose(tuning, _tuned(chain, row["acceptance"], target), chain)
         chain = _jumped(chain, Jumps(*(field[i] for field in jumps)), mixture)
-        x, log_jacobian = box_of(definition.priors).inside(chain.z)
+        x, log_jacobian = box_of(definition.priors).inside(jnp.asarray(chain.z))
         row |= {"z": chain.z, "x": x, "gradient": chain.gradient, "log_density": chain.log_density - log_jacobian}
-        return chain, {name: values.at[i].set(row[name]) for name, values in record.items()}
+        return chain, {name: jnp.asarray(values).at[i].set(row[name]) for name, values in record.items()}
 
-    return lax.fori_loop(0, steps, advance, (chain, _empty_record(STRETCH, n=len(chain.z))))
+    return lax.fori_loop(0, steps, advance, (chain, dict(_empty_record(STRETCH, n=len(chain.z)))))
 
 
 class Nuts:
@@ -179,18 +196,19 @@ class Nuts:
 
     state_type = NutsState
 
-    def __init__(self, posterior: Posterior, settings: dict[str, Any], devices: Sequence[Any] | None) -> None:
+    def __init__(self, posterior: Posterior, request: Request) -> None:
         self.posterior = posterior
-        self.chains, self.seed, self.warmup = settings["chains"], settings["seed"], settings["warmup"]
-        self.total = self.warmup + settings["draws"]
-        self.target = np.float64(settings["target_accept"])
-        depth, devices = settings["max_tree_depth"], usable_devices(self.chains, devices)
-        self._run = posterior.definition.programs.fetch(
-            (_stretch, posterior.route, depth, *devices),
-            lambda: Spread(partial(_stretch, posterior.definition, posterior.route, depth), devices),
-        )
+        self.chains = request.chains
+        self.seed = request.seed
+        self.warmup = request.warmup
+        self.total = request.warmup + request.draws
+        self.target = np.float64(request.target_accept)
+        devices = usable_devices(request.chains, request.devices)
+        stretch = partial(_stretch, posterior.definition, posterior.route, request.max_tree_depth)
+        key = _stretch, posterior.route, request.max_tree_depth, *devices
+        self._run = posterior.definition.programs.fetch(key, lambda: Spread(stretch, devices))
 
-    def prepare(self) -> Callable[[], Any]:
+    def prepare(self) -> Callable[[], object]:
         """Trace the sampler. The function returned compiles it, and may run on another thread."""
         z = self.posterior.box.free(self.posterior.start)
         state = self._state_at(np.tile(z, (self.chains, 1)), np.eye(len(z)), 0 * z, [])
@@ -204,7 +222,8 @@ class Nuts:
         peaks = [normal for normal, share in zip(normals, shares_of(normals)) if normal and share > WORTH_A_JUMP]
         return self._state_at(z, main.root, wall, peaks)
 
-    def _state_at(self, z: np.ndarray, root: np.ndarray, wall: np.ndarray, peaks: list[Normal]) -> NutsState:
+    def _state_at(self, z: np.ndarray, root: Matrix, wall: Vector, peaks: list[Normal]) -> NutsState:
+        """Chains at z [chain, parameter] that have taken no step."""
         log_densities, gradients = self.posterior.evaluate_all(z)
         keys = np.random.SeedSequence(self.seed).generate_state(2 * self.chains).reshape(self.chains, 2)
         log_step_size = np.full(self.chains, np.log(FIRST_STEP_SIZE))
@@ -213,7 +232,7 @@ class Nuts:
         record = _empty_record(self.chains, 0, n=len(root))
         return NutsState(chains._asdict(), record, root, wall, as_arrays(peaks), mixture={})
 
-    def _arguments(self, state: NutsState, steps: int) -> tuple[Any, ...]:
+    def _arguments(self, state: NutsState, steps: int) -> tuple[object, ...]:
         """Those of `_stretch`. Their shapes never change, so the sampler is compiled once."""
         n = len(state.root)
         geometry = Geometry(state.root, np.linalg.inv(state.root), state.wall)
@@ -225,7 +244,8 @@ class Nuts:
 
     def _jumps(self, mixture: Mixture, first: int, steps: int) -> Jumps:
         """For each chain and each step of a stretch; those after the first `steps` have no merit."""
-        shape, count = (self.chains, STRETCH, JUMPS), self.chains * JUMPS
+        shape = (self.chains, STRETCH, JUMPS)
+        count = self.chains * JUMPS
         vectors = (*shape, mixture.centres.shape[1])
         jumps = Jumps(np.zeros(vectors), np.zeros(shape), np.zeros(vectors), np.full(shape, -np.inf))
         for step in range(steps):
@@ -255,7 +275,9 @@ class Nuts:
         """With the geometry that the recent draws show, and the tuning of the step size begun anew."""
         recent = {name: values[:, state.steps // 3 :] for name, values in state.record.items()}
         root = warmup.revised_root(state.root, recent["z"], recent["gradient"])
-        wall, peaks, mixture = state.wall, from_arrays(state.peaks), {}
+        wall = state.wall
+        peaks = from_arrays(state.peaks)
+        mixture = {}
         if recent["wall"].mean() > WALLS_WORTH_A_BOUNCE:
             wall = warmup.wall_normal(self.posterior, root, recent["z"])
         if len(peaks) > 1 or (peaks and wall.any()):
@@ -269,7 +291,7 @@ class Nuts:
         }
         return NutsState(chains, state.record, root, wall, state.peaks, mixture)
 
-    def draws(self, state: NutsState) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def draws(self, state: NutsState) -> tuple[np.ndarray, Arrays]:
         """x [chain, draw, parameter] after the warm-up, and the statistics [chain, draw]."""
         kept = {name: values[:, self.warmup : self.total] for name, values in state.record.items()}
         return kept["x"], {name: kept[name] for name in STATISTICS}
@@ -278,10 +300,16 @@ class Nuts:
         """The log marginal likelihood, and its Monte Carlo error."""
         x, statistics = self.draws(state)
         peaks = from_arrays(state.peaks)
-        at_main_peak = feasible = None
-        if len(peaks) > 1:
-            main = np.bincount(nearest_peak(peaks, self.posterior.box.free(x)).ravel()).argmax()
-            at_main_peak = lambda z: nearest_peak(peaks, z) == main  # noqa: E731
-        if state.wall.any() or statistics["wall"].any():
-            feasible = lambda z: np.isfinite(self.posterior.evaluate_all(z)[0])  # noqa: E731
-        return harmonic_mean(x, statistics["log_density"], self.posterior.box, at_main_peak, feasible)
+        box = self.posterior.box
+
+        def at_main_peak(z: np.ndarray) -> np.ndarray:
+            main = np.bincount(nearest_peak(peaks, box.free(x)).ravel()).argmax()
+            return nearest_peak(peaks, z) == main
+
+        def feasible(z: np.ndarray) -> np.ndarray:
+            log_densities, _ = self.posterior.evaluate_all(z)
+            return np.isfinite(log_densities)
+
+        has_walls = state.wall.any() or statistics["wall"].any()
+        peak = at_main_peak if len(peaks) > 1 else None
+        return harmonic_mean(x, statistics["log_density"], box, peak, feasible if has_walls else None)

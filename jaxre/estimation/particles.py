@@ -11,7 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from blackjax.mcmc import hmc
 from jax import Array
+from jaxtyping import Float
 
+from jaxre.aliases import AnyArray
 from jaxre.estimation.leapfrog import bouncing_leapfrog, met_wall, whitened
 from jaxre.estimation.mixture import Mixture
 from jaxre.estimation.posterior import Observations, Posterior, Route, box_of, free_density
@@ -21,15 +23,20 @@ from jaxre.sweeps.devices import Spread, usable_devices
 
 TRAJECTORY = 1.5  # about a quarter of an orbit in a standard normal, after which a position is forgotten
 MOST_LEAPFROG_STEPS = 16
+# Step sizes vary between these multiples, so that a particle in a narrow place sometimes gets one small enough.
+JITTER = 0.5, 1.3
 
 
 class Particles(NamedTuple):
-    """Positions z [island, particle, n], with the log-likelihood and the tempered log density and gradient there."""
+    """Positions, with the log-likelihood and the tempered log density and its gradient there.
 
-    z: Any
-    log_likelihood: Any
-    log_density: Any
-    gradient: Any
+    On the host the leading axes are [island, particle]. A compiled move sees one particle.
+    """
+
+    z: Float[AnyArray, "... parameter"]
+    log_likelihood: Float[AnyArray, ...]
+    log_density: Float[AnyArray, ...]
+    gradient: Float[AnyArray, "... parameter"]
 
 
 def _weigh(definition: Definition, route: Route, z: Array, temperature: Array, seen: Observations) -> Particles:
@@ -50,22 +57,24 @@ def _glide(
 ) -> tuple[Particles, dict[str, Array]]:
     """One move of Hamiltonian Monte Carlo for one particle, which comes with its island's number and a key."""
     particle, island, key = item
-    root, n = roots[island], len(particle.z)
+    root = roots[island]
+    n = len(particle.z)
 
     def density(z: Array) -> tuple[Array, Array]:
-        return _weigh(definition, route, z, temperature, seen)[2:]
+        value, _, gradient = free_density(definition, route, z, temperature, seen)
+        return value, gradient
 
     kernel = hmc.build_kernel(bouncing_leapfrog(whitened(density, particle.z, root), wall @ root))
     steps = jnp.clip(jnp.round(TRAJECTORY / step_size), 2, MOST_LEAPFROG_STEPS).astype(int)
     for_size, for_move = jax.random.split(key)
-    # Sizes vary, so that a particle in a narrow place sometimes gets one that is small enough.
-    size = step_size * jax.random.uniform(for_size, minval=0.5, maxval=1.3)
+    size = step_size * jax.random.uniform(for_size, minval=min(JITTER), maxval=max(JITTER))
     here = hmc.HMCState(jnp.zeros(n), particle.log_density, particle.gradient @ root)
     there, info = kernel(for_move, here, None, size, jnp.ones(n), steps)
 
     z = particle.z + root @ there.position
     x, log_jacobian = box_of(definition.priors).inside(z)
-    log_likelihood = (there.logdensity - log_jacobian - log_density(list(definition.priors.values()), x)) / temperature
+    log_prior = log_density(list(definition.priors.values()), x)
+    log_likelihood = (there.logdensity - log_jacobian - log_prior) / temperature
     moved = Particles(z, log_likelihood, there.logdensity, there.logdensity_grad @ inverse_roots[island])
     wall_met = met_wall(info.proposal)
     return moved, {"wall": wall_met, "steps": steps, "acceptance": info.acceptance_rate, "energy": info.energy}
@@ -74,23 +83,26 @@ def _glide(
 class Mover:
     """Evaluates and moves all particles as one batch, spread over the devices."""
 
-    def __init__(self, posterior: Posterior, shape: tuple[int, int], devices: Sequence[Any] | None) -> None:
-        self.shape, self.seen = shape, posterior.seen
+    def __init__(self, posterior: Posterior, shape: tuple[int, int], devices: Sequence[jax.Device] | None) -> None:
+        self.shape = shape
+        self.seen = posterior.seen
         devices = usable_devices(shape[0] * shape[1], devices)
 
-        def spread(function: Callable[..., Any]) -> Spread:
+        def spread(function: Callable[..., object]) -> Spread:
             bound = partial(function, posterior.definition, posterior.route)
             return posterior.definition.programs.fetch(
                 (function, posterior.route, *devices), lambda: Spread(bound, devices)
             )
 
-        self._weigh, self._glide = spread(_weigh), spread(_glide)
+        self._weigh = spread(_weigh)
+        self._glide = spread(_glide)
 
-    def prepare(self, n: int) -> Callable[[], Any]:
+    def prepare(self, n: int) -> Callable[[], object]:
         """Trace for n parameters. The function returned compiles, and may run on another thread."""
         return self._weigh.prepare(np.zeros((self.shape[0] * self.shape[1], n)), np.float64(0), self.seen)
 
-    def _over_islands(self, run: Spread, items: Any, *shared: Any) -> Any:
+    def _over_islands(self, run: Spread, items: object, *shared: object) -> Any:  # noqa: ANN401
+        """Run a compiled move on arrays [island, particle, ...], and give its results the same axes."""
         flat = jax.tree.map(lambda values: values.reshape(-1, *values.shape[2:]), items)
         return jax.tree.map(lambda values: values.reshape(*self.shape, *values.shape[1:]), run(flat, *shared))
 
@@ -104,10 +116,11 @@ class Mover:
         """A Metropolis-Hastings move to an independent draw from the island's mixture, which may cross a valley."""
         proposed = self.weigh(np.array([mixture.draw(self.shape[1], rng) for mixture in mixtures]), temperature)
 
-        def log_weights(these: Particles) -> np.ndarray:
+        def log_weights(these: Particles) -> AnyArray:
             return these.log_density - np.array([mixture.log_density(z) for mixture, z in zip(mixtures, these.z)])
 
         accepted = np.log(rng.uniform(size=self.shape)) < log_weights(proposed) - log_weights(particles)
+        # Transposed, the particles' axes come last, and so broadcast over the parameters.
         return Particles(*(np.where(accepted.T, new.T, old.T).T for new, old in zip(proposed, particles)))
 
     def glide(

@@ -8,12 +8,14 @@ import numpy as np
 from scipy.special import softmax
 
 from jaxre.estimation.posterior import Posterior
+from jaxre.linalg.box import Matrix, Vector
 from jaxre.linalg.local_minimum import Minimum
 from jaxre.linalg.minimise import with_descent_from
 
 # A peak further than this below the highest, in log points, is taken to hold none of the posterior.
 TOO_LOW = 30.0
-MOST_PEAKS = 8
+MOST_PEAKS = 8  # the sampler is compiled with room for this many
+SAME_PEAK = 0.5  # standard deviations
 LEAST_CURVATURE = 0.01  # so no standard deviation exceeds 10, where a step of one in z is a long one
 
 
@@ -21,14 +23,12 @@ class Normal(NamedTuple):
     """Laplace's approximation around one peak, in the unbounded z: z = centre + root · N(0, I).
 
     Attributes:
-        centre: [parameter]
-        root: [parameter, parameter]
         log_mass: The logarithm of the posterior's integral around this peak, up to a constant.
         on_edge: Whether the centre lies on a wall.
     """
 
-    centre: np.ndarray
-    root: np.ndarray
+    centre: Vector
+    root: Matrix
     log_mass: float
     on_edge: bool
 
@@ -38,7 +38,9 @@ class Normal(NamedTuple):
 
 
 def _normal(posterior: Posterior, minimum: Minimum) -> Normal:
-    point, units = minimum.point, posterior.free_problem.units
+    """From a minimum of the posterior's `free_problem`."""
+    point = minimum.point
+    units = posterior.free_problem.units
     # Against a wall the density falls off like exp(-g'z), whose spread the gradient g sets and not the Hessian.
     precision = minimum.hessian + np.outer(point.gradient, point.gradient)
     values, vectors = np.linalg.eigh(precision)
@@ -46,7 +48,7 @@ def _normal(posterior: Posterior, minimum: Minimum) -> Normal:
     return Normal(point.z * units, root, np.linalg.slogdet(root)[1] - point.value, minimum.on_edge)
 
 
-def normals_around(posterior: Posterior, peaks: list[np.ndarray]) -> list[Normal | None]:
+def normals_around(posterior: Posterior, peaks: list[Vector]) -> list[Normal | None]:
     """For each peak x, the highest first, its approximation.
 
     None stands for a peak that is too low to matter, or that in z is only the shoulder of an earlier one.
@@ -58,7 +60,7 @@ def normals_around(posterior: Posterior, peaks: list[np.ndarray]) -> list[Normal
         if height > heights[0] - TOO_LOW and len(normals) < MOST_PEAKS:
             (minimum,) = with_descent_from(posterior.free_problem, [], x)
             normal = _normal(posterior, minimum)
-            if any(earlier and earlier.distances(normal.centre) < 0.5 for earlier in normals):
+            if any(earlier and earlier.distances(normal.centre) < SAME_PEAK for earlier in normals):
                 normal = None
         normals.append(normal)
     return normals

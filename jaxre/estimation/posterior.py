@@ -6,15 +6,16 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxre.aliases import AnyArray, Data, FilterStart
 from jaxre.errors import JaxreError, Status, position
-from jaxre.linalg.box import Box
+from jaxre.linalg.box import Box, Matrix, Vector
 from jaxre.linalg.local_minimum import Problem
 from jaxre.linalg.minimise import Starts, scattered
 from jaxre.linalg.tracing import compiled
@@ -42,7 +43,7 @@ class Route(NamedTuple):
 class Observations(NamedTuple):
     """What the density is given besides the parameters. Other values of the same shape compile nothing new."""
 
-    data: Array
+    data: AnyArray
     initial: Initial
 
 
@@ -64,7 +65,7 @@ def without_prior(priors: Mapping[str, Prior]) -> list[str]:
     return [name for name, prior in priors.items() if prior.shape == "flat" and np.isinf(prior.limits).any()]
 
 
-def prior_draws(priors: Mapping[str, Prior], count: int, seed: Any) -> dict[str, np.ndarray]:
+def prior_draws(priors: Mapping[str, Prior], count: int, seed: int | list[int]) -> dict[str, np.ndarray]:
     """Independent draws within the bounds. A flat prior needs both of its own."""
     if improper := without_prior(priors):
         raise JaxreError(f"'{improper[0]}' has no prior to draw from. Give it one, or bounds on both sides.")
@@ -108,7 +109,9 @@ def _hessian_column(
     return value, column
 
 
-def free_density(definition: Definition, route: Route, z: Array, temperature: Array, seen: Observations) -> Any:
+def free_density(
+    definition: Definition, route: Route, z: Array, temperature: Array, seen: Observations
+) -> tuple[Array, Terms, Array]:
     """The log density of the unbounded z, its `Terms`, and its gradient: what the samplers move on."""
     (x, log_jacobian), pull_back = jax.vjp(box_of(definition.priors).inside, z)
     (value, terms), gradient = solving.program(definition, _with_gradient, "route")(x, temperature, seen, route=route)
@@ -129,7 +132,7 @@ class Posterior:
     """
 
     def __init__(
-        self, model: Model, data: Any, presample: int, initial: Any, start: Mapping[str, float] | None
+        self, model: Model, data: Data, presample: int, initial: FilterStart, start: Mapping[str, float] | None
     ) -> None:
         self.definition = definition_of(model)
         self.priors = model.priors
@@ -151,8 +154,10 @@ class Posterior:
         self._require_finite_start()
         warn_of_drift(self.definition, dict(zip(self.keys, self.start)), estimated=True)
 
-    def _start(self, given: Mapping[str, float]) -> np.ndarray:
-        calibration, values = self.definition.calibration, []
+    def _start(self, given: Mapping[str, float]) -> Vector:
+        """For each parameter the first of: the value given, its prior's start, its prior's mean, its calibration."""
+        calibration = self.definition.calibration
+        values = []
         chosen = {position(calibration.key(name), self.keys, "an estimated parameter"): x for name, x in given.items()}
         for i, (name, prior) in enumerate(self.priors.items()):
             options = chosen.get(i), prior.start, prior.mean, calibration.values.get(self.keys[i], math.nan)
@@ -166,6 +171,7 @@ class Posterior:
         return np.array(values, float)
 
     def _require_finite_start(self) -> None:
+        """Raise, with the cause, unless the posterior has a density at the start."""
         value, terms, _ = self.evaluate(self.start)
         if np.isfinite(value):
             return
@@ -176,7 +182,7 @@ class Posterior:
             raise
         raise JaxreError(f"At the starting values the log prior is {terms.log_prior}. Start further from the bounds.")
 
-    def evaluate_free(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+    def evaluate_free(self, z: Vector) -> tuple[float, Vector]:
         """The log density of the unbounded z, and its gradient."""
         problem = self.free_problem
         point = problem.at(z / problem.units)
@@ -187,17 +193,17 @@ class Posterior:
         found = [self.evaluate_free(row) for row in z]
         return np.array([value for value, _ in found]), np.reshape([gradient for _, gradient in found], z.shape)
 
-    def outwards(self, z: np.ndarray) -> np.ndarray:
+    def outwards(self, z: Vector) -> Vector:
         """The direction in z of the nearest edge of determinacy, divided by the distance to it."""
         return self.problem.barrier_at(z / self.problem.units).gradient / self.problem.units
 
-    def evaluate(self, x: np.ndarray) -> tuple[float, Terms, np.ndarray]:
+    def evaluate(self, x: Vector) -> tuple[float, Terms, Vector]:
         """The log posterior, its terms and its gradient."""
         run = solving.program(self.definition, _with_gradient, "route")
         (value, terms), gradient = run(x, np.float64(1), self.seen, route=self.route)
         return float(value), terms, np.asarray(gradient)
 
-    def hessian(self, x: np.ndarray) -> np.ndarray:
+    def hessian(self, x: Vector) -> Matrix:
         """The exact Hessian [parameter, parameter] of minus the log posterior."""
         run = self.definition.programs.fetch(
             _hessian_column, lambda: compiled(partial(_hessian_column, self.definition), "route", once=True)
@@ -213,7 +219,7 @@ class Posterior:
     def problem(self) -> Problem:
         """The search for the peaks of the density of x."""
 
-        def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
+        def objective(x: Vector) -> tuple[float, Vector]:
             value, _, gradient = self.evaluate(x)
             return -value, -gradient
 
@@ -224,10 +230,10 @@ class Posterior:
     def free_problem(self) -> Problem:
         """The same for the density of z. Its peaks lie where the draws do, and never on a bound."""
 
-        def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self.problem.objective(x)
+        def objective(x: Vector) -> tuple[float, Vector]:
+            value, _, gradient = self.evaluate(x)
             slope, bend = self.box.slopes(x)
-            return value - np.log(np.abs(slope)).sum(), gradient - bend / slope
+            return -value - np.log(np.abs(slope)).sum(), -gradient - bend / slope
 
         return dataclasses.replace(self.problem, objective=objective)
 

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import html
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
+from jaxre.aliases import AnyArray, FilePath
 from jaxre.errors import JaxreError, counted, warn
-from jaxre.estimation import storage, trust
-from jaxre.estimation.checkpoint import join_mode, split_mode
-from jaxre.estimation.draws import Draws
+from jaxre.estimation import entries, storage, trust
+from jaxre.estimation.draws import SAMPLE_MEANS, Draws
 from jaxre.estimation.mode import Mode
 from jaxre.estimation.posterior import box_of, prior_draws
+from jaxre.estimation.storage import Arrays, Json
 from jaxre.model.history import tail
 from jaxre.model.model import Model
 from jaxre.model.parts import calibration_of, observation_of, observed_as
@@ -25,29 +26,47 @@ from jaxre.model.priors import Prior
 from jaxre.statespace.start import Initial
 from jaxre.tables.labelled import table
 
+ARVIZ_NAMES = {"steps": "n_steps", "acceptance": "acceptance_rate", "energy": "energy", "log_density": "lp"}
 DATA_OPTIONS = ("logs", "demeaned", "first_period")  # how the model meets the data; see `Observation`
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Result(Draws):
-    """The outcome of `jaxre.estimate`. Print it.
+    """The outcome of `jaxre.estimate`: draws from the posterior, with their diagnostics. Print it.
+
+    It has the attributes and methods of `Draws` too.
 
     Attributes:
         statistics: [chain, draw] of "diverging", "wall", "steps", "acceptance", "energy" and "log_density".
         mode: The highest peak, and the others that were found.
         priors: As they were.
         settings: The seed and all else that `estimate` was given.
+
+    Example:
+        >>> result.statistics["log_density"].shape
+        (2, 1000)
+        >>> result.divergences, result.walls, result.warnings
+        (0, 0, [])
     """
 
-    statistics: dict[str, np.ndarray]
+    statistics: Arrays
     mode: Mode
     priors: dict[str, Prior]
-    settings: dict[str, Any]
+    settings: Json
     _evidence: tuple[float, float] | None = None  # the log marginal likelihood from the draws, and its error
-    _data_options: dict[str, Any] = dataclasses.field(default_factory=dict)  # of a result loaded without its model
+    _data_options: Json = dataclasses.field(default_factory=dict)  # of a result that was loaded without its model
 
     @staticmethod
-    def labelled(values: Any, index: pd.Index, series: Sequence[str]) -> pd.DataFrame:
+    def labelled(values: Float[AnyArray, "period m"], index: pd.Index, series: Sequence[str]) -> pd.DataFrame:
+        """Observations as a table in the form of `data`.
+
+        Returns:
+            A table with these rows and columns, which `jaxre.plot` draws as paths.
+
+        Example:
+            >>> result.labelled(np.zeros((40, 1)), result.data.index, ["p"]).shape
+            (40, 1)
+        """
         return table(values, "paths", index, variable=series)
 
     @property
@@ -61,127 +80,160 @@ class Result(Draws):
         return int(np.sum(self.statistics.get("wall", 0)))
 
     @property
-    def _sampler(self) -> str:
-        return self.settings.get("sampler", "nuts")
+    def _is_from_particles(self) -> bool:
+        return self.settings.get("sampler") == "smc"
+
+    @property
+    def _sample_means(self) -> Mapping[str, float]:
+        return self.settings.get(SAMPLE_MEANS, {})
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """For each parameter: its prior, the mode, the mean, the interval with equal tails, ESS and split R-hat."""
-        from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+        """The table of estimates.
 
-        ends, rows = [tail(level), 1 - tail(level)], []
-        for name, x in self.draws.items():
-            prior = self.priors[name]
-            with np.errstate(all="ignore"):
-                diagnostics = float(effective_sample_size(x)), float(split_gelman_rubin(x))
-            rows.append(
-                [
-                    prior.shape,
-                    prior.mean,
-                    prior.std,
-                    self.mode.params[name],
-                    x.mean(),
-                    x.std(),
-                    *np.quantile(x, ends),
-                    *diagnostics,
-                ]
-            )
-        columns = [
-            "prior",
-            "prior mean",
-            "prior std",
-            "mode",
-            "mean",
-            "std",
-            *(f"{100 * p:.4g}%" for p in ends),
-            "ess",
-            "r_hat",
-        ]
-        frame = pd.DataFrame(rows, pd.Index(list(self.draws), name="parameter"), columns)
+        Args:
+            level: The probability inside the interval, which has equal tails.
+
+        Returns:
+            For each parameter its prior, the mode, the mean and standard deviation, the ends of the interval,
+            the effective sample size and split R-hat.
+
+        Example:
+            >>> list(result.summary().columns)
+            ['prior', 'prior mean', 'prior std', 'mode', 'mean', 'std', '5%', '95%', 'ess', 'r_hat']
+        """
+        rows = [self._summary_row(name, tail(level)) for name in self.draws]
+        frame = pd.DataFrame(rows, pd.Index(list(self.draws), name="parameter"))
         frame.attrs["kind"] = "estimates"
         return frame
+
+    def _summary_row(self, name: str, tail_probability: float) -> dict[str, str | float | None]:
+        """One parameter's entries, by their columns."""
+        from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+
+        prior = self.priors[name]
+        x = self.draws[name]
+        row: dict[str, str | float | None] = {"prior": prior.shape, "prior mean": prior.mean, "prior std": prior.std}
+        row |= {"mode": self.mode.params[name], "mean": x.mean(), "std": x.std()}
+        row |= {f"{100 * p:.4g}%": float(np.quantile(x, p)) for p in (tail_probability, 1 - tail_probability)}
+        with np.errstate(all="ignore"):  # a chain that never moved has no variance
+            return row | {"ess": float(effective_sample_size(x)), "r_hat": float(split_gelman_rubin(x))}
 
     @property
     def warnings(self) -> list[str]:
         """Why the chains cannot be trusted; empty if they can."""
-        found = trust.of_convergence(self.summary(), len(self.statistics["steps"]), self._sampler)
-        if self._sampler == "smc" and self._evidence:
+        chains = len(self.statistics["steps"])
+        found = trust.of_convergence(self.summary(), chains, self._is_from_particles)
+        if self._is_from_particles and self._evidence:
             return found + trust.of_evidence(self._evidence[1])
         return found + trust.of_trajectories(self.statistics, self.settings) + trust.of_peaks(self.mode)
 
     def marginal_likelihood(self) -> pd.DataFrame:
-        """The log marginal likelihood by Laplace's method, and from the sampler with its Monte Carlo error."""
+        """The logarithm of the integral of prior · likelihood, by which models are compared.
+
+        Returns:
+            A row for Laplace's method at the mode, and one for the sampler's estimate with its Monte Carlo
+            error: Geweke's (1999) modified harmonic mean after NUTS, or that of sequential Monte Carlo.
+
+        Example:
+            >>> laplace, sampled = result.marginal_likelihood()["log marginal likelihood"]
+            >>> abs(laplace - sampled) < 0.3
+            True
+        """
         from jaxre.estimation.evidence import harmonic_mean
 
-        x = np.stack(list(self.draws.values()), axis=2)
-        sampled = self._evidence or harmonic_mean(x, self.statistics["log_density"], box_of(self.priors))
-        method = "sequential Monte Carlo" if self._sampler == "smc" else "modified harmonic mean"
+        sampled = self._evidence
+        if sampled is None:  # format version 1 did not keep it
+            x = np.stack(list(self.draws.values()), axis=2)
+            sampled = harmonic_mean(x, self.statistics["log_density"], box_of(self.priors))
+        method = "sequential Monte Carlo" if self._is_from_particles else "modified harmonic mean"
+        values = np.array([(self.mode.laplace, np.nan), sampled])
         index = pd.Index(["Laplace", method], name="method")
-        return table(
-            [[self.mode.laplace, np.nan], sampled], "estimates", index, statistic=["log marginal likelihood", "std"]
-        )
+        return table(values, "estimates", index, statistic=["log marginal likelihood", "std"])
 
     def prior_predictive(self, samples: int = 200, seed: int = 0) -> pd.DataFrame:
-        """As `predictive`, with the parameters drawn from their priors."""
-        return Draws(prior_draws(self.priors, samples, seed), self.data, self.model, self._initial).predictive(
-            samples, seed
-        )
+        """As `predictive`, with the parameters drawn from their priors.
 
-    def to_arviz(self) -> Any:
-        """The draws and the sampler's statistics for ArviZ, which is an extra: pip install arviz."""
+        Returns:
+            A table with columns (variable, sample). Draws without a unique solution are left out, with a warning.
+
+        Example:
+            >>> list(result.prior_predictive(3)["p"].columns)
+            ['data', 1, 2, 3]
+        """
+        from_prior = dataclasses.replace(self, draws=prior_draws(self.priors, samples, seed))
+        return from_prior.predictive(samples, seed)
+
+    def to_arviz(self) -> Any:  # noqa: ANN401
+        """The draws and the sampler's statistics for ArviZ, which is an extra: pip install arviz.
+
+        Returns:
+            ArviZ's container, whose class depends on its version, with the groups posterior and sample_stats.
+
+        Example:
+            >>> result.to_arviz().posterior["rho"].shape
+            (2, 1000)
+        """
         try:
             import arviz
         except ImportError:
             raise JaxreError("to_arviz needs ArviZ. Install it with: pip install arviz") from None
-        s = self.statistics
-        statistics = {
-            "diverging": s["diverging"] > 0,
-            "n_steps": s["steps"],
-            "acceptance_rate": s["acceptance"],
-            "energy": s["energy"],
-            "lp": s["log_density"],
-        }
+        statistics = {theirs: self.statistics[ours] for ours, theirs in ARVIZ_NAMES.items()}
+        statistics["diverging"] = self.statistics["diverging"] > 0
         groups = {"posterior": self.draws, "sample_stats": statistics}
-        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups)
+        return arviz.from_dict(groups)
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write all but the model's equations to one .npz file, which `jaxre.load_result` reads."""
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write all but the model's equations to one .npz file, which `jaxre.load_result` reads.
+
+        Args:
+            overwrite: Whether a file that is there already may be replaced.
+
+        Example:
+            >>> result.save("result.npz")
+            >>> jaxre.load_result("result.npz").mean == result.mean
+            True
+        """
         if Path(path).exists() and not overwrite:
             raise JaxreError(f"{path} exists already. Choose another name, or pass overwrite=True.")
-        (header, arrays), index = split_mode(self.mode), self.data.index
-        dated = isinstance(index, pd.PeriodIndex)
+        data_options = self._data_options
+        if self.model is not None:
+            data_options = {name: getattr(observation_of(self.model), name) for name in DATA_OPTIONS}
+        header, arrays = entries.split_mode(self.mode)
         header |= {
             "settings": self.settings,
             "evidence": self._evidence,
-            "data_options": {name: getattr(observation_of(self.model), name) for name in DATA_OPTIONS}
-            if self.model
-            else self._data_options,
-            "priors": {name: dataclasses.asdict(prior) for name, prior in self.priors.items()},
+            "data_options": data_options,
+            "priors": entries.from_priors(self.priors),
             "series": list(self.data.columns),
-            "index": {
-                "name": None if index.name is None else str(index.name),
-                "frequency": index.freqstr if dated else None,
-                "labels": index.asi8.tolist()
-                if dated
-                else [x if isinstance(x, int) else str(x) for x in index.tolist()],
-            },
+            "index": entries.from_index(self.data.index),
         }
         arrays |= {"draws": np.stack(list(self.draws.values())), "data": self.data.to_numpy()}
         arrays |= storage.prefixed("statistics", self.statistics)
         if self._initial.kind == "given":
-            arrays |= storage.prefixed("initial", {"mean": self._initial.mean, "covariance": self._initial.covariance})
+            moments = {"mean": np.asarray(self._initial.mean), "covariance": np.asarray(self._initial.covariance)}
+            arrays |= storage.prefixed("initial", moments)
         storage.write(Path(path), "result", header, arrays)
 
-    def _headline(self) -> list[str]:
+    def _origin(self) -> str:
+        """Where the draws come from, in a sentence."""
         chains, draws = self.statistics["steps"].shape
-        if self._sampler == "smc":
-            first = f"Posterior from {counted(chains, 'island')} of {draws} particles, by sequential Monte Carlo."
-        else:
-            at_wall = f", and {self.walls} that ended at the edge of determinacy" if self.walls else ""
-            first = f"Posterior from {counted(chains, 'chain')} of {draws} draws"
-            first += f", with {self.divergences} divergent{at_wall}."
-        edge = ["The mode lies on the edge of determinacy, and the draws allow for that."] if self.mode.on_edge else []
-        peaks = trust.remark_on_peaks(self.mode) if self._sampler == "nuts" else []
-        return [first, *edge, *peaks, *(self.warnings or ["The chains have converged."])]
+        if self._is_from_particles:
+            return f"Posterior from {counted(chains, 'island')} of {draws} particles, by sequential Monte Carlo."
+        origin = f"Posterior from {counted(chains, 'chain')} of {draws} draws, with {self.divergences} divergent"
+        if self.walls:
+            return f"{origin}, and {self.walls} that ended at the edge of determinacy."
+        return f"{origin}."
+
+    def _headline(self) -> list[str]:
+        """The origin of the draws, what is unusual about the posterior, and the verdict."""
+        lines = [self._origin()]
+        if self.mode.on_edge:
+            lines.append("The mode lies on the edge of determinacy, and the draws allow for that.")
+        if not self._is_from_particles:
+            lines += trust.remark_on_peaks(self.mode)
+        return lines + (self.warnings or ["The chains have converged."])
 
     def _rounded(self) -> pd.DataFrame:
         return self.summary().round(4).round({"ess": 0, "r_hat": 3})
@@ -194,33 +246,45 @@ class Result(Draws):
         return "".join(f"<p>{html.escape(line)}</p>" for line in self._headline()) + self._rounded().to_html()
 
 
-def load_result(path: str | os.PathLike[str], model: Model | None = None) -> Result:
-    """A result that `Result.save` or `jaxre run` wrote. Responses, smoothing and forecasts need its model."""
+def _without_model(header: Json, arrays: Arrays) -> Result:
+    """The result that the content of a file stands for."""
+    priors = entries.to_priors(header["priors"])
+    evidence = header.get("evidence")
+    return Result(
+        draws=dict(zip(priors, arrays["draws"], strict=True)),
+        statistics=storage.section(arrays, "statistics"),
+        mode=entries.join_mode(header, arrays),
+        priors=priors,
+        settings=header["settings"],
+        data=Result.labelled(arrays["data"], entries.to_index(header["index"]), header["series"]),
+        model=None,
+        _initial=Initial(kind=header["settings"]["initial"], **storage.section(arrays, "initial")),
+        _evidence=(evidence[0], evidence[1]) if evidence else None,
+        _data_options={name: x for name, x in header.get("data_options", {}).items() if name in DATA_OPTIONS},
+    )
+
+
+def load_result(path: FilePath, model: Model | None = None) -> Result:
+    """A result that `Result.save` or `jaxre run` wrote, in this release or an earlier one.
+
+    Args:
+        model: The one that was estimated. Responses, smoothing and forecasts need it; the draws do not.
+
+    Returns:
+        The result as it was saved.
+
+    Raises:
+        JaxreError: If the file is damaged or of a newer release, or the model has another likelihood at the mode.
+
+    Example:
+        >>> result.save("result.npz")
+        >>> jaxre.load_result("result.npz", model).mode.params == result.mode.params
+        True
+    """
     header, arrays = storage.read(Path(path), "result")
     try:
-        labels, frequency, name = (header["index"][key] for key in ("labels", "frequency", "name"))
-        index = (
-            pd.PeriodIndex.from_ordinals(labels, freq=frequency, name=name)
-            if frequency
-            else pd.Index(labels, name=name)
-        )
-        priors = {
-            name: Prior(**fields | {"support": tuple(fields["support"]), "bounds": tuple(fields["bounds"])})
-            for name, fields in header["priors"].items()
-        }
-        result = Result(
-            draws=dict(zip(priors, arrays["draws"], strict=True)),
-            statistics=storage.section(arrays, "statistics"),
-            mode=join_mode(header, arrays),
-            priors=priors,
-            settings=header["settings"],
-            data=Result.labelled(arrays["data"], index, header["series"]),
-            model=None,
-            _initial=Initial(kind=header["settings"]["initial"], **storage.section(arrays, "initial")),
-            _evidence=tuple(header.get("evidence") or ()) or None,
-            _data_options={name: x for name, x in header.get("data_options", {}).items() if name in DATA_OPTIONS},
-        )
-    except (KeyError, TypeError, ValueError) as error:
+        result = _without_model(header, arrays)
+    except (KeyError, IndexError, TypeError, ValueError) as error:
         raise JaxreError(f"{path}: This result is damaged ({error!r}).") from error
     if model is None:
         return result
@@ -230,7 +294,8 @@ def load_result(path: str | os.PathLike[str], model: Model | None = None) -> Res
     return dataclasses.replace(result, model=model)
 
 
-def _require_same_model(path: str | os.PathLike[str], result: Result, model: Model, version: int) -> None:
+def _require_same_model(path: FilePath, result: Result, model: Model, version: int) -> None:
+    """A model is known by its likelihood at the saved mode, so that a new comment in its file is no change."""
     here = model.log_likelihood(result.mode.params, result.data, result.settings["presample"], result._initial)
     if np.isclose(here, result.mode.log_likelihood, rtol=1e-7):
         return

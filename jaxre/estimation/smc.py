@@ -15,32 +15,37 @@ keeps all particles on one device, and evaluates the likelihood anew for the tem
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import numpy as np
 from blackjax.smc import ess, resampling, solver
 from jax import Array
+from jaxtyping import Float
 from scipy.special import logsumexp
 
 from jaxre.errors import JaxreError
 from jaxre.estimation.mixture import fitted
-from jaxre.estimation.particles import Mover, Particles
+from jaxre.estimation.particles import Mover
 from jaxre.estimation.peaks import Normal, as_arrays, from_arrays
 from jaxre.estimation.posterior import Posterior, prior_draws, prior_mass
+from jaxre.estimation.sampler import Request
+from jaxre.estimation.storage import Arrays
 from jaxre.estimation.warmup import heaviest
+from jaxre.linalg.box import Vector
 from jaxre.linalg.tracing import compiled
 
 EFFECTIVE_SHARE = 0.6  # of the particles, that each stage's weights must leave
-TARGET_ACCEPTANCE = 0.7
+TARGET_ACCEPTANCE = 0.7  # near the best for Hamiltonian moves
 FIRST_STEP_SIZE = 0.5
 JUMPS_TO_PEAKS = 0.1  # see `fitted`
 # The moves go on until no parameter's correlation with where the particles stood is above this.
-MEMORY, LAST_MEMORY = 0.35, 0.1
-MOST_SWEEPS, MOST_LAST_SWEEPS = 5, 20
-MOST_PRIOR_BATCHES = 200
-MOST_STAGES = 2000
+MEMORY = 0.35
+LAST_MEMORY = 0.1
+MOST_SWEEPS = 5
+MOST_LAST_SWEEPS = 20
+MOST_PRIOR_BATCHES = 200  # so one draw from the prior in 200 must be usable
+MOST_STAGES = 2000  # a few dozen are usual
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +53,7 @@ class SmcState:
     """A run in progress.
 
     Attributes:
-        z, log_likelihood: Of the particles [island, particle, ...], whose weights are equal.
+        z, log_likelihood: Of the particles, whose weights are equal.
         temperatures: Of all the stages so far, beginning with zero.
         log_evidence: Each island's estimate of the log of the integral of prior · likelihood^φ.
         variance: What that estimate's variance would be, for all islands together, if the moves mixed perfectly.
@@ -58,15 +63,15 @@ class SmcState:
         statistics: Of each particle's last Hamiltonian move.
     """
 
-    z: np.ndarray
-    log_likelihood: np.ndarray
-    temperatures: np.ndarray
-    log_evidence: np.ndarray
-    variance: np.ndarray
-    step_size: np.ndarray
-    peaks: dict[str, np.ndarray]
-    wall: np.ndarray
-    statistics: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    z: Float[np.ndarray, "island particle parameter"]
+    log_likelihood: Float[np.ndarray, "island particle"]
+    temperatures: Float[np.ndarray, " stage"]
+    log_evidence: Float[np.ndarray, " island"]
+    variance: Float[np.ndarray, ""]
+    step_size: Float[np.ndarray, ""]
+    peaks: Arrays
+    wall: Vector
+    statistics: Arrays = dataclasses.field(default_factory=dict)
 
 
 @compiled
@@ -94,40 +99,49 @@ class Smc:
 
     state_type = SmcState
 
-    def __init__(self, posterior: Posterior, settings: dict[str, Any], devices: Sequence[Any] | None) -> None:
-        self.posterior, self.seed = posterior, settings["seed"]
-        self.shape = settings["chains"], settings["draws"]
-        self.mover = Mover(posterior, self.shape, devices)
+    def __init__(self, posterior: Posterior, request: Request) -> None:
+        self.posterior = posterior
+        self.seed = request.seed
+        self.islands = request.chains
+        self.each = request.draws
+        self.shape = self.islands, self.each
+        self.mover = Mover(posterior, self.shape, request.devices)
 
-    def prepare(self) -> Callable[[], Any]:
+    def prepare(self) -> Callable[[], object]:
         """Trace the likelihood of a batch. The function returned compiles it, and may run on another thread."""
         return self.mover.prepare(len(self.posterior.names))
 
-    def begin(self, normals: list[Normal | None]) -> SmcState:
-        """Draws from the prior at which the model has a likelihood, and the prior's mass there."""
-        priors, count = self.posterior.priors, self.shape[0] * self.shape[1]
-        z, log_likelihood = np.zeros((0, len(priors))), np.zeros(0)
+    def _from_the_prior(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """Enough draws z at which the model has a likelihood, those likelihoods, and how many were drawn for them."""
+        count = self.islands * self.each
+        z = np.zeros((0, len(self.posterior.names)))
+        log_likelihood = np.zeros(0)
         for batch in range(1, MOST_PRIOR_BATCHES + 1):
-            x = np.column_stack(list(prior_draws(priors, count, [self.seed, 2, batch]).values()))
-            drawn = self.mover.weigh(self.posterior.box.free(x).reshape(*self.shape, -1), 0.0)
+            draws = prior_draws(self.posterior.priors, count, [self.seed, 2, batch])
+            x = np.column_stack(list(draws.values())).reshape(*self.shape, -1)
+            drawn = self.mover.weigh(self.posterior.box.free(x), 0.0)
             usable = np.isfinite(drawn.log_likelihood)
-            z, log_likelihood = np.vstack([z, drawn.z[usable]]), np.append(log_likelihood, drawn.log_likelihood[usable])
+            z = np.vstack([z, drawn.z[usable]])
+            log_likelihood = np.append(log_likelihood, drawn.log_likelihood[usable])
             if len(z) >= count:
-                break
-        else:
-            raise JaxreError(
-                f"Only {len(z)} of {batch * count} draws from the priors have a unique stable solution, too few "
-                "to start the particles from. Move the priors towards the determinate region, or use NUTS."
-            )
+                return z, log_likelihood, batch * count
+        raise JaxreError(
+            f"Only {len(z)} of {MOST_PRIOR_BATCHES * count} draws from the priors have a unique stable solution, too "
+            "few to start the particles from. Move the priors towards the determinate region, or use NUTS."
+        )
 
-        usable_share = len(z) / (batch * count)
-        log_mass = np.log(usable_share) + sum(np.log(prior_mass(prior)) for prior in priors.values())
+    def begin(self, normals: list[Normal | None]) -> SmcState:
+        """Particles from the prior. The evidence starts at the prior's mass where the model has a likelihood."""
+        z, log_likelihood, drawn = self._from_the_prior()
+        count = self.islands * self.each
+        usable_share = len(z) / drawn
+        log_mass = np.log(usable_share) + sum(np.log(prior_mass(prior)) for prior in self.posterior.priors.values())
         main = heaviest(normals)
         return SmcState(
             z=z[:count].reshape(*self.shape, -1),
             log_likelihood=log_likelihood[:count].reshape(self.shape),
             temperatures=np.zeros(1),
-            log_evidence=np.full(self.shape[0], log_mass),
+            log_evidence=np.full(self.islands, log_mass),
             variance=np.array((1 - usable_share) / len(z)),
             step_size=np.array(FIRST_STEP_SIZE),
             peaks=as_arrays(list(filter(None, normals))),
@@ -136,13 +150,17 @@ class Smc:
 
     def progress(self, state: SmcState) -> tuple[str, float]:
         """What the sampler is doing, and the share of its work that is done: temperatures rise geometrically."""
-        stage, temperature = len(state.temperatures) - 1, state.temperatures[-1]
-        done = 1.0 if temperature == 1 else 1 - np.log(temperature) / np.log(state.temperatures[1]) if stage else 0.0
-        return f"Stage {stage}, at temperature {temperature:.2g}", float(done)
+        stage = len(state.temperatures) - 1
+        temperature = state.temperatures[-1]
+        activity = f"Stage {stage}, at temperature {temperature:.2g}"
+        if temperature in (0, 1):
+            return activity, float(temperature)
+        return activity, float(1 - np.log(temperature) / np.log(state.temperatures[1]))
 
     def advance(self, state: SmcState) -> SmcState:
         """One stage: raise the temperature, weigh, resample and move."""
-        stage, room = len(state.temperatures), 1 - state.temperatures[-1]
+        stage = len(state.temperatures)
+        room = 1 - state.temperatures[-1]
         rng = np.random.default_rng([self.seed, 3, stage])
         rise = float(_largest_rise(state.log_likelihood, room))
         if not rise > 0 or stage > MOST_STAGES:
@@ -155,28 +173,29 @@ class Smc:
         log_weights = rise * state.log_likelihood
         log_totals = logsumexp(log_weights, axis=1)
         weights = np.exp(log_weights - log_totals[:, None])
-        keys = rng.integers(2**32, size=(self.shape[0], 2), dtype=np.uint32)
+        keys = rng.integers(2**32, size=(self.islands, 2), dtype=np.uint32)
         z = np.take_along_axis(state.z, np.asarray(_survivors(keys, weights))[:, :, None], axis=1)
         state = dataclasses.replace(
             state,
             z=z,
             temperatures=np.append(state.temperatures, temperature),
-            log_evidence=state.log_evidence + log_totals - np.log(self.shape[1]),
-            variance=state.variance + np.mean(np.sum(weights**2, axis=1) - 1 / self.shape[1]) / self.shape[0],
+            log_evidence=state.log_evidence + log_totals - np.log(self.each),
+            variance=state.variance + np.mean(np.sum(weights**2, axis=1) - 1 / self.each) / self.islands,
         )
         return self._moved(state, rng)
 
     def _moved(self, state: SmcState, rng: np.random.Generator) -> SmcState:
         """Jump and glide in turn, until the particles have forgotten where they stood."""
-        temperature, step_size = float(state.temperatures[-1]), float(state.step_size)
+        temperature = float(state.temperatures[-1])
+        step_size = float(state.step_size)
         memory, sweeps = (LAST_MEMORY, MOST_LAST_SWEEPS) if temperature == 1 else (MEMORY, MOST_SWEEPS)
         peaks = from_arrays(state.peaks)
-        islands = range(self.shape[0])
+        islands = range(self.islands)
         others = [np.delete(state.z, i, axis=0) if len(islands) > 1 else state.z for i in islands]
         fits = [fitted(np.concatenate(z), peaks, peaks[0].root, 1, JUMPS_TO_PEAKS, temperature) for z in others]
         mixtures, roots = zip(*fits)
 
-        particles: Particles = self.mover.weigh(state.z, temperature)
+        particles = self.mover.weigh(state.z, temperature)
         for _ in range(sweeps):
             particles = self.mover.jump(particles, list(mixtures), temperature, rng)
             particles, statistics = self.mover.glide(
@@ -185,24 +204,25 @@ class Smc:
             # A wall says nothing about the step size.
             acceptance = statistics["acceptance"].sum() / max((~statistics["wall"]).sum(), 1)
             step_size = min(step_size * np.exp(acceptance - TARGET_ACCEPTANCE), 1.0)
-            if _memory(state.z, particles.z) < memory:
+            if _memory(state.z, np.asarray(particles.z)) < memory:
                 break
-        log_density = particles.log_density - self.posterior.box.inside(particles.z)[1]
+        z, log_likelihood, log_density, _ = map(np.asarray, particles)
+        _, log_jacobian = self.posterior.box.inside(z)
         return dataclasses.replace(
             state,
-            z=particles.z,
-            log_likelihood=particles.log_likelihood,
+            z=z,
+            log_likelihood=log_likelihood,
             step_size=np.array(step_size),
-            statistics=statistics | {"log_density": log_density, "diverging": np.zeros(self.shape)},
+            statistics=statistics | {"log_density": log_density - log_jacobian, "diverging": np.zeros(self.shape)},
         )
 
-    def draws(self, state: SmcState) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def draws(self, state: SmcState) -> tuple[np.ndarray, Arrays]:
         """x [island, particle, parameter], and the statistics [island, particle]."""
         statistics = {name: values.astype(float) for name, values in state.statistics.items()}
         return self.posterior.box.inside(state.z)[0], statistics
 
     def evidence(self, state: SmcState) -> tuple[float, float]:
         """The log marginal likelihood, and its Monte Carlo error: from the weights, or from the islands if larger."""
-        islands = self.shape[0]
-        between = state.log_evidence.var(ddof=1) / islands if islands > 1 else 0.0
-        return float(logsumexp(state.log_evidence) - np.log(islands)), float(np.sqrt(max(state.variance, between)))
+        between = state.log_evidence.var(ddof=1) / self.islands if self.islands > 1 else 0.0
+        pooled = logsumexp(state.log_evidence) - np.log(self.islands)
+        return float(pooled), float(np.sqrt(max(state.variance, between)))

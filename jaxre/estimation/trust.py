@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from jaxre.errors import listed
 from jaxre.estimation.mode import RIVAL_SHARE, Mode, Peak
+from jaxre.estimation.storage import Arrays, Json
 
 MAX_R_HAT = 1.02
 MIN_EFFECTIVE_DRAWS = 100  # for each chain
@@ -20,14 +19,16 @@ MAX_EVIDENCE_ERROR = 1.0  # log points
 _TRY_SMC = 'use sampler="smc" (--sampler smc), which is made for several peaks'
 
 
-def of_convergence(summary: pd.DataFrame, chains: int, sampler: str) -> list[str]:
-    """From R-hat and the effective sample size."""
+def of_convergence(summary: pd.DataFrame, chains: int, from_particles: bool) -> list[str]:
+    """From R-hat and the effective sample size. One that is NaN counts as bad."""
     found = []
     if apart := list(summary.index[~(summary["r_hat"] <= MAX_R_HAT)]):
-        advice = f" and warmup. If it stays high, the posterior may have several peaks: {_TRY_SMC}"
+        advice = f"Raise draws and warmup. If it stays high, the posterior may have several peaks: {_TRY_SMC}."
+        if from_particles:
+            advice = "Raise draws."
         found.append(
             f"The chains have not converged, so do not trust these draws: R-hat is up to {summary['r_hat'].max():.3f}, "
-            f"for {listed(apart)}. Raise draws{advice if sampler == 'nuts' else ''}."
+            f"for {listed(apart)}. {advice}"
         )
     if few := list(summary.index[~(summary["ess"] >= MIN_EFFECTIVE_DRAWS * chains)]):
         found.append(
@@ -37,9 +38,10 @@ def of_convergence(summary: pd.DataFrame, chains: int, sampler: str) -> list[str
     return found
 
 
-def of_trajectories(statistics: dict[str, np.ndarray], settings: dict[str, Any]) -> list[str]:
+def of_trajectories(statistics: Arrays, settings: Json) -> list[str]:
     """From how the trajectories of NUTS ended. A wall is no reason: the sampler is exact there."""
-    found, total = [], statistics["steps"].size
+    found = []
+    total = statistics["steps"].size
     if (divergent := int(statistics["diverging"].sum())) > MAX_DIVERGENT_SHARE * total:
         found.append(
             f"{divergent} of {total} draws diverged, so part of the posterior may be missed. Raise target_accept."

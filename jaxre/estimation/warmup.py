@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxre.estimation.peaks import Normal, shares_of
 from jaxre.estimation.posterior import Posterior
+from jaxre.linalg.box import Matrix, Vector
 
 # R-hat can tell only if the chains start further apart than draws from the posterior lie.
 OVERDISPERSION = 2.0
@@ -27,7 +28,7 @@ def starting_points(posterior: Posterior, normals: list[Normal | None], chains: 
     return np.array([_scattered_around(posterior, normals[home] or heaviest(normals), rng) for home in homes])
 
 
-def _scattered_around(posterior: Posterior, normal: Normal, rng: np.random.Generator) -> np.ndarray:
+def _scattered_around(posterior: Posterior, normal: Normal, rng: np.random.Generator) -> Vector:
     """A draw from the widened normal, narrowed by degrees while it falls beyond a wall or off a cliff."""
     top = posterior.evaluate_free(normal.centre)[0]
     # Twice the fall that the normal itself predicts: further down, the gradient may be too steep to move on.
@@ -44,7 +45,7 @@ def revision_steps(warmup: int) -> list[int]:
     return [int(share * warmup) for share in REVISIONS if share * warmup >= EARLIEST_REVISION]
 
 
-def revised_root(root: np.ndarray, z: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+def revised_root(root: Matrix, z: np.ndarray, gradients: np.ndarray) -> Matrix:
     """The root of the inverse mass matrix, corrected by draws z and their gradients [chain, step, parameter].
 
     For a normal posterior, the covariance Σ of the draws is the inverse of the covariance G of the gradients.
@@ -59,7 +60,7 @@ def revised_root(root: np.ndarray, z: np.ndarray, gradients: np.ndarray) -> np.n
     of_draws = deviations.T @ deviations + present
     of_gradients = slopes.T @ slopes + present
 
-    def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    def power(matrix: Matrix, exponent: float) -> Matrix:
         values, vectors = np.linalg.eigh(matrix)
         return (vectors * np.maximum(values, 1e-14 * values.max()) ** exponent) @ vectors.T
 
@@ -67,7 +68,7 @@ def revised_root(root: np.ndarray, z: np.ndarray, gradients: np.ndarray) -> np.n
     return root @ np.linalg.inv(half) @ power(half @ of_draws @ half, 0.25)
 
 
-def wall_normal(posterior: Posterior, root: np.ndarray, z: np.ndarray) -> np.ndarray:
+def wall_normal(posterior: Posterior, root: Matrix, z: np.ndarray) -> Vector:
     """The direction across the edge of determinacy [parameter], as seen from the nearest of the draws z."""
     directions = [posterior.outwards(point) for point in z.reshape(-1, len(root))]
     return max(directions, key=lambda direction: float(np.linalg.norm(direction @ root)))

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float
 
 from jaxre.linalg.tracing import is_traced
+
+Vector: TypeAlias = Float[np.ndarray, " parameter"]
+Matrix: TypeAlias = Float[np.ndarray, "parameter parameter"]
+Mask: TypeAlias = Bool[np.ndarray, " parameter"]
+Points = TypeVar("Points", np.ndarray, Array)  # [..., parameter]
 
 # At this distance from zero, z puts x within 1e-13 of its bound. Much further, and x would round onto it.
 FARTHEST = 30.0
@@ -22,22 +30,22 @@ class Box(NamedTuple):
         low, high: The bounds [parameter]; infinite where there is none.
     """
 
-    low: np.ndarray
-    high: np.ndarray
+    low: Vector
+    high: Vector
 
     @property
-    def bounded(self) -> np.ndarray:
+    def bounded(self) -> Mask:
         """Which parameters have a bound on either side."""
         return np.isfinite(self.low) | np.isfinite(self.high)
 
     @property
-    def enclosed(self) -> np.ndarray:
+    def enclosed(self) -> Mask:
         """Which parameters have a bound on both sides."""
         return np.isfinite(self.low) & np.isfinite(self.high)
 
-    def inside(self, z: Any) -> tuple[Any, Any]:
+    def inside(self, z: Points) -> tuple[Points, Points]:
         """The point x [..., parameter], and log |det dx/dz|. It stays in NumPy unless z is traced."""
-        xp = jnp if is_traced(z) else np
+        xp: ModuleType = jnp if is_traced(z) else np
         enclosed = self.enclosed
         one_sided = self.bounded & ~enclosed
         has_low = np.isfinite(self.low)
@@ -46,11 +54,12 @@ class Box(NamedTuple):
 
         log_share = -xp.logaddexp(0.0, -z)
         log_distance = xp.where(one_sided, z, 0.0)
-        offset = xp.where(enclosed, width * xp.exp(log_share), np.where(has_low, 1.0, -1.0) * xp.exp(log_distance))
+        inwards = np.where(has_low, 1.0, -1.0)
+        offset = xp.where(enclosed, width * xp.exp(log_share), inwards * xp.exp(log_distance))
         log_slopes = xp.where(enclosed, np.log(width) + 2 * log_share - z, log_distance)
         return xp.where(self.bounded, anchor + offset, z), log_slopes.sum(axis=-1)
 
-    def free(self, x: Any) -> np.ndarray:
+    def free(self, x: np.ndarray) -> np.ndarray:
         """The inverse of `inside`. A point on a bound is moved just inside it."""
         with np.errstate(invalid="ignore", divide="ignore"):
             above_low = np.log(np.maximum(x - self.low, 0.0))

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxre.linalg.box import Box
+from jaxre.aliases import AnyArray, Number
+from jaxre.linalg.box import Box, Mask, Matrix, Vector
 from jaxre.linalg.descent import Descent, Function, Point, curvature_at, descend, expected_gain, safe_inverse
 
-ValueAndGradient = Callable[[np.ndarray], tuple[Any, Any]]
+ValueAndGradient = Callable[[Vector], tuple[Number, AnyArray]]
 
 # Tolerances, as shares of the problem's resolution: for telling minima apart, and for the digits of one.
-ROUGH, FINE = 0.1, 1e-9
+ROUGH = 0.1
+FINE = 1e-9
 LONGEST_STEP = 1.5  # of a bounded parameter: a factor of 4.5 in its distance to the bound
 # Distances from a wall, in the units of z: where a slide begins and ends, and what counts as on it.
-FIRST_CLEARANCE, LAST_CLEARANCE, ON_THE_WALL = 0.03, 1e-8, 1e-4
-POLISHING_ROUNDS = 4
+FIRST_CLEARANCE = 0.03
+LAST_CLEARANCE = 1e-8
+ON_THE_WALL = 1e-4
+POLISHING_ROUNDS = 4  # each renews the Hessian; the second seldom gains anything
+WELL_INSIDE = 5.0  # a z so far past the middle of its range has left its bound behind
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,58 +35,61 @@ class Problem:
     Attributes:
         objective: From x to the value and the gradient. Where they are not finite, x lies beyond a wall.
         box: The bounds.
-        spread: How far each parameter may plausibly move [n]. It matters for those without a bound.
+        spread: How far each parameter may plausibly move. It matters for those without a bound.
         barrier: Like the objective: a smooth function that rises as -log(distance) towards the walls.
         absolute, relative: Two values count as equal within absolute + relative · |value|.
     """
 
     objective: ValueAndGradient
     box: Box
-    spread: np.ndarray
+    spread: Vector
     barrier: ValueAndGradient
     absolute: float
     relative: float = 0.0
 
     @property
-    def units(self) -> np.ndarray:
+    def units(self) -> Vector:
         """The length, in the box's free coordinates, of a step of one in z."""
         return np.where(self.box.bounded, 1.0, self.spread)
 
-    def to_x(self, z: np.ndarray) -> np.ndarray:
+    def to_x(self, z: Vector) -> Vector:
+        """The parameters at this position."""
         return self.box.inside(self.box.clipped(z * self.units))[0]
 
-    def to_z(self, x: np.ndarray) -> np.ndarray:
+    def to_z(self, x: Vector) -> Vector:
+        """The position of these parameters."""
         return self.box.free(x) / self.units
 
     def resolution(self, value: float) -> float:
         """The least difference from this value that matters."""
         return self.absolute + self.relative * abs(value)
 
-    def at(self, z: np.ndarray) -> Point:
+    def at(self, z: Vector) -> Point:
         """The objective, as a function of z."""
         return self._in_z(self.objective, z)
 
-    def barrier_at(self, z: np.ndarray) -> Point:
+    def barrier_at(self, z: Vector) -> Point:
         """The barrier, as a function of z."""
         return self._in_z(self.barrier, z)
 
-    def _in_z(self, function: ValueAndGradient, z: np.ndarray) -> Point:
+    def _in_z(self, function: ValueAndGradient, z: Vector) -> Point:
+        """By the chain rule. A value or a gradient that is not finite marks a wall."""
         z = self.box.clipped(z)
         with np.errstate(all="ignore"):
             x = self.to_x(z)
             value, gradient = function(x)
             gradient = np.asarray(gradient) * self.box.slopes(x)[0] * self.units
-            if np.isfinite(value := float(value)) and np.isfinite(gradient @ gradient):
-                return Point(z, value, gradient)
+            if np.isfinite(float(value)) and np.isfinite(gradient @ gradient):
+                return Point(z, float(value), gradient)
         return Point(z, np.inf, np.zeros(len(z)))
 
-    def descend(self, function: Function, start: Point, tolerance: float, inverse: np.ndarray | None = None) -> Descent:
+    def descend(self, function: Function, start: Point, tolerance: float, inverse: Matrix | None = None) -> Descent:
         """`descent.descend`, to a `tolerance` that is a share of the resolution."""
 
         def negligible(value: float) -> float:
             return tolerance * self.resolution(value) + 1e-15 * abs(value)
 
-        def longest(z: np.ndarray) -> np.ndarray:
+        def longest(z: Vector) -> Vector:
             return np.where(self.box.bounded, LONGEST_STEP, 1 + np.abs(z) / 2)
 
         return descend(function, start, negligible, longest, inverse)
@@ -92,21 +100,21 @@ class Minimum(NamedTuple):
 
     Attributes:
         point: Its position in z, its value and its gradient.
-        hessian: In z [n, n].
+        hessian: In z.
         on_edge: Whether the function would go on falling, but for a wall.
         converged: Whether the gradient is small, apart from directions that a bound or a wall blocks.
     """
 
     point: Point
-    hessian: np.ndarray
+    hessian: Matrix
     on_edge: bool
     converged: bool
 
 
-def only_in(function: Function, moving: np.ndarray) -> Function:
+def only_in(function: Function, moving: Mask) -> Function:
     """The function with a zero gradient in the coordinates that are not `moving`, so that a descent leaves them."""
 
-    def restricted(z: np.ndarray) -> Point:
+    def restricted(z: Vector) -> Point:
         point = function(z)
         return point._replace(gradient=point.gradient * moving)
 
@@ -121,7 +129,8 @@ def approach(problem: Problem, start: Point) -> Descent:
 
 def polish(problem: Problem, start: Descent) -> Minimum:
     """Go on to the minimum in all its digits, and judge whether it is one."""
-    point, blocked = start.point, start.blocked
+    point = start.point
+    blocked = start.blocked
     for _ in range(POLISHING_ROUNDS):
         before = point.value
         point = _off_the_bounds(problem, point)
@@ -146,20 +155,20 @@ def _off_the_bounds(problem: Problem, point: Point) -> Point:
         step = -outwards[i] * np.eye(len(point.z))[i]
         trial = problem.at(point.z + step)
         while trial.gradient @ step < 0 and trial.value <= point.value + 1e-12 * abs(point.value):
-            if trial.z[i] == point.z[i] or trial.z[i] * outwards[i] < -5:
+            if trial.z[i] == point.z[i] or trial.z[i] * outwards[i] < -WELL_INSIDE:
                 break
             point = trial
             trial = problem.at(point.z + step)
     return point
 
 
-def _blocking_coordinates(problem: Problem, point: Point) -> np.ndarray:
+def _blocking_coordinates(problem: Problem, point: Point) -> Mask:
     """The coordinates in which a small step downhill meets a wall."""
     steps = -ON_THE_WALL * np.diag(np.sign(point.gradient))
     return np.array([np.isinf(problem.at(point.z + step).value) for step in steps])
 
 
-def _along_the_wall(problem: Problem, point: Point, blocking: np.ndarray) -> np.ndarray:
+def _along_the_wall(problem: Problem, point: Point, blocking: Mask) -> Vector:
     """The gradient, less its part across the wall that the `blocking` coordinates meet."""
     if blocking.sum() <= 1:
         return point.gradient * ~blocking
@@ -172,7 +181,8 @@ def _slide(problem: Problem, start: Point, tolerance: float) -> Descent:
     """Go on from a wall: by the barrier where it knows of that wall, and else in the coordinates that are open."""
     point, _, blocked = _along_the_barrier(problem, start, tolerance)
     if point.value > start.value + problem.resolution(start.value):
-        point, blocked = start, True
+        point = start
+        blocked = True
     if not blocked:
         return Descent(point, None, _distance_to_edge(problem, point.z) < FIRST_CLEARANCE)
 
@@ -187,7 +197,7 @@ def _slide(problem: Problem, start: Point, tolerance: float) -> Descent:
     return Descent(point, None, blocked)
 
 
-def _distance_to_edge(problem: Problem, z: np.ndarray) -> float:
+def _distance_to_edge(problem: Problem, z: Vector) -> float:
     """To the nearest wall that the barrier knows of, whose slope is one over that distance."""
     return 1 / (float(np.linalg.norm(problem.barrier_at(z).gradient)) + 1e-300)
 
@@ -199,7 +209,7 @@ def _along_the_barrier(problem: Problem, start: Point, tolerance: float) -> Desc
     about one weight above the minimum on the wall. The result is `blocked` only by a wall of another kind.
     """
 
-    def with_barrier(z: np.ndarray) -> Point:
+    def with_barrier(z: Vector) -> Point:
         point = problem.at(z)
         if np.isinf(point.value):
             return point
@@ -218,7 +228,7 @@ def _along_the_barrier(problem: Problem, start: Point, tolerance: float) -> Desc
     while True:
         first = with_barrier(z)
         # While the weight is large, there is no point in finding the minimum to more digits than it has.
-        share = max(tolerance * 1e-3, 1e-3 * weight / problem.resolution(first.value))
+        share = 1e-3 * max(tolerance, weight / problem.resolution(first.value))
         point, inverse, blocked = problem.descend(with_barrier, first, share, inverse)
         z = point.z
         close_enough = weight <= 10 * tolerance * problem.resolution(point.value)

@@ -3,40 +3,54 @@
 from __future__ import annotations
 
 import dataclasses
+import enum
 import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxre.linalg.box import Mask, Vector
 from jaxre.linalg.descent import Point
 from jaxre.linalg.local_minimum import Minimum, Problem, approach, only_in, polish
 
 # A small problem gets the most descents: they are cheap there, and its data say the least.
 DESCENTS_TIMES_PARAMETERS = 400
-FEWEST_DESCENTS, MOST_DESCENTS = 12, 48
+FEWEST_DESCENTS = 12
+MOST_DESCENTS = 48
 CONFIRMATIONS = 3  # descents that must reach the lowest minimum
 LONGEST_SEARCH = 3  # times the usual number of descents
 TRIES_FOR_A_START = 400
-FRESH, CROSSED, BEYOND = range(3)  # the kinds of start; see `minimise`
+RADII = (0.3, 1.0, 3.0)  # of scattered starts, in the units of z
+SCALES_TOLERANCE = 1000  # resolutions: the scales need only be about right
+FLAT = 1e-5  # an eigenvalue of the scaled Hessian that its differences cannot tell from zero
 FARTHEST_BEYOND = 4.0  # in the units of z
 # Two ends of descents are one minimum if they are this close, in resolutions and in the units of z.
-SAME_VALUE, SAME_PLACE = 10, 0.02
+SAME_VALUE = 10
+SAME_PLACE = 0.02
+
+
+class _Kind(enum.Enum):
+    """Of a start; see `minimise`."""
+
+    FRESH = enum.auto()
+    CROSSED = enum.auto()
+    BEYOND = enum.auto()
 
 
 class Starts(NamedTuple):
     """Where a search begins.
 
     Attributes:
-        first: The user's own start [n]. Among equal minima, the one that it leads to is preferred.
-        draw: From a random generator to another start [n].
-        scales: The parameters to fit before the others move [n]. With the standard deviations of shocks
+        first: The user's own start. Among equal minima, the one that it leads to is preferred.
+        draw: From a random generator to another start.
+        scales: The parameters to fit before the others move. With the standard deviations of shocks
             a few times too small, a likelihood is too steep to show the way to its peak.
     """
 
-    first: np.ndarray
-    draw: Callable[[np.random.Generator], np.ndarray]
-    scales: np.ndarray
+    first: Vector
+    draw: Callable[[np.random.Generator], Vector]
+    scales: Mask
 
 
 @dataclasses.dataclass(eq=False)
@@ -45,9 +59,9 @@ class _Basin:
     visits: int = 1
 
 
-def scattered(problem: Problem, centre: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def scattered(problem: Problem, centre: Vector, rng: np.random.Generator) -> Vector:
     """A random point for a problem that has no prior: near `centre`, or far from it, or anywhere within the bounds."""
-    radius = rng.choice([0.3, 1.0, 3.0])
+    radius = rng.choice(RADII)
     near = problem.to_x(problem.to_z(centre) + radius * rng.normal(size=len(centre)))
     low, high = (np.where(problem.box.enclosed, end, 0.0) for end in problem.box)
     anywhere = problem.box.enclosed & (rng.uniform(size=len(centre)) < radius / 2)
@@ -66,14 +80,16 @@ def minimise(problem: Problem, starts: Starts, seed: int, least: int = 1) -> lis
     """
     usual = np.clip(DESCENTS_TIMES_PARAMETERS // len(starts.first), FEWEST_DESCENTS, MOST_DESCENTS)
     basins: list[_Basin] = []
-    leader, found_at = None, 0
+    leader = None
+    found_at = 0
     for count, start in enumerate(_starting_points(problem, starts, basins, np.random.default_rng(seed)), 1):
         if starts.scales.any():
             of_scales = only_in(problem.at, starts.scales)
-            start = problem.at(problem.descend(of_scales, of_scales(start.z), tolerance=1000).point.z)
+            start = problem.at(problem.descend(of_scales, of_scales(start.z), SCALES_TOLERANCE).point.z)
         _visit(problem, start, basins)
         if basins[0].visits == 1 and basins[0] is not leader:
-            leader, found_at = basins[0], count
+            leader = basins[0]
+            found_at = count
         # A best minimum that turned up late, or seldom, is a sign that its like may still be missing.
         settled = count >= max(usual, 2 * found_at) and basins[0].visits >= CONFIRMATIONS
         if count >= least and (settled or count >= LONGEST_SEARCH * usual):
@@ -81,7 +97,7 @@ def minimise(problem: Problem, starts: Starts, seed: int, least: int = 1) -> lis
     return [basin.minimum for basin in basins]
 
 
-def with_descent_from(problem: Problem, minima: list[Minimum], x: np.ndarray) -> list[Minimum]:
+def with_descent_from(problem: Problem, minima: list[Minimum], x: Vector) -> list[Minimum]:
     """The minima, with the one that lies below x if it is new."""
     basins = [_Basin(minimum) for minimum in minima]
     start = problem.at(problem.to_z(x))
@@ -95,22 +111,22 @@ def _starting_points(
 ) -> Iterator[Point]:
     """Points with a finite value. It reads `basins` as the search fills it."""
 
-    def draw(kind: int) -> np.ndarray:
+    def draw(kind: _Kind) -> Vector:
         z = problem.to_z(starts.draw(rng))
-        if kind == FRESH or not basins:
+        if kind is _Kind.FRESH or not basins:
             return z
         best = basins[0].minimum.point.z
-        if kind == BEYOND:
+        if kind is _Kind.BEYOND:
             z = best + rng.uniform(0.2, 1.2) * np.clip(best - z, -FARTHEST_BEYOND, FARTHEST_BEYOND)
         return np.where(rng.uniform(size=len(z)) < 0.5, best, z)
 
     first = problem.at(problem.to_z(starts.first))
     if np.isfinite(first.value):
         yield first
-    for kind in itertools.cycle((FRESH, CROSSED, FRESH, BEYOND)):
+    for kind in itertools.cycle((_Kind.FRESH, _Kind.CROSSED, _Kind.FRESH, _Kind.BEYOND)):
         # Where draws seldom have a value, the later tries are pulled towards a point that has.
         home = basins[0].minimum.point.z if basins else first.z
-        pulls = np.linspace(-1, 1, TRIES_FOR_A_START).clip(0) * bool(basins)
+        pulls = np.linspace(-1, 1, TRIES_FOR_A_START).clip(0) if basins else np.zeros(TRIES_FOR_A_START)
         candidates = (problem.at((1 - pull) * draw(kind) + pull * home) for pull in pulls)
         point = next((point for point in candidates if np.isfinite(point.value)), None)
         if point is None:
@@ -160,7 +176,7 @@ def _basin_of(problem: Problem, point: Point, basins: list[_Basin]) -> _Basin | 
 def _is_flat(minimum: Minimum) -> bool:
     """Whether it lies in a level valley, as with parameters that cannot be told apart. A valley may bend."""
     scale = 1 / np.sqrt(np.abs(np.diag(minimum.hessian)) + 1e-100)
-    return bool(np.abs(np.linalg.eigvalsh(scale[:, None] * minimum.hessian * scale)).min() < 1e-5)
+    return bool(np.abs(np.linalg.eigvalsh(scale[:, None] * minimum.hessian * scale)).min() < FLAT)
 
 
 def _no_hill(problem: Problem, one: Point, other: Point) -> bool:
