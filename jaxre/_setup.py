@@ -4,9 +4,13 @@ import os
 
 import jax
 
+# Each device has threads of its own, so a machine with very many cores does not get one for each.
 MAX_CPU_DEVICES = 32
+
 DEVICE_FLAG = "--xla_force_host_platform_device_count"
-# Holds the flag that jaxre set, so that a child process, which may have other cores, can tell it from a user's.
+
+# This variable holds the flag that jaxre set, so that a child process, which may have other cores, can tell it
+# from a user's.
 OWN_FLAG = "JAXRE_DEVICE_FLAG"
 
 
@@ -16,16 +20,24 @@ def _offer_one_device_per_core() -> None:
     The request goes into XLA_FLAGS because that has the lowest rank: until JAX starts, both
     `numpyro.set_host_device_count` and the option `jax_num_cpu_devices` can still replace it.
     """
-    flags = [flag for flag in os.environ.get("XLA_FLAGS", "").split(" ") if flag != os.environ.get(OWN_FLAG)]
-    if any(DEVICE_FLAG in flag for flag in flags):
+    inherited_flag = os.environ.get(OWN_FLAG)
+    users_flags = [flag for flag in os.environ.get("XLA_FLAGS", "").split(" ") if flag != inherited_flag]
+    if any(DEVICE_FLAG in flag for flag in users_flags):
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    os.environ[OWN_FLAG] = f"{DEVICE_FLAG}={min(cores, MAX_CPU_DEVICES)}"
-    os.environ["XLA_FLAGS"] = " ".join([*flags, os.environ[OWN_FLAG]]).strip()
+    own_flag = f"{DEVICE_FLAG}={min(_usable_cores(), MAX_CPU_DEVICES)}"
+    os.environ[OWN_FLAG] = own_flag
+    os.environ["XLA_FLAGS"] = " ".join([*users_flags, own_flag]).strip()
+
+
+def _usable_cores() -> int:
+    """The cores on which this process may run, which on a cluster can be fewer than the machine has."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _may_add_flags() -> bool:
-    """XLA_FLAGS may also name a file of flags, which is the user's to write."""
+    """Whether XLA_FLAGS is a list of flags. It may also name a file of them, which is the user's to write."""
     flags = os.environ.get("XLA_FLAGS", "").strip()
     return not flags or flags.startswith("--")
 

@@ -3,14 +3,48 @@
 from __future__ import annotations
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable
 from enum import IntEnum
 from pathlib import Path
 
+# A message names this many things at most, so that it stays readable for a large model.
+MAX_LISTED = 12
+
+# How alike, from 0 to 1, a known name must be to be suggested. At one half, a slip in a name of two letters counts.
+MIN_SIMILARITY = 0.5
+
 
 class Status(IntEnum):
-    """What became of a solve: one of three verdicts, or the way in which it failed."""
+    """What became of a solve: one of three verdicts, or the way in which it failed.
+
+    A solution holds its status as an integer array, so that it can pass through `jit` and `vmap`. Compare that with
+    a member, or turn it into one with `Status(int(solution.status))`.
+
+    Attributes:
+        UNIQUE: The model has exactly one stable solution.
+        INDETERMINATE: It has many.
+        NO_STABLE_SOLUTION: It has none. This takes precedence where one block explodes and another is indeterminate.
+        RANK_FAILURE: It has none, although the count of stable roots is right (Klein, 2000, section 5.3.1). Only
+            Klein's and King and Watson's forms name this apart.
+        SINGULAR: The equations do not determine the variables.
+        NOT_CONVERGED: The iteration did not reach the stable solution.
+        NOT_FINITE: The coefficients hold NaN or infinity.
+        UNDECIDED: With regime switching, the bounds do not settle the verdict.
+        NO_STEADY_STATE: The model has no steady state, or none was found.
+        NO_OPTIMUM: The first-order conditions of a policy problem describe a saddle point.
+        INVALID_COVARIANCE: The shocks' covariance matrix is not positive semidefinite.
+        NONSTATIONARY: A unit root leaves the filter without a stationary distribution to start from.
+        STOCHASTIC_SINGULARITY: The model predicts a combination of the observed series exactly.
+
+    Example:
+        >>> print(solution.status == jaxre.Status.UNIQUE)
+        True
+        >>> explosive = jaxre.solve(-1.5, 1, 0)  # x(t) = 1.5 x(t-1)
+        >>> jaxre.Status(int(explosive.status)).name
+        'NO_STABLE_SOLUTION'
+    """
 
     UNIQUE = 0
     INDETERMINATE = 1
@@ -28,7 +62,12 @@ class Status(IntEnum):
 
     @property
     def message(self) -> str:
-        """The cause and the remedy, in words."""
+        """The cause and the remedy, in words.
+
+        Example:
+            >>> jaxre.Status.UNIQUE.message
+            'The model has exactly one stable solution.'
+        """
         return _MESSAGES[self]
 
 
@@ -84,7 +123,15 @@ _MESSAGES = {
 
 
 class JaxreError(Exception):
-    """Bad input, or a result that cannot be given. The message names the cause and the next step."""
+    """Bad input, or a result that cannot be given. The message names the cause and the next step.
+
+    Example:
+        >>> try:
+        ...     jaxre.solve(0.75, -2, 1, method="doubeling")
+        ... except jaxre.JaxreError as error:
+        ...     print(error)
+        'doubeling' is not a method. Did you mean 'doubling'?
+    """
 
     def __reduce__(self) -> tuple[object, ...]:
         """Cross to another process as it is: the subclasses' constructors do not take the finished message."""
@@ -92,11 +139,31 @@ class JaxreError(Exception):
 
 
 def _restored_error(kind: type[JaxreError], arguments: tuple[object, ...]) -> JaxreError:
+    """An error with these `args`, made without a call of its constructor."""
     return kind.__new__(kind, *arguments)
 
 
 class SolutionError(JaxreError):
-    """The input is well formed, but the model has no usable solution; `status` says why."""
+    """The input is well formed, but the model has no usable solution.
+
+    A solve itself returns a status. This is raised outside `jit` by what is built on a failed solution, such as its
+    responses and moments.
+
+    Args:
+        status: The `Status`, or its number.
+        message: What to say in place of the status's own message.
+
+    Attributes:
+        status: The `Status` that says why.
+
+    Example:
+        >>> explosive = jaxre.solve(-1.5, 1, 0)  # x(t) = 1.5 x(t-1)
+        >>> try:
+        ...     explosive.irf(4)
+        ... except jaxre.SolutionError as error:
+        ...     print(error.status.name)
+        NO_STABLE_SOLUTION
+    """
 
     def __init__(self, status: int, message: str | None = None) -> None:
         self.status = Status(int(status))
@@ -104,40 +171,65 @@ class SolutionError(JaxreError):
 
 
 class JaxreWarning(UserWarning):
-    """A result was given, but there is something to know before trusting it."""
+    """A result was given, but there is something to know before trusting it.
+
+    Example:
+        To have a script stop at any such warning, turn it into an error:
+
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", jaxre.JaxreWarning)
+        ...     checked = model.solve()
+    """
 
 
 def warn(message: str) -> None:
     """Issue a `JaxreWarning` that points at the user's line, not at ours."""
-    import inspect
-
-    frame, level = inspect.currentframe(), 1
-    while frame and Path(__file__).parent in Path(frame.f_code.co_filename).parents:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, JaxreWarning, stacklevel=level)
+    package = Path(__file__).parent
+    frame = inspect.currentframe()
+    stack_level = 1
+    while frame and package in Path(frame.f_code.co_filename).parents:
+        frame = frame.f_back
+        stack_level += 1
+    warnings.warn(message, JaxreWarning, stacklevel=stack_level)
 
 
 def did_you_mean(name: object, known: Iterable[str]) -> str:
-    """A sentence with the nearest known name, or nothing."""
-    by_case = {other.lower(): other for other in known}
-    nearest = difflib.get_close_matches(str(name).lower(), by_case, n=1, cutoff=0.5)
-    return f" Did you mean '{by_case[nearest[0]]}'?" if nearest else ""
+    """A sentence with the nearest known name, whatever its case, or nothing. It begins with a space."""
+    by_lower_case = {other.lower(): other for other in known}
+    matches = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=MIN_SIMILARITY)
+    if not matches:
+        return ""
+    return f" Did you mean '{by_lower_case[matches[0]]}'?"
 
 
-def listed(names: Iterable[object], most: int = 12) -> str:
-    """Names as a phrase: 'a', 'b' and 'c'."""
-    quoted = [f"'{name}'" for name in names]
-    if len(quoted) > most:
-        quoted[most:] = [f"{len(quoted) - most} more"]
-    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]])) or "none"
+def listed(names: Iterable[object], most: int = MAX_LISTED) -> str:
+    """Names as a phrase: 'a', 'b' and 'c'. Those after the first `most` are only counted."""
+    items = [f"'{name}'" for name in names]
+    if len(items) > most:
+        items = [*items[:most], f"{len(items) - most} more"]
+    if not items:
+        return "none"
+    *others, last = items
+    if not others:
+        return last
+    return f"{', '.join(others)} and {last}"
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+    """A number with its noun, which must have a regular plural: 1 root, 2 roots."""
+    if number == 1:
+        return f"{number} {noun}"
+    return f"{number} {noun}s"
 
 
 def position(name: object, known: Iterable[str], what: str) -> int:
-    """Where `name` stands among the known names; an error with the nearest if it is not there."""
+    """Where `name` stands among the known names.
+
+    Raises:
+        JaxreError: If it is not among them. The message says that it is not `what`, such as "a variable", and gives
+            the nearest name or else the choices.
+    """
     known = list(known)
     if name not in known:
         hint = did_you_mean(name, known) or f" The choices are {listed(known)}."
@@ -146,7 +238,7 @@ def position(name: object, known: Iterable[str], what: str) -> int:
 
 
 def whole_number(name: str, value: object, least: int = 0) -> int:
-    """An argument that counts something."""
+    """The argument `name`, which counts something, as an int of at least `least`. True and False are refused."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
         raise JaxreError(f"{name} must be a whole number, {least} or more; got {value!r}.")
     return value.__index__()

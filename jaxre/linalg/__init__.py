@@ -1,1 +1,1 @@
-"""Matrix equations and factorisations that work under `jit`, `vmap` and any derivative."""
+"""Matrix equations and factorisations that work under `jit`, `vmap` and any derivative, and minimisation."""

@@ -2,90 +2,169 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple, TypeAlias
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
 from jaxre.linalg.arrays import norm
 from jaxre.linalg.dense import pseudo_inverse, qr
 from jaxre.linalg.stein import stein
 from jaxre.linalg.tracing import one_at_a_time
 
-CUTOFF = 1 + 1e-6  # a root up to this modulus counts as stable, as in Dynare
+# A root up to this modulus counts as stable, as in Dynare.
+CUTOFF = 1 + 1e-6
+
+# The power 2⁴⁰, about 1e12, shows the decay of a root that lies 1e-10 inside the circle.
+MAX_SQUARINGS = 40
+
+# A power of this norm has exploded. Two more squarings of a smaller one cannot overflow its entries.
+EXPLODED_NORM = 1e60
+
+# To explode by the power 2¹⁷ takes a root of modulus 1.001. Rounding moves a triple root by only about 1e-5.
+MAX_SQUARINGS_TO_EXPLODE = 17
+
+# For a matrix up to this order, a turn of the loop costs more than a product, so each turn squares twice.
+MAX_SMALL_ORDER = 64
+
+# The stable and the unstable subspace are apart once their overlap is within a thousand times rounding.
+SEPARATED_OVERLAP = 1e-13
+
+# Over 2⁴⁵ periods, a root that lies 1e-12 from the circle shrinks that far. A nearer one counts as on the circle.
+MAX_PENCIL_DOUBLINGS = 45
+
+_Square: TypeAlias = Float[Array, "n n"]
+
+
+class Growth(NamedTuple):
+    """Whether the powers of a matrix surely vanish, and whether they surely explode. Neither may be sure."""
+
+    decays: Bool[Array, ""]
+    grows: Bool[Array, ""]
+
+
+class _Power(NamedTuple):
+    matrix: _Square
+    norm: Float[Array, ""]
+    squarings: Int[Array, ""]
 
 
 @one_at_a_time
-def decays_or_grows(M: Array) -> tuple[Array, Array]:
-    """Whether the powers of M surely vanish, and whether they surely explode. Neither may be sure.
+def decays_or_grows(M: _Square) -> Growth:
+    """Square M until its powers are seen to vanish or to explode.
 
     A power with norm below one proves the first. Slow growth proves nothing, because rounding
     produces it from a repeated root just inside the circle.
     """
+    squarings_per_turn = 2 if len(M) <= MAX_SMALL_ORDER else 1
 
-    at_once = 2 if len(M) <= 64 else 1  # for a small matrix, a turn of the loop costs more than a product
+    def unclear(power: _Power) -> Bool[Array, ""]:
+        return (power.norm >= 1) & (power.norm < EXPLODED_NORM) & (power.squarings < MAX_SQUARINGS)
 
-    def square(state: tuple) -> tuple:
-        power = jnp.linalg.matrix_power(state[0], 2**at_once)
-        return power, norm(power), state[2] + at_once
+    def square(power: _Power) -> _Power:
+        matrix = jnp.linalg.matrix_power(power.matrix, 2**squarings_per_turn)
+        return _Power(matrix, norm(matrix), power.squarings + squarings_per_turn)
 
-    def unclear(state: tuple) -> Array:
-        return (state[1] >= 1) & (state[1] < 1e60) & (state[2] < 40)
-
-    _, last_norm, squarings = lax.while_loop(unclear, square, (M, norm(M), jnp.array(0)))
-    return last_norm < 1, (last_norm >= 1e60) & (squarings <= 17)
-
-
-@one_at_a_time
-def _dichotomy(G: Array, H: Array) -> Array:
-    """Malyshev's inverse-free iteration: each step turns G z(t+N) = H z(t) into the same for 2N."""
-    n = len(G)
-
-    def normalised(G: Array, H: Array) -> tuple[Array, Array]:
-        rows = qr(jnp.concatenate([G, H], axis=1).T)[:, :n].T
-        return rows[:, :n], rows[:, n:]
-
-    def square(state: tuple) -> tuple:
-        G, H = normalised(*state[:2])
-        null = qr(jnp.concatenate([G, -H]))[:, n:].T
-        return null[:, n:] @ G, null[:, :n] @ H, H, norm(H.T @ G), state[4] + 1
-
-    start = G, H, H, jnp.ones(()), 0
-    _, _, H, overlap, _ = lax.while_loop(lambda s: (s[3] > 1e-13) & (s[4] < 45), square, start)
-    # In the limit the rows of H are an orthonormal basis of all that is not stable.
-    return jnp.where(overlap <= 1e-13, jnp.eye(n) - H.T @ H, jnp.nan)
+    last = lax.while_loop(unclear, square, _Power(M, norm(M), squarings=jnp.array(0)))
+    return Growth(
+        decays=last.norm < 1,
+        grows=(last.norm >= EXPLODED_NORM) & (last.squarings <= MAX_SQUARINGS_TO_EXPLODE),
+    )
 
 
 @jax.custom_jvp
-def stable_projector(G: Array, H: Array) -> Array:
+def stable_projector(G: _Square, H: _Square) -> _Square:
     """The orthogonal projector onto the starts from which G z(t+1) = H z(t) converges to zero.
 
     Its trace counts the roots inside the unit circle. G and H may be singular and should be balanced.
     The result is NaN if a root lies on the circle. No roots are sorted, so repeated ones do no harm.
     """
-    return _dichotomy(G, H) if len(G) else G
-
-
-def dimension(projector: Array) -> Array:
-    return jnp.round(jnp.nan_to_num(jnp.trace(lax.stop_gradient(projector)))).astype(int)
-
-
-def split_pencil(G: Array, H: Array, P: Array) -> tuple[Array, Array, Array]:
-    """The parts of G z(t+1) = H z(t) on either side of its stable projector P.
-
-    Returns the inverse of G on the stable subspace, the projector U onto the equations that the
-    stable subspace does not reach, and the inverse of U H off that subspace.
-    """
-    identity, k = jnp.eye(len(G)), dimension(P)
-    stable = pseudo_inverse(G @ P, k)
-    U = identity - G @ stable
-    return stable, U, pseudo_inverse(U @ H @ (identity - P), len(G) - k)
+    if not len(G):
+        return G
+    return _spectral_dichotomy(G, H)
 
 
 @stable_projector.defjvp
-def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    (G, H), (dG, dH) = primals, tangents
+def _stable_projector_jvp(
+    primals: tuple[_Square, _Square], tangents: tuple[_Square, _Square]
+) -> tuple[_Square, _Square]:
+    """The change dP = K + K', where K tilts the stable subspace towards its orthogonal complement.
+
+    On that subspace z(t+1) = T z(t), so G T = H P. Differentiate this, keep the equations that the subspace does
+    not reach, and apply the inverse H⁻ of H on them. That leaves the Stein equation K = H⁻G K T + H⁻(dG T - dH P).
+    """
+    G, H = primals
+    dG, dH = tangents
     P = stable_projector(G, H)
-    stable, _, unstable = split_pencil(G, H, P)
-    transition = stable @ H @ P
-    tilt = stein(unstable @ G, transition, unstable @ (dG @ transition - dH @ P))
-    return P, tilt + tilt.T
+    G_inverse, _, H_inverse = split_pencil(G, H, P)
+    T = G_inverse @ H @ P
+    K = stein(H_inverse @ G, T, H_inverse @ (dG @ T - dH @ P))
+    return P, K + K.T
+
+
+class _LongPencil(NamedTuple):
+    """G z(t+N) = H z(t) for N = 2^doublings, and what its last normalised form showed."""
+
+    G: _Square
+    H: _Square
+    normalised_H: _Square
+    overlap: Float[Array, ""]  # |H'G|, which vanishes once each equation belongs to stable or unstable roots alone
+    doublings: Int[Array, ""] | int
+
+
+@one_at_a_time
+def _spectral_dichotomy(G: _Square, H: _Square) -> _Square:
+    """The stable projector by Malyshev's inverse-free iteration, or NaN if it does not converge."""
+
+    def overlapping(pencil: _LongPencil) -> Bool[Array, ""]:
+        return (pencil.overlap > SEPARATED_OVERLAP) & (pencil.doublings < MAX_PENCIL_DOUBLINGS)
+
+    start = _LongPencil(G, H, normalised_H=H, overlap=jnp.ones(()), doublings=0)
+    end = lax.while_loop(overlapping, _double_horizon, start)
+    # In the limit the rows of H are an orthonormal basis of all that is not stable.
+    P = jnp.eye(len(G)) - end.normalised_H.T @ end.normalised_H
+    return jnp.where(end.overlap <= SEPARATED_OVERLAP, P, jnp.nan)
+
+
+def _double_horizon(pencil: _LongPencil) -> _LongPencil:
+    """Turn G z(t+N) = H z(t) into the same for 2N.
+
+    Take U and V with U G = V H. Then V G z(t+2N) = V H z(t+N) = U G z(t+N) = U H z(t), which needs no inverse.
+    """
+    n = len(pencil.G)
+    G, H = _with_orthonormal_rows(pencil.G, pencil.H)
+    left_null_space = qr(jnp.concatenate([G, -H]))[:, n:].T
+    U = left_null_space[:, :n]
+    V = left_null_space[:, n:]
+    return _LongPencil(V @ G, U @ H, normalised_H=H, overlap=norm(H.T @ G), doublings=pencil.doublings + 1)
+
+
+def _with_orthonormal_rows(G: _Square, H: _Square) -> tuple[_Square, _Square]:
+    """The same equations, recombined so that the rows of [G H] are orthonormal."""
+    n = len(G)
+    rows = qr(jnp.concatenate([G, H], axis=1).T)[:, :n].T
+    return rows[:, :n], rows[:, n:]
+
+
+def dimension(projector: _Square) -> Int[Array, ""]:
+    """The dimension of the subspace onto which a projector maps, which is its trace; zero if it is NaN."""
+    trace = jnp.trace(lax.stop_gradient(projector))
+    return jnp.round(jnp.nan_to_num(trace)).astype(int)
+
+
+def split_pencil(G: _Square, H: _Square, P: _Square) -> tuple[_Square, _Square, _Square]:
+    """The parts of G z(t+1) = H z(t) on either side of its stable projector P.
+
+    Returns:
+        The inverse of G on the stable subspace, the projector U onto the equations that the stable subspace does
+        not reach, and the inverse of U H off that subspace.
+    """
+    n = len(G)
+    identity = jnp.eye(n)
+    stable_roots = dimension(P)
+    G_inverse = pseudo_inverse(G @ P, stable_roots)
+    U = identity - G @ G_inverse
+    H_inverse = pseudo_inverse(U @ H @ (identity - P), n - stable_roots)
+    return G_inverse, U, H_inverse

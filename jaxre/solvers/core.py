@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Bool, Float, Int
 
 from jaxre.errors import Status
 from jaxre.linalg.arrays import take
@@ -14,64 +15,104 @@ from jaxre.linalg.balance import rescale
 from jaxre.linalg.tracing import all_finite, choose, nan_unless, one_at_a_time
 from jaxre.solvers.doubling import doubling
 from jaxre.solvers.implicit import with_derivative
+from jaxre.solvers.minimal_state import minimal_state
 from jaxre.solvers.options import Options
 from jaxre.solvers.qz import qz
-from jaxre.solvers.search import generic_start, minimal_state, search
+from jaxre.solvers.search import generic_start, search
 from jaxre.solvers.system import Factors, Iteration, Outcome, System
 from jaxre.solvers.time_iteration import time_iteration
 
+# Each needs a default cap on its steps in `options.MAX_ITERATIONS`, which also makes it a valid `method`.
 ITERATIONS: dict[str, Iteration] = {"doubling": doubling, "time_iteration": time_iteration}
 
 
-@one_at_a_time
-def _find(system: System, options: Options) -> Outcome:
-    system, rows, columns = system.balanced()
-    lagged, led = take(columns, system.lagged), take(columns, system.led)
-    if options.method == "qz":
-        found = qz(system, options.cutoff)
-    else:
-        start = generic_start(len(led), len(lagged))
-        if options.shift is not None:
-            start = options.shift * jnp.eye(len(led))
-        if options.F0 is not None:
-            start = rescale(options.F0, 1 / led, lagged)
-        found = search(ITERATIONS[options.method], system, start, options)
-
-    if options.select == "minimal_state":
-        found = minimal_state(system, found, options.cutoff)
-    elif options.select == "any":
-        found = found._replace(usable=all_finite(found.factors.F))
-    else:
-        found = found._replace(usable=found.status == Status.UNIQUE)
-
-    F, G, W = found.factors
-    factors = Factors(rescale(F, columns, 1 / lagged), rescale(G, columns, 1 / led), rescale(W, columns, rows))
-    # Zeros in place of a failed solution keep its derivative finite, and quick.
-    return found._replace(factors=choose(found.usable, factors, jax.tree.map(jnp.zeros_like, factors)))
-
-
 class Solved(NamedTuple):
-    """`Factors` and Q in the user's units; NaN unless `usable`."""
+    """The solution x(t) = F x(t-1) + Q u(t), with the other `Factors` G and W, in the user's units.
 
-    F: Array
-    G: Array
-    W: Array
-    Q: Array
-    status: Array
-    usable: Array
-    iterations: Array
+    The matrices are NaN unless `usable`, which means that the solution is unique or was picked by `select`.
+    """
+
+    F: Float[Array, "n s"]
+    G: Float[Array, "n f"]
+    W: Float[Array, "n n"]
+    Q: Float[Array, "n k"]
+    status: Int[Array, ""]
+    usable: Bool[Array, ""]
+    iterations: Int[Array, ""]
 
     @property
-    def verdict(self) -> Array:
+    def verdict(self) -> Int[Array, ""]:
         """The status, for forms that do not tell a rank failure from other lacks of a stable solution."""
         return jnp.where(self.status == Status.RANK_FAILURE, int(Status.NO_STABLE_SOLUTION), self.status)
 
 
 @jax.jit
-def solve_system(system: System, D: Array, options: Options) -> Solved:
-    """x(t) = F x(t-1) + Q u(t) for A x(t-1) + B x(t) + C E x(t+1) + D u(t) = 0."""
-    found, loadings_finite = _find(system, options), all_finite(D)
-    usable = found.usable & loadings_finite
-    factors, Q = with_derivative(options.select is not None, system, jnp.where(usable, D, 0.0), found.factors)
-    status = jnp.where(loadings_finite, found.status, int(Status.NOT_FINITE))
-    return Solved(*nan_unless(usable, (*factors, Q)), status, usable, found.iterations)
+def solve_system(system: System, D: Float[Array, "n k"], options: Options) -> Solved:
+    """Solve A x(t-1) + B x(t) + C E x(t+1) + D u(t) = 0 for x(t) = F x(t-1) + Q u(t).
+
+    The solvent is found without a derivative, and then given the implicit one.
+    """
+    found = _find_solvent(system, options)
+    D_is_finite = all_finite(D)
+    usable = found.usable & D_is_finite
+
+    may_skip_smaller_roots = options.select is not None
+    factors, Q = with_derivative(may_skip_smaller_roots, system, jnp.where(usable, D, 0.0), found.factors)
+
+    status = jnp.where(D_is_finite, found.status, int(Status.NOT_FINITE))
+    F, G, W, Q = nan_unless(usable, (*factors, Q))
+    return Solved(F, G, W, Q, status, usable, found.iterations)
+
+
+class _Scales(NamedTuple):
+    """The powers of two by which the system was balanced. A balanced variable is the user's over its scale."""
+
+    equations: Float[Array, " n"]
+    variables: Float[Array, " n"]
+    lagged: Float[Array, " s"]
+    led: Float[Array, " f"]
+
+
+@one_at_a_time
+def _find_solvent(system: System, options: Options) -> Outcome:
+    """Balance the system, run the method, apply `select`, and return to the user's units."""
+    balanced, rows, columns = system.balanced()
+    scales = _Scales(rows, columns, lagged=take(columns, system.lagged), led=take(columns, system.led))
+
+    if options.method == "qz":
+        found = qz(balanced, options.cutoff)
+    else:
+        found = search(ITERATIONS[options.method], balanced, _start(options, scales), options)
+    found = _selected(balanced, found, options)
+
+    factors = _in_original_units(found.factors, scales)
+    # Zeros in place of a failed solution keep its derivative finite, and quick.
+    zeros = jax.tree.map(jnp.zeros_like, factors)
+    return found._replace(factors=choose(found.usable, factors, zeros))
+
+
+def _start(options: Options, scales: _Scales) -> Float[Array, "f s"]:
+    """The first guess at X, in balanced units: the warm start, or else the shift μI, or else a generic matrix."""
+    if options.F0 is not None:
+        return rescale(options.F0, 1 / scales.led, scales.lagged)
+    if options.shift is not None:
+        return options.shift * jnp.eye(len(scales.led))
+    return generic_start(len(scales.led), len(scales.lagged))
+
+
+def _selected(system: System, found: Outcome, options: Options) -> Outcome:
+    """The outcome, marked `usable` where it holds the solution that `select` asks for."""
+    if options.select == "minimal_state":
+        return minimal_state(system, found, options.cutoff)
+    if options.select == "any":
+        return found._replace(usable=all_finite(found.factors.F))
+    return found._replace(usable=found.status == Status.UNIQUE)
+
+
+def _in_original_units(factors: Factors, scales: _Scales) -> Factors:
+    """Undo the balancing: F and G map variables to variables, and W maps equations to variables."""
+    return Factors(
+        F=rescale(factors.F, scales.variables, 1 / scales.lagged),
+        G=rescale(factors.G, scales.variables, 1 / scales.led),
+        W=rescale(factors.W, scales.variables, scales.equations),
+    )

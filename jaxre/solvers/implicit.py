@@ -3,35 +3,53 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import TypeAlias
 
 import jax
 from jax import Array
+from jaxtyping import Float
 
 from jaxre.linalg.arrays import spread, take
 from jaxre.linalg.stein import stein
 from jaxre.solvers.system import Factors, System
 
+_Arguments: TypeAlias = tuple[System, Float[Array, "n k"], Factors]
+_Results: TypeAlias = tuple[Factors, Float[Array, "n k"]]
+
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def with_derivative(direct: bool, system: System, D: Array, factors: Factors) -> tuple[Factors, Array]:
+def with_derivative(direct: bool, system: System, D: Float[Array, "n k"], factors: Factors) -> _Results:
     """The factors, however they were found, as a function of the system; and Q = -M⁻¹D.
 
-    Differentiating A + BF + CF² = 0 gives M dF + C dF F = -(dA + dB F + dC F²). On the block of led
-    rows and lagged columns that is a small Stein equation. `direct` is passed on to its solver.
+    `direct` is passed on to the solver of the derivative's Stein equation. It is needed where F may not hold the
+    smallest roots, because the series that solves that equation then diverges.
     """
     return factors, -factors.W @ D
 
 
 @with_derivative.defjvp
-def _(direct: bool, primals: tuple, tangents: tuple) -> tuple:
-    (system, _, _), (change, dD, _) = primals, tangents
-    # Calling the function itself here is what gives the higher orders.
-    (F, G, W), Q = with_derivative(direct, *primals)
-    lagged, led, n = system.lagged, system.led, len(W)
+def _implicit_derivative(direct: bool, primals: _Arguments, tangents: _Arguments) -> tuple[_Results, _Results]:
+    """The changes in F, G, W and Q that follow from changes in A, B, C and D.
 
-    dM = change.current(take(F, led))  # with expectations held fixed
-    direct_effect = -take(W, led) @ (change.A + dM @ F)
-    dX = stein(take(G, led), take(F, lagged), direct_effect, direct=direct)
-    dM = dM + spread(system.C @ dX, lagged, n)
-    dF, dG, dQ = -W @ (change.A + dM @ F), -W @ (change.C + dM @ G), -W @ (dD + dM @ Q)
-    return (Factors(F, G, W), Q), (Factors(dF, dG, -W @ dM @ W), dQ)
+    Differentiating A + BF + CF² = 0 gives M dF + C dF F = -(dA + dB F + dC F²), with M = B + CF. On the block X
+    of led rows and lagged columns that is the small Stein equation
+
+        dX = G dX F - W (dA + (dB + dC F) F).
+
+    With dX the whole change in M is known, and the rest follows from MF = -A, MG = -C, MQ = -D and MW = I.
+    """
+    system, D, factors = primals
+    change, dD, _ = tangents
+    # Calling the function itself here is what gives the higher orders.
+    (F, G, W), Q = with_derivative(direct, system, D, factors)
+
+    dM_at_fixed_expectations = change.current(take(F, system.led))
+    dX_at_fixed_expectations = -take(W, system.led) @ (change.A + dM_at_fixed_expectations @ F)
+    dX = stein(take(G, system.led), take(F, system.lagged), dX_at_fixed_expectations, direct=direct)
+    dM = dM_at_fixed_expectations + spread(system.C @ dX, system.lagged, len(W))
+
+    dF = -W @ (change.A + dM @ F)
+    dG = -W @ (change.C + dM @ G)
+    dQ = -W @ (dD + dM @ Q)
+    dW = -W @ dM @ W
+    return (Factors(F, G, W), Q), (Factors(dF, dG, dW), dQ)
