@@ -63,6 +63,8 @@ def _run_to_the_end(
 
     if path and path.exists():
         run = checkpoints.load(path, posterior, settings, sampler.state_type)
+        if settings["starts"] and not run.mode._found:  # format version 1, whose search was local
+            run = Run(search(posterior, settings["starts"], settings["seed"]), run.state)
     else:
         run = _begin(posterior, sampler, settings["starts"], settings["seed"])
     saved = save()
@@ -208,6 +210,7 @@ def estimate(
         _evidence=method.evidence(run.state),
     )
     remarks = trust.remark_on_peaks(result.mode, trust.SERIOUS_RIVAL) if sampler == "nuts" else []
-    for message in [*result.warnings, *remarks]:
+    doubts = result.mode._of_convergence() if starts else []
+    for message in [*result.warnings, *remarks, *doubts]:
         warn(message)
     return result

@@ -6,6 +6,7 @@ probability w(new) / w(old), where w = posterior / q, so it is exact however poo
 
 from __future__ import annotations
 
+import math
 from types import ModuleType
 from typing import NamedTuple
 
@@ -55,6 +56,13 @@ class Mixture(NamedTuple):
         """The degrees of freedom. In many dimensions, heavy tails would waste most proposals."""
         return 5 + self.centres.shape[1]
 
+    @property
+    def _log_constant(self) -> float:
+        """Of the standard multivariate t distribution's density."""
+        n = self.centres.shape[1]
+        gammas = math.lgamma((self.freedom + n) / 2) - math.lgamma(self.freedom / 2)
+        return gammas - n / 2 * math.log(self.freedom * math.pi)
+
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Independent draws [count, parameter]."""
         component = rng.choice(len(self.weights), count, p=self.weights)
@@ -63,12 +71,18 @@ class Mixture(NamedTuple):
         return self.centres[component] + np.einsum("kij,kj->ki", self.roots[component], student)
 
     def log_density(self, z: AnyArray) -> AnyArray:
-        """At each z [count, parameter], up to a constant. It stays in NumPy unless z is traced."""
+        """At each z [count, parameter]. It stays in NumPy unless z is traced."""
         xp: ModuleType = jax.numpy if is_traced(z) else np
         logsumexp = jax.nn.logsumexp if is_traced(z) else special.logsumexp
         standard = (z[None] - self.centres[:, None]) @ self.inverse_roots.transpose(0, 2, 1)
         falls = (self.freedom + z.shape[1]) / 2 * xp.log1p(xp.sum(standard**2, axis=2) / self.freedom)
-        return logsumexp(self.log_heights[:, None] - falls, axis=0)
+        return logsumexp(self.log_heights[:, None] - falls, axis=0) + self._log_constant
+
+
+def at_peaks(peaks: list[Normal], temperature: float) -> Mixture:
+    """Equal parts for the peaks' normal approximations. Tempering widens a peak by one over its root."""
+    roots = [peak.root / np.sqrt(temperature) for peak in peaks]
+    return Mixture.of(np.ones(len(peaks)), [peak.centre for peak in peaks], roots)
 
 
 def _root(deviations: np.ndarray, guess: Matrix, weight: float) -> Matrix:
@@ -86,7 +100,7 @@ def fitted(
     Args:
         guess, weight: A root of the covariance, and the number of draws that it counts for.
         to_peaks: The share of the proposals that goes to the peaks' own components, where no draw need be yet.
-        temperature: Tempering widens a peak by one over its root.
+        temperature: See `at_peaks`.
     """
     nearest = nearest_peak(peaks, z)
     clusters = [z[nearest == k] for k in range(len(peaks))]
@@ -96,9 +110,10 @@ def fitted(
     deviations = [cluster[:size] - centre for cluster, size, centre in zip(clusters, sizes, centres)]
     within = _root(np.concatenate(deviations), guess, weight)
 
+    known = at_peaks(peaks, temperature)
     mixture = Mixture.of(
-        weights=[*(1 - to_peaks) * sizes / sizes.sum(), *[to_peaks / len(peaks)] * len(peaks)],
-        centres=centres + [peak.centre for peak in peaks],
-        roots=[_root(each, within, weight) for each in deviations] + [p.root / np.sqrt(temperature) for p in peaks],
+        weights=[*(1 - to_peaks) * sizes / sizes.sum(), *to_peaks * known.weights],
+        centres=[*centres, *known.centres],
+        roots=[*(_root(each, within, weight) for each in deviations), *known.roots],
     )
     return mixture, within

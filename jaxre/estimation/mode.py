@@ -16,8 +16,8 @@ from jaxre.aliases import Data, FilterStart
 from jaxre.errors import counted, listed, warn, whole_number
 from jaxre.estimation.peaks import nearest_peak, normals_around, shares_of
 from jaxre.estimation.posterior import Posterior, without_prior
-from jaxre.linalg.box import FARTHEST, Matrix, Vector
-from jaxre.linalg.local_minimum import Minimum
+from jaxre.linalg.box import FARTHEST, Mask, Matrix, Vector
+from jaxre.linalg.local_minimum import Minimum, judged
 from jaxre.linalg.minimise import SAME_VALUE, minimise, with_descent_from
 from jaxre.model.model import Model
 from jaxre.tables.labelled import table
@@ -25,6 +25,8 @@ from jaxre.tables.labelled import table
 # Another peak is a rival if it holds this share of the posterior, or lies within this many log points.
 RIVAL_SHARE = 0.05
 RIVAL_GAP = 3.0
+BELIEVABLE_CROSSINGS = 10  # with fewer, the time that chains spend at a peak is a matter of chance
+SLACK_OF_A_GIVEN_MODE = 100  # resolutions: another program's mode may be a tenth of a log point short
 LEAST_EIGENVALUE = 1e-10  # of the Hessian with a unit diagonal; a smaller one is rounding error
 # A parameter is on a bound within this share of its standard error, and this share of its own size.
 SLIVER_OF_ERROR = 1e-3
@@ -36,6 +38,7 @@ class Peak(NamedTuple):
 
     Attributes:
         share: Roughly its part of the posterior; NaN where there is no posterior.
+        drawn: The part of a sampler's draws that lies nearest to it.
         crossings: How often a sampler's chains have moved to it or away from it.
     """
 
@@ -43,6 +46,7 @@ class Peak(NamedTuple):
     log_posterior: float
     share: float
     on_edge: bool
+    drawn: float = math.nan
     crossings: int = 0
 
 
@@ -110,7 +114,8 @@ class Mode:
     @property
     def laplace(self) -> float:
         """The Laplace approximation of the log marginal likelihood; NaN unless this is an interior peak."""
-        if self.at_bounds or self.on_edge or not _is_definite(self.hessian):
+        searched_in_vain = self.peaks and not self.converged
+        if self.at_bounds or self.on_edge or searched_in_vain or not _is_definite(self.hessian):
             return math.nan
         log_determinant = np.linalg.slogdet(self.hessian / (2 * math.pi)).logabsdet
         return self.log_posterior - log_determinant / 2
@@ -118,12 +123,7 @@ class Mode:
     @property
     def warnings(self) -> list[str]:
         """What to know before trusting it."""
-        found = []
-        if not self.converged:
-            found.append(
-                "The search for the mode did not converge: the gradient is not small at the highest point that it "
-                "reached. Look for a parameter that runs off or nears a unit root, and give it bounds or a prior."
-            )
+        found = self._of_convergence()
         if self.on_edge:
             found.append(
                 "The mode lies on the edge of determinacy: a small step uphill loses the unique stable solution. "
@@ -138,6 +138,20 @@ class Mode:
             advice = "" if self.on_edge else " See jaxre.identify."
             found.append(f"The Hessian at the mode is not positive definite, so there are no standard errors.{advice}")
         return found + self._of_rivals()
+
+    def _of_convergence(self) -> list[str]:
+        """The warning that this point is no peak, whether it was found or given."""
+        if self.converged:
+            return []
+        if not self.peaks:
+            return [
+                "The point that was taken for the mode is not a peak: the gradient there is not small. Standard "
+                "errors and the Laplace approximation mean little there. Let the search run."
+            ]
+        return [
+            "The search for the mode did not converge: the posterior still rises at the highest point that it "
+            "reached. Look for a parameter that runs off or nears a unit root, and give it bounds or a prior."
+        ]
 
     def _of_rivals(self) -> list[str]:
         """The warning that other peaks come close to this one, in height or in their share of the posterior."""
@@ -180,6 +194,33 @@ def _is_definite(H: Matrix) -> bool:
     return bool(np.linalg.eigvalsh(scale[:, None] * H * scale).min() > LEAST_EIGENVALUE)
 
 
+def _against_bounds(posterior: Posterior, z: Vector) -> Mask:
+    """The parameters that are as near to a bound as the search can take them."""
+    box = posterior.box
+    return (box.bounded & (z < 1 - FARTHEST)) | (box.enclosed & (z > FARTHEST - 1))
+
+
+def _without_spikes(posterior: Posterior, minima: list[Minimum]) -> list[Minimum]:
+    """Where a prior's density is infinite on its bound, so is the posterior's, whatever the data say.
+
+    Such a spike is no peak, unless more of the posterior lies around it than around the best true peak.
+    """
+
+    def is_spike(minimum: Minimum) -> bool:
+        rising = np.abs(minimum.point.gradient) > posterior.problem.absolute
+        return bool(np.any(rising & _against_bounds(posterior, minimum.point.z)))
+
+    def log_mass(minimum: Minimum) -> float:
+        (normal,) = normals_around(posterior, [posterior.problem.to_x(minimum.point.z)])
+        return normal.log_mass if normal else -math.inf
+
+    best = next((minimum for minimum in minima if not is_spike(minimum)), None)
+    if best is None:
+        return minima
+    # A spike whose draws would be those of the true peak has the same mass, to within rounding.
+    return [minimum for minimum in minima if not is_spike(minimum) or log_mass(minimum) > log_mass(best) + 0.1]
+
+
 def _on_bounds(posterior: Posterior, x: Vector, hessian: Matrix) -> tuple[str, ...]:
     """The parameters whose distance to a bound is a sliver of their own uncertainty."""
     box = posterior.box
@@ -189,7 +230,7 @@ def _on_bounds(posterior: Posterior, x: Vector, hessian: Matrix) -> tuple[str, .
             room < SLIVER_OF_SIZE * (1 + np.abs(x))
         )
     # Where a prior's density is infinite on its bound, so is the curvature.
-    ran_off = box.bounded & (np.abs(box.free(x)) > FARTHEST - 1)
+    ran_off = _against_bounds(posterior, box.free(x))
     return tuple(name for name, pressed in zip(posterior.names, sliver | ran_off) if pressed)
 
 
@@ -227,12 +268,15 @@ def _highest_of(posterior: Posterior, minima: list[Minimum]) -> Mode:
 
 def search(posterior: Posterior, starts: int, seed: int) -> Mode:
     """The mode by the global search; or the start itself, if there are to be no `starts`."""
+    problem = posterior.problem
     if not starts:
-        return _at(posterior, posterior.start)
-    minima = minimise(posterior.problem, posterior.starts(), seed, least=starts)
+        given = judged(problem, problem.at(problem.to_z(posterior.start)), SLACK_OF_A_GIVEN_MODE)
+        mode = _at(posterior, posterior.start)
+        return dataclasses.replace(mode, on_edge=given.on_edge, converged=given.converged)
+    minima = minimise(problem, posterior.starts(), seed, least=starts)
     if not minima:  # the value is finite at the start, but its gradient is not, there or anywhere
         return dataclasses.replace(_at(posterior, posterior.start), converged=False)
-    return _highest_of(posterior, minima)
+    return _highest_of(posterior, _without_spikes(posterior, minima))
 
 
 def locations(mode: Mode) -> list[Vector]:
@@ -245,18 +289,24 @@ def searched_again(posterior: Posterior, mode: Mode, draws: Iterable[Vector]) ->
     minima: list[Minimum] = []
     for x in draws:
         minima = with_descent_from(posterior.problem, minima, x)
-    if not minima or -minima[0].point.value < mode.log_posterior + SAME_VALUE * posterior.problem.absolute:
+
+    def any_is_higher() -> bool:
+        least = mode.log_posterior + SAME_VALUE * posterior.problem.absolute
+        return any(-minimum.point.value > least for minimum in minima)
+
+    if not any_is_higher():
         return mode
     for x in locations(mode):
         minima = with_descent_from(posterior.problem, minima, x)
-    return _highest_of(posterior, minima)
+    minima = _without_spikes(posterior, minima)
+    return _highest_of(posterior, minima) if any_is_higher() else mode
 
 
 def with_shares_of(x: Float[np.ndarray, "chain draw parameter"], posterior: Posterior, mode: Mode, exact: bool) -> Mode:
     """The mode, with each peak's share counted from the draws x [chain, draw, parameter].
 
-    Unless the draws are `exact` in this respect, a count is believed only if the chains have moved to or from
-    every peak that Laplace's approximation takes to matter.
+    Unless the draws are `exact` in this respect, the counts are believed only if the chains have moved often to
+    every peak that Laplace's approximation takes to matter, or have stayed at the only one.
     """
     if len(mode._found) < 2:
         return mode
@@ -267,9 +317,14 @@ def with_shares_of(x: Float[np.ndarray, "chain draw parameter"], posterior: Post
     for number, peak in enumerate(mode._found):
         at_home = homes == number
         crossings = int(np.sum(at_home[:, 1:] != at_home[:, :-1]))
-        if RIVAL_SHARE < peak.share < 1 - RIVAL_SHARE and not (crossings or exact):
-            return mode
-        peaks.append(peak._replace(share=float(at_home.mean()), crossings=crossings))
+        peaks.append(peak._replace(drawn=float(at_home.mean()), crossings=crossings))
+
+    def is_believable(peak: Peak) -> bool:
+        holds_nearly_all = min(peak.share, peak.drawn) > 1 - RIVAL_SHARE
+        return peak.share <= RIVAL_SHARE or holds_nearly_all or peak.crossings >= BELIEVABLE_CROSSINGS
+
+    if exact or all(map(is_believable, peaks)):
+        peaks = [peak._replace(share=peak.drawn) for peak in peaks]
     return dataclasses.replace(mode, _found=tuple(peaks))
 
 

@@ -184,9 +184,14 @@ class Posterior:
 
     def evaluate_free(self, z: Vector) -> tuple[float, Vector]:
         """The log density of the unbounded z, and its gradient."""
-        problem = self.free_problem
-        point = problem.at(z / problem.units)
-        return -point.value, -point.gradient / problem.units
+        with np.errstate(all="ignore"):
+            x, log_jacobian = self.box.inside(z)
+            value, _, gradient = self.evaluate(x)
+            slope, bend = self.box.slopes(x)
+            gradient = gradient * slope + bend
+        if np.isfinite(value) and np.isfinite(gradient).all():
+            return value + float(log_jacobian), gradient
+        return -np.inf, np.zeros(len(z))
 
     def evaluate_all(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`evaluate_free` for each row of z [count, parameter]."""

@@ -1,8 +1,8 @@
 """Adaptive tempered sequential Monte Carlo: particles led from the prior to the posterior.
 
 At temperature φ the particles follow prior · likelihood^φ. Each stage raises φ as far as their weights
-allow, resamples them, and moves them (Herbst and Schorfheide, 2014). The mean weights of all the stages
-multiply to the marginal likelihood.
+allow, resamples them, and moves them (Herbst and Schorfheide, 2014). The weights also carry
+the marginal likelihood from one temperature to the next.
 
 The particles live on islands, which take the place of chains: they never mix, so R-hat and the spread of
 their marginal likelihoods can tell something. Each island's moves are tuned on the others' particles,
@@ -25,7 +25,7 @@ from jaxtyping import Float
 from scipy.special import logsumexp
 
 from jaxre.errors import JaxreError
-from jaxre.estimation.mixture import fitted
+from jaxre.estimation.mixture import at_peaks, fitted
 from jaxre.estimation.particles import Mover
 from jaxre.estimation.peaks import Normal, as_arrays, from_arrays
 from jaxre.estimation.posterior import Posterior, prior_draws, prior_mass
@@ -83,8 +83,8 @@ def _largest_rise(log_likelihood: Array, room: Array) -> Array:
 
 @compiled
 def _survivors(keys: Array, weights: Array) -> Array:
-    """For each island, the particles that go on, by systematic resampling. Copies stay side by side."""
-    return jax.vmap(lambda key, own: resampling.systematic(key, own, len(own)))(keys, weights)
+    """For each island, the half of the candidates that goes on, by systematic resampling. Copies stay side by side."""
+    return jax.vmap(lambda key, own: resampling.systematic(key, own, len(own) // 2))(keys, weights)
 
 
 def _memory(before: np.ndarray, after: np.ndarray) -> float:
@@ -170,19 +170,40 @@ class Smc:
             )
         temperature = 1.0 if rise == room else state.temperatures[-1] + rise
 
-        log_weights = rise * state.log_likelihood
-        log_totals = logsumexp(log_weights, axis=1)
-        weights = np.exp(log_weights - log_totals[:, None])
+        candidates, log_weights = self._weighed(state, temperature, rng)
+        log_evidence = logsumexp(log_weights, axis=1)
+        weights = np.exp(log_weights - log_evidence[:, None])
         keys = rng.integers(2**32, size=(self.islands, 2), dtype=np.uint32)
-        z = np.take_along_axis(state.z, np.asarray(_survivors(keys, weights))[:, :, None], axis=1)
+        survivors = np.asarray(_survivors(keys, weights))
+        # The particles and the scouts are two independent samples, and the islands several of each.
+        variance = self.each * weights.reshape(self.islands, 2, self.each).var(axis=2).sum() / self.islands**2
         state = dataclasses.replace(
             state,
-            z=z,
+            z=np.take_along_axis(candidates, survivors[:, :, None], axis=1),
             temperatures=np.append(state.temperatures, temperature),
-            log_evidence=state.log_evidence + log_totals - np.log(self.each),
-            variance=state.variance + np.mean(np.sum(weights**2, axis=1) - 1 / self.each) / self.islands,
+            log_evidence=log_evidence,
+            variance=state.variance + variance,
         )
         return self._moved(state, rng)
+
+    def _weighed(self, state: SmcState, temperature: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The particles and as many scouts [island, candidate, parameter], and their log weights at the temperature.
+
+        A narrow peak in the prior's tail may outweigh all else before any particle has come near it. So scouts
+        are drawn from a mixture q at the known peaks. With p the normalised density that the particles follow,
+        each of the 2N candidates has the weight prior · likelihood^φ / (N p + N q), and the weights sum to the
+        new evidence (the balance heuristic of Veach and Guibas, 1995).
+        """
+        old_temperature = state.temperatures[-1]
+        mixture = at_peaks(from_arrays(state.peaks), temperature)
+        scouts = mixture.draw(self.islands * self.each, rng).reshape(state.z.shape)
+        both = zip(self.mover.weigh(state.z, old_temperature), self.mover.weigh(scouts, old_temperature))
+        z, log_likelihood, log_density, _ = (np.concatenate(pair, axis=1) for pair in both)
+
+        log_p = log_density - state.log_evidence[:, None]
+        log_q = np.array([mixture.log_density(on_island) for on_island in z])
+        log_target = log_density + (temperature - old_temperature) * log_likelihood
+        return z, log_target - np.logaddexp(log_p, log_q) - np.log(self.each)
 
     def _moved(self, state: SmcState, rng: np.random.Generator) -> SmcState:
         """Jump and glide in turn, until the particles have forgotten where they stood."""

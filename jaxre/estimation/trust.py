@@ -69,6 +69,8 @@ def _shares(rivals: list[Peak]) -> str:
 def of_peaks(mode: Mode) -> list[str]:
     """NUTS gets from one peak to another only by its jumps, which need not succeed."""
     rivals = _rivals(mode)
+    if not rivals and any(peak.share > 1 / 2 > peak.drawn for peak in mode._found):
+        return [f"The chains have missed the peak that holds most of the posterior. Start afresh, or {_TRY_SMC}."]
     if all(peak.crossings >= MIN_CROSSINGS for peak in rivals):
         return []
     return [f"{_shares(rivals)}, and the chains move between them too seldom to weigh them. So {_TRY_SMC}."]

@@ -23,6 +23,7 @@ FIRST_CLEARANCE = 0.03
 LAST_CLEARANCE = 1e-8
 ON_THE_WALL = 1e-4
 POLISHING_ROUNDS = 4  # each renews the Hessian; the second seldom gains anything
+FAR_OUT = 100.0  # times a parameter's spread, or from its only bound
 WELL_INSIDE = 5.0  # a z so far past the middle of its range has left its bound behind
 
 
@@ -142,10 +143,25 @@ def polish(problem: Problem, start: Descent) -> Minimum:
         if before - point.value < ROUGH * problem.resolution(point.value):
             break
 
+    return judged(problem, point)
+
+
+def judged(problem: Problem, point: Point, slack: float = 1.0) -> Minimum:
+    """The point as a minimum. It has converged if a Newton step would gain less than `slack` resolutions."""
     hessian = curvature_at(problem.at, point)
     blocking = _blocking_coordinates(problem, point)
     gain = expected_gain(hessian, _along_the_wall(problem, point, blocking))
-    return Minimum(point, hessian, bool(blocking.any()), gain < problem.resolution(point.value))
+    converged = gain < slack * problem.resolution(point.value) and not _runs_off(problem, point)
+    return Minimum(point, hessian, bool(blocking.any()), converged)
+
+
+def _runs_off(problem: Problem, point: Point) -> bool:
+    """Whether a parameter is far out, and the function no higher twice as far. The gradient is small there too."""
+    box = problem.box
+    far_out = np.where(box.bounded, ~box.enclosed & (point.z > np.log(FAR_OUT)), np.abs(point.z) > FAR_OUT)
+    doublings = np.diag(np.where(box.bounded, np.log(2), point.z))[far_out]
+    highest = point.value + 1e-12 * abs(point.value)
+    return any(step @ point.gradient and problem.at(point.z + step).value <= highest for step in doublings)
 
 
 def _off_the_bounds(problem: Problem, point: Point) -> Point:

@@ -144,6 +144,22 @@ def test_a_draw_above_the_given_mode_leads_to_the_true_one():
     close(result.mode.params["mu"], MEAN.mean(), 1e-6)
 
 
+def test_a_given_mode_that_is_no_peak_is_named():
+    with pytest.warns(JaxreWarning, match="is not a peak"):
+        assert not jaxre.find_mode(MODEL, DATA, starts=0).converged
+    peak = {"mu": MEAN.mean(), "stderr_f": np.sqrt(2 * SCALE / (2 * SHAPE + 1))}
+    assert jaxre.find_mode(MODEL, DATA, start=peak, starts=0).converged
+
+
+def test_a_prior_that_is_infinite_on_its_bound_does_not_make_the_mode():
+    model = MODEL.replace(
+        {"stderr_f": 1}, priors={"mu": jaxre.Prior("gamma", 1, 2)}
+    )  # its density is mu^-0.75 e^(-mu/4)
+    peak = np.roots([-N, DATA["y"].sum() - 0.25, -0.75]).max()
+    close(jaxre.find_mode(model, DATA).params["mu"], peak, 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:The point that was taken")
 def test_a_start_on_a_bound_is_evaluated_there_and_left():
     model = MODEL.replace(priors={"mu": jaxre.Prior("flat", bounds=(-1e-4, 1e4), start=-1e-4)}, params={"stderr_f": 1})
     with pytest.warns(JaxreWarning, match="'mu' ended on a bound"):

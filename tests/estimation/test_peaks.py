@@ -67,6 +67,19 @@ def test_sequential_monte_carlo_weighs_the_peaks(particles, tmp_path):
     pd.testing.assert_frame_equal(loaded.marginal_likelihood(), particles.marginal_likelihood())
 
 
+def test_particles_find_a_narrow_peak_that_none_of_them_starts_near():
+    # The mean of y is 0.9 but for a narrow dip to zero, far out in the tail of the prior; the data's mean is zero.
+    text = """var y; varexo e; parameters a; model(linear); y = 0.9*(1 - exp(-((a - 3.5)/0.01)^2)) + e; end;
+    shocks; var e = 1; end; varobs y; estimated_params; a, 3.495, normal_pdf, 0, 1; end;"""
+    y, a = np.tile([1.0, -1.0], 25), np.linspace(-6, 6, 24001)
+    heights = stats.norm.logpdf(y[:, None], 0.9 * (1 - np.exp(-(((a - 3.5) / 0.01) ** 2)))).sum(0) + stats.norm.logpdf(
+        a
+    )
+    result = jaxre.estimate(jaxre.parse(text), y, sampler="smc")
+    assert (np.abs(result.draws["a"] - 3.5) < 0.02).mean() > 0.99
+    assert abs(result.marginal_likelihood().iloc[1, 0] - special.logsumexp(heights) - np.log(a[1] - a[0])) < 0.1
+
+
 def test_interrupted_particles_resume_to_the_same_draws(particles, tmp_path, monkeypatch, capsys):
     advance, path = smc.Smc.advance, tmp_path / "run.npz"
 

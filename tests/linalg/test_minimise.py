@@ -85,6 +85,10 @@ def test_a_failed_line_search_is_not_convergence():
     assert not search(misleading, [1, 1])[1][0].converged
 
 
+def test_a_minimum_at_infinity_is_not_convergence():
+    assert not search(lambda x: (np.sum(1 / (1 + x**2)), -2 * x / (1 + x**2) ** 2), [1])[1][0].converged
+
+
 def test_bounds_hold_one_parameter_and_release_another():
     (x,), (minimum,) = search(partial(bowl, np.array([2, 0.3])), [0.5, 0], low=0, high=1)
     close(x, [1, 0.3], 1e-7)
