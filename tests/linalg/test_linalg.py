@@ -1,3 +1,5 @@
+"""The matrix equations and factorisations, against NumPy and SciPy."""
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,10 +24,14 @@ def test_each_route_through_the_linear_solver(n):
 
 def test_stein_and_lyapunov():
     rng = np.random.default_rng(0)
-    L, R, C = with_roots(rng, [1.2, 0.3 + 0.9j]), with_roots(rng, [0.7, -0.2]), rng.normal(size=(3, 2))
-    close(stein(L, R, C), np.linalg.solve(np.eye(6) - np.kron(L, R.T), C.ravel()).reshape(3, 2))
-    close(lyapunov(R, C.T @ C), la.solve_discrete_lyapunov(R, C.T @ C))
-    assert np.isnan(stein(L, 2 * R, C)).all() and np.isfinite(stein(L, 2 * R, C, direct=True)).all()
+    L = with_roots(rng, [1.2, 0.3 + 0.9j])
+    R = with_roots(rng, [0.7, -0.2])
+    C = rng.normal(size=(3, 2))
+    compiled_stein = jax.jit(stein, static_argnames="direct")
+    close(compiled_stein(L, R, C), np.linalg.solve(np.eye(6) - np.kron(L, R.T), C.ravel()).reshape(3, 2))
+    close(jax.jit(lyapunov)(R, C.T @ C), la.solve_discrete_lyapunov(R, C.T @ C))
+    assert np.isnan(compiled_stein(L, 2 * R, C)).all()
+    assert np.isfinite(compiled_stein(L, 2 * R, C, direct=True)).all()
 
 
 def test_stable_projector_against_an_ordered_schur_form():
@@ -37,16 +43,16 @@ def test_stable_projector_against_an_ordered_schur_form():
 
 def test_singular_matrices():
     root = np.random.default_rng(0).normal(size=(4, 2))
-    L = cholesky(root @ root.T)
+    L = np.asarray(jax.jit(cholesky)(root @ root.T))
     close(L @ L.T, root @ root.T)
-    close(pseudo_inverse(root @ root.T, 2), np.linalg.pinv(root @ root.T))
+    close(jax.jit(pseudo_inverse)(root @ root.T, 2), np.linalg.pinv(root @ root.T))
 
 
 def test_box_maps_there_and_back():
     box = Box(np.array([0, -np.inf, 2, -np.inf]), np.array([3, 1, np.inf, np.inf]))
     x = np.array([0.5, -4, 2.5, 7])
     close(box.inside(box.free(x))[0], x)
-    slopes = np.diag(jax.jacfwd(lambda z: box.inside(z)[0])(box.free(x)))
+    slopes = np.diag(jax.jit(jax.jacfwd(lambda z: box.inside(z)[0]))(box.free(x)))
     close(box.slopes(x)[0], slopes)
     close(box.inside(box.free(x))[1], np.log(np.abs(slopes)).sum())
-    close(box.slopes(x)[1], jax.grad(lambda z: box.inside(z)[1])(box.free(x)))
+    close(box.slopes(x)[1], jax.jit(jax.grad(lambda z: box.inside(z)[1]))(box.free(x)))

@@ -9,37 +9,41 @@ from helpers import close, system_with, with_roots
 import jaxre
 from jaxre import JaxreError, Status
 
+I2 = np.eye(2)
 METHODS = ["doubling", "time_iteration", "qz"]
 every_method = pytest.mark.parametrize("method", METHODS)
 SINGULAR_SOLVENTS = [[0, 0], [0, 1]], [[0.75, 0], [-1, -2]], [[-0.5, 0], [0, 0]]
+
+# Compiled as one program: a plain call would compile each of its operations apart.
+dual_of = jax.jit(lambda solution: solution.dual)
 
 
 @every_method
 def test_scalar_example(method):
     solution = jaxre.solve(0.75, -2, 1, method=method)
     assert solution.status == Status.UNIQUE
-    close([solution.F, solution.Q, solution.dual], [[[0.5]], [[2 / 3]], [[2 / 3]]])
+    close([solution.F, solution.Q, dual_of(solution)], [[[0.5]], [[2 / 3]], [[2 / 3]]])
     assert solution.residual < 1e-11
 
 
 @pytest.mark.parametrize("method", METHODS[:2])
 @pytest.mark.parametrize("start", [2.0, 1.5, 1.5 + 1e-9, 0.5])
 def test_a_bad_warm_start_does_not_mislead(method, start):
-    solution = jaxre.solve(0.75, -2, 1, method=method, F0=start)
+    solution = jaxre.solve(0.75 * I2, -2 * I2, I2, method=method, F0=start * I2)
     assert solution.status == Status.UNIQUE
-    close(solution.F, [[0.5]])
+    close(solution.F, 0.5 * I2)
 
 
 def test_a_start_that_is_half_the_unstable_solvent():
-    solution = jaxre.solve(0.75 * np.eye(2), -2 * np.eye(2), np.eye(2), F0=np.diag([1.5, 0]))
-    close(solution.F, 0.5 * np.eye(2))
+    solution = jaxre.solve(0.75 * I2, -2 * I2, I2, F0=np.diag([1.5, 0]))
+    close(solution.F, 0.5 * I2)
 
 
 @every_method
 def test_singular_solvents(method):
     solution = jaxre.solve(*SINGULAR_SOLVENTS, method=method)
     close(solution.F, [[0, 0], [0, 0.5]])
-    close(solution.dual, [[2 / 3, 0], [-0.5, 0]])
+    close(dual_of(solution), [[2 / 3, 0], [-0.5, 0]])
     close(solution.Q, [[-4 / 3, 0], [2 / 3, 0.5]])
 
 
@@ -69,7 +73,7 @@ def test_large_problem(n, trace, corner, radius, gap):
     B = 10 * T
     B[0, 0] = B[-1, -1] = 20
     solution = jaxre.solve(5 * T, B, np.eye(n))
-    radii = [np.abs(np.linalg.eigvals(M)).max() for M in (solution.F, solution.dual)]
+    radii = [np.abs(np.linalg.eigvals(M)).max() for M in (solution.F, dual_of(solution))]
     close([np.trace(solution.F), solution.F[0, 0], radii[0], 1 / radii[1]], [trace, corner, radius, gap])
 
 
@@ -131,7 +135,8 @@ def test_systems_built_from_chosen_roots_in_any_units(method, status):
     rng = np.random.default_rng(int(status))
     for _ in range(25):
         F, G = (with_roots(rng, roots) for roots in CASES[status])
-        rows, columns = 10 ** rng.uniform(-7, 7, (4, 1)), 10 ** rng.uniform(-5, 5, 4)
+        rows = 10 ** rng.uniform(-7, 7, (4, 1))
+        columns = 10 ** rng.uniform(-5, 5, 4)
         solution = jaxre.solve(*(rows * M * columns for M in system_with(rng, F, G)), method=method)
         assert solution.status == status
         if status == Status.UNIQUE:
@@ -150,7 +155,9 @@ def test_options_for_cutoff_and_iterations():
 @pytest.mark.parametrize("rho", [0.3, 0.9])
 def test_minimal_state_with_a_persistent_shock(method, rho):
     """x = 2 E x(+1) + u has the sunspot root 0.5, below or above that of u."""
-    A, B, C = [[0, 0], [0, -rho]], [[1, -1], [0, 1]], [[-2, 0], [0, 0]]
+    A = [[0, 0], [0, -rho]]
+    B = [[1, -1], [0, 1]]
+    C = [[-2, 0], [0, 0]]
     solution = jaxre.solve(A, B, C, [[0], [-1]], method, select="minimal_state")
     assert solution.status == Status.INDETERMINATE
     close(solution.irf(2)[:, 0, 0], np.array([1, rho]) / (1 - 2 * rho))
@@ -161,7 +168,6 @@ def test_what_is_built_on_a_failure_raises():
         jaxre.solve(0, 1, -2).irf(5)
     with pytest.raises(JaxreError, match="no stable solution"):
         jaxre.solve(-1.5, 1, 0).moments()
-    assert np.isnan(jax.jit(lambda a: jaxre.solve(a, 1, 0).irf(2))(-1.5)).all()
 
 
 def test_any_real_input_is_solved_in_float64():

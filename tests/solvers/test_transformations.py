@@ -1,5 +1,6 @@
 """jvp, grad, vmap and their mixes, and the program for a GPU."""
 
+import functools
 import os
 import subprocess
 import sys
@@ -14,9 +15,20 @@ import jaxre
 from jaxre import Status
 
 
-def root(a, method="doubling"):
+def root(a):
     """a - 2F + F² = 0 has the stable root 1 - sqrt(1 - a)."""
-    return jaxre.solve(a, -2.0, 1.0, method=method).F[0, 0]
+    return jaxre.solve(a, -2.0, 1.0).F[0, 0]
+
+
+@functools.cache
+def batch_program(method):
+    """F and dF/da for a + bF + cF² = 0 at a batch of a, with the statuses and the impulse responses."""
+
+    def outputs(a, b, c):
+        solution = jaxre.solve(a, b, c, method=method)
+        return solution.F[0, 0], (solution.status, solution.irf(2))
+
+    return jax.jit(jax.vmap(jax.value_and_grad(outputs, has_aux=True), in_axes=(0, None, None)))
 
 
 def test_third_derivative_in_mixed_modes():
@@ -25,8 +37,8 @@ def test_third_derivative_in_mixed_modes():
 
 @pytest.mark.parametrize("method", ["doubling", "time_iteration", "qz"])
 def test_every_method_shares_the_derivative_and_keeps_lanes_apart(method):
-    points = jnp.array([0.75, jnp.nan, 1.5, 1 - 1e-8])
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(lambda a: root(a, method))))(points)
+    points = np.array([0.75, np.nan, 1.5, 1 - 1e-8])
+    (values, _), slopes = jax.device_get(batch_program(method)(points, -2.0, 1.0))
     close([values[0], slopes[0]], [0.5, 1])
     assert np.isnan(values[1:3]).all() and np.isfinite(slopes[:3]).all()
     if method != "time_iteration":  # the roots are 1 ± 1e-4
@@ -59,8 +71,13 @@ print(round(float(jaxre.solve(0.75 * I, -2 * I, I, method="qz").F.trace())))"""
 
 
 def test_statuses_in_a_batch():
-    statuses = jax.vmap(lambda a: jaxre.solve(a, -1.0, 0.8).status)(jnp.array([0.1, 0.5, 2.0, jnp.nan]))
-    assert list(statuses) == [Status.UNIQUE, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION, Status.NOT_FINITE]
+    (_, (statuses, _)), _ = batch_program("doubling")(np.array([0.1, 0.5, 2.0, np.nan]), -1.0, 0.8)
+    assert statuses.tolist() == [Status.UNIQUE, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION, Status.NOT_FINITE]
+
+
+def test_under_jit_what_is_built_on_a_failure_is_nan():
+    (_, (_, responses)), _ = batch_program("doubling")(np.full(4, -1.5), 1.0, 0.0)
+    assert np.isnan(responses).all()
 
 
 I2 = np.eye(2)
