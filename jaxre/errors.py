@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import difflib
 import inspect
+import operator
 import warnings
 from collections.abc import Iterable
 from enum import IntEnum
 from pathlib import Path
+from typing import SupportsIndex, TypeGuard
 
 # A message names this many things at most, so that it stays readable for a large model.
 MAX_LISTED = 12
@@ -238,7 +240,16 @@ def position(name: object, known: Iterable[str], what: str) -> int:
 
 
 def whole_number(name: str, value: object, least: int = 0) -> int:
-    """The argument `name`, which counts something, as an int of at least `least`. True and False are refused."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+    """The argument `name`, which counts something, as an int of at least `least`."""
+    if not _is_integer(value) or operator.index(value) < least:
         raise JaxreError(f"{name} must be a whole number, {least} or more; got {value!r}.")
-    return value.__index__()
+    return operator.index(value)
+
+
+def _is_integer(value: object) -> TypeGuard[SupportsIndex]:
+    """Whether the value is one integer. True and False have an `__index__` too, and so has every array."""
+    if isinstance(value, bool) or not isinstance(value, SupportsIndex):
+        return False
+    if hasattr(value, "dtype") and hasattr(value, "ndim"):
+        return value.ndim == 0 and value.dtype.kind in "iu"
+    return True

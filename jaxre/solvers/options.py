@@ -99,7 +99,8 @@ def positive(name: str, value: Number) -> Number:
     """The argument `name` as a float, which must be positive and finite. A traced value passes unchecked."""
     if is_traced(value):
         return value
-    if not (hasattr(value, "__float__") and 0 < float(value) < math.inf):
+    is_one_number = hasattr(value, "__float__") and np.ndim(value) == 0
+    if not (is_one_number and 0 < float(value) < math.inf):
         raise JaxreError(f"{name} must be a positive number; got {value!r}.")
     return float(value)
 

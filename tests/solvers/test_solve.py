@@ -146,6 +146,7 @@ def test_systems_built_from_chosen_roots_in_any_units(method, status):
 def test_options_for_cutoff_and_iterations():
     close(jaxre.solve(-1.02, 1, 0, cutoff=1.05).F, [[1.02]])
     assert jaxre.solve(0.75, -2, 1, method="time_iteration", max_iterations=3).status == Status.NOT_CONVERGED
+    assert jaxre.solve(0.75, -2, 1, method="time_iteration", max_iterations=np.array(3)).iterations == 3
     loose, tight = (jaxre.solve(0.75, -2, 1, method="time_iteration", tol=tol) for tol in (1e-4, 1e-12))
     assert loose.status == Status.UNIQUE and loose.iterations < tight.iterations < 30
     assert jaxre.solve(0.75, -2, 1).iterations <= 5
@@ -185,6 +186,9 @@ def test_any_real_input_is_solved_in_float64():
     ((1, 1, 1), {"method": "doubeling"}, "Did you mean 'doubling'"),
     ((1, 1, 1), {"select": "minimum_norm"}, "solve_sims"),
     ((1, 1, 1), {"tol": -1}, "positive"),
+    ((1, 1, 1), {"tol": np.array([1e-8, 1e-9])}, "positive number"),
+    ((1, 1, 1), {"max_iterations": np.array(2.5)}, "whole number"),
+    ((1, 1, 1), {"max_iterations": np.array([3, 4])}, "whole number"),
     ((1, 1, 1), {"method": "qz", "F0": 0}, "has none"),
 ])  # fmt: skip
 def test_bad_input(arguments, keywords, message):
