@@ -1,0 +1,139 @@
+"""What one cell holds: a gap, or a number as people in different countries write it."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
+
+from jaxre.errors import JaxreError
+
+Cell: TypeAlias = object
+"""Text, or a number, a date or a truth value from a spreadsheet. Once cleaned, an empty cell is ""."""
+
+# The ways to mark a missing value, in lower case.
+GAPS = frozenset(
+    ["", "na", "n/a", "#n/a", "#na", "#nv", "n.a.", "nan", "null", "none", "<na>", ".", "..", "...", "-", "\u2014"]
+)
+
+# The minus sign, the en dash and the curly apostrophe of typeset text.
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+_ZERO_WIDTH = re.compile("[\u200b-\u200d\u2060]")
+
+_NUMBER = re.compile(r"[-+]?([\d.,' ]*\d[\d.,]*([eEdD][-+]?\d+)?|inf)", re.IGNORECASE)
+_GROUPS_OF_THOUSANDS = re.compile(r"[-+]?\d{1,3}([.,' ]\d{3})+")
+_DECIMALS_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # like 1,234
+
+
+class WrittenNumber(NamedTuple):
+    """The text of a number, and the place in the file where it stands."""
+
+    place: str
+    text: str
+
+
+def cleaned(cell: Cell) -> Cell:
+    """The cell without outer spaces and invisible characters, and with plain signs for typeset ones."""
+    if cell is None:
+        return ""
+    if not isinstance(cell, str):
+        return cell
+    text = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
+    return _ZERO_WIDTH.sub("", text).strip()
+
+
+def is_gap(cell: Cell) -> bool:
+    """Whether the cell is empty, or marks a missing value."""
+    if isinstance(cell, str):
+        return cell.lower() in GAPS
+    return cell != cell  # true of NaN, and of pandas' missing date
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number, or looks like one under either decimal mark."""
+    if isinstance(cell, str):
+        return bool(_NUMBER.fullmatch(cell))
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def without_blanks(cells: Iterable[Cell]) -> list[Cell]:
+    """The cells in which something is written, be it only NA."""
+    return [cell for cell in cells if cell != ""]
+
+
+def without_gaps(cells: Iterable[Cell]) -> list[Cell]:
+    """The cells that are neither empty nor marked as missing."""
+    return [cell for cell in cells if not is_gap(cell)]
+
+
+def _implied_decimal_mark(marks: list[str]) -> str:
+    """Of a number's points and commas the last is the decimal mark, unless all are alike, as in 1.000.000."""
+    only_parts_thousands = len(marks) > 1 and len(set(marks)) == 1
+    if only_parts_thousands:
+        return "," if marks[0] == "." else "."
+    return marks[-1]
+
+
+def decimal_mark(numbers: Iterable[WrittenNumber], delimiter: str | None) -> str:
+    """The decimal mark of a file, "." or ",", from all the numbers that it holds as text.
+
+    A number like 1,234 settles nothing, since its mark may part thousands. If there are no others, 1.234 is
+    taken to have a decimal point, except between semicolons: those go with decimal commas.
+
+    Raises:
+        JaxreError: If the file uses both marks, or leaves the question open.
+    """
+    first_with: dict[str, WrittenNumber] = {}
+    ambiguous: list[WrittenNumber] = []
+    for number in numbers:
+        marks = re.findall(r"[.,]", number.text)
+        if not marks:
+            continue
+        if not _DECIMALS_OR_THOUSANDS.fullmatch(number.text):
+            first_with.setdefault(_implied_decimal_mark(marks), number)
+        elif marks[0] == "," or delimiter == ";":
+            ambiguous.append(number)
+
+    comma = first_with.get(",")
+    point = first_with.get(".")
+    if comma and point:
+        raise JaxreError(
+            f"{comma.place}: '{comma.text}' has a decimal comma, but '{point.text}' at {point.place} a "
+            "point. Use one of them throughout."
+        )
+    if ambiguous and not first_with:
+        raise JaxreError(
+            f"{ambiguous[0].place}: In '{ambiguous[0].text}' the mark may be a decimal one or part thousands. "
+            "Say which, with decimal=',' or decimal='.'."
+        )
+    return "," if comma else "."
+
+
+def _as_float(cell: Cell, decimal: str) -> float:
+    """The value of a cell that looks like a number; a ValueError if it is none under this decimal mark."""
+    if isinstance(cell, int | float):
+        return float(cell)
+    text = str(cell).lower().replace("d", "e")  # Fortran and MATLAB also write 1d-3
+    whole, _, fraction = text.partition(decimal)
+    if _GROUPS_OF_THOUSANDS.fullmatch(whole):
+        whole = re.sub(r"[.,' ]", "", whole)
+    elif "." in whole:
+        raise ValueError("A point that is neither the decimal mark nor parts thousands.")
+    return float(f"{whole}.{fraction}" if fraction else whole)
+
+
+def observation(cell: Cell, decimal: str, place: str, series: str) -> float:
+    """The finite number in a cell, or NaN for a gap. Anything else is an error that names `place` and `series`."""
+    if is_gap(cell):
+        return math.nan
+    if is_number(cell):
+        with contextlib.suppress(ValueError):
+            value = _as_float(cell, decimal)
+            if math.isfinite(value):
+                return value
+    raise JaxreError(
+        f"{place}: '{cell}' in the column '{series}' is not a number. Write plain numbers, and NA for a gap."
+    )
