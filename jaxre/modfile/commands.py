@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 from lark import Token, Tree
 
@@ -45,16 +45,22 @@ REFUSED = frozenset(
 
 
 def options_of(tree: Tree | None) -> dict[str, str]:
-    """Each option's text by its name; a flag has the empty text."""
-    found = {}
-    for option in tree.children if tree else ():
-        name, _, value = "".join(option.scan_values(lambda token: isinstance(token, Token))).partition("=")
-        found[name.strip().lower()] = value.strip()
-    return found
+    """Each option's text by its name in lower case, from a parsed list of options. A flag has the empty text."""
+    if tree is None:
+        return {}
+    options = {}
+    for option in tree.children:
+        text = "".join(option.scan_values(lambda value: isinstance(value, Token)))
+        name, _, value = text.partition("=")
+        options[name.strip().lower()] = value.strip()
+    return options
 
 
 class Command(NamedTuple):
-    """A statement that asks for a computation."""
+    """A statement that asks for a computation.
+
+    `stoch_simul(irf=20, nograph) y;` has the options {"irf": "20", "nograph": ""} and the symbols ("y",).
+    """
 
     name: str
     options: dict[str, str]
@@ -62,43 +68,86 @@ class Command(NamedTuple):
     place: Place
 
 
+def _items(text: str) -> list[str]:
+    """The entries of a list like [a b] or (a, b)."""
+    return text.strip("[]()").replace(",", " ").split()
+
+
+def _number_or_range(item: str) -> list[float] | None:
+    """The numbers that an entry like 3 or 4:8 stands for; None if it is neither, or is not finite, or too long."""
+    try:
+        ends = [float(end) for end in item.split(":")]
+    except ValueError:
+        return None
+    is_bounded = abs(ends[-1] - ends[0]) <= MAX_PERIODS  # false also for infinity and NaN
+    if len(ends) > 2 or not is_bounded:
+        return None
+    if len(ends) == 1:
+        return ends
+    first, last = ends
+    return list(range(int(first), int(last) + 1))
+
+
 class Options:
-    """The options in force for a command, read by type: its own, over those that `earlier` commands have left."""
+    """The options in force for a command, read by type: its own, over those that `earlier` commands have left.
+
+    `text`, `number` and `count` give their default for an option that is not set. Without a default that is None,
+    which a caller who knows the option to be set need not test for.
+    """
 
     def __init__(self, command: Command, earlier: dict[str, str] | None = None) -> None:
         self.command = command
         self.texts = {**(earlier or {}), **command.options}
 
-    def text(self, name: str, default: Any = None) -> Any:
-        return self.texts[name].strip("'\"") if name in self.texts else default
+    @overload
+    def text(self, name: str, default: str) -> str: ...
+    @overload
+    def text(self, name: str, default: None = None) -> str | Any: ...  # noqa: ANN401
+    def text(self, name: str, default: str | None = None) -> str | None:
+        """The option as it is written, without quotes."""
+        if name not in self.texts:
+            return default
+        return self.texts[name].strip("'\"")
 
     def flag(self, name: str) -> bool:
+        """Whether the option is set, other than to 0 or false."""
         return self.text(name, "0").lower() not in ("0", "false")
 
     def numbers(self, name: str) -> list[float]:
-        """From a number, or a list like [1 4:8]."""
-        found: list[float] = []
-        for item in re.sub(r"\s*:\s*", ":", self.text(name, "")).strip("[]()").replace(",", " ").split():
-            try:
-                ends = [float(end) for end in item.split(":")]
-                if len(ends) > 2 or not abs(ends[-1] - ends[0]) <= MAX_PERIODS:
-                    raise ValueError
-            except ValueError:
-                raise self.command.place.error(f"The option {name} needs numbers, not '{item}'.") from None
-            found += ends if len(ends) == 1 else range(int(ends[0]), int(ends[1]) + 1)
-        return found
+        """The numbers in an option that is one number, or a list like [1 4:8]."""
+        text = re.sub(r"\s*:\s*", ":", self.text(name, ""))
+        numbers: list[float] = []
+        for item in _items(text):
+            found = _number_or_range(item)
+            if found is None:
+                raise self.command.place.error(f"The option {name} needs numbers, not '{item}'.")
+            numbers += found
+        return numbers
 
-    def number(self, name: str, default: Any = None) -> Any:
+    @overload
+    def number(self, name: str, default: float) -> float: ...
+    @overload
+    def number(self, name: str, default: None = None) -> float | Any: ...  # noqa: ANN401
+    def number(self, name: str, default: float | None = None) -> float | None:
+        """The option as a single number."""
         values = self.numbers(name)
         if len(values) > 1:
             raise self.command.place.error(f"jaxre takes one number for the option {name}, not a list.")
         return values[0] if values else default
 
-    def count(self, name: str, default: Any = None, most: int = MAX_PERIODS) -> Any:
+    @overload
+    def count(self, name: str, default: int, most: int = MAX_PERIODS) -> int: ...
+    @overload
+    def count(self, name: str, default: None = None, most: int = MAX_PERIODS) -> int | Any: ...  # noqa: ANN401
+    def count(self, name: str, default: int | None = None, most: int = MAX_PERIODS) -> int | None:
+        """The option as a whole number from 0 to `most`."""
         value = self.number(name)
-        if value is not None and not (0 <= value <= most and value % 1 == 0):
+        if value is None:
+            return default
+        if not (0 <= value <= most and value % 1 == 0):
             raise self.command.place.error(f"The option {name} must be a whole number from 0 to {most:,}.")
-        return default if value is None else int(value)
+        return int(value)
 
     def names(self, name: str) -> list[str]:
-        return self.text(name, "").strip("[]()").replace(",", " ").split()
+        """The names in an option like instruments=(i, tau)."""
+        return _items(self.text(name, ""))

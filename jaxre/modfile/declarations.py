@@ -1,115 +1,220 @@
-"""The statements that say what the model is: declarations, its equations and its steady state."""
+"""The statements that say what the model is: declarations, its equations and its steady state.
+
+Dynare's preprocessor reads these whatever the MATLAB around them does, so they count even in a branch that does
+not run. To add one, write its function and enter it in `STATEMENTS` or `BLOCKS`.
+"""
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
-from lark import Token
+from lark import Token, Tree
 
 from jaxre.expression.graph import Node
 from jaxre.expression.library import FUNCTIONS
-from jaxre.modfile.commands import Command, options_of
+from jaxre.modfile.commands import options_of
 from jaxre.modfile.formulas import Translator
-from jaxre.modfile.scanner import Statement
 from jaxre.modfile.source import Refusal
-from jaxre.modfile.state import KNOWN_SHOCK, PARAMETER, SHOCK, TREND, VARIABLE, Equation, State
+from jaxre.modfile.state import KNOWN_SHOCK, PARAMETER, SHOCK, TREND, VARIABLE, Declarations, Equation, State, Trend
+from jaxre.modfile.statements import DynareBlock, Statement, first_token
 
-KINDS = {"var": VARIABLE, "varexo": SHOCK, "varexo_det": KNOWN_SHOCK, "parameters": PARAMETER}
-KINDS |= dict.fromkeys(("trend_var", "log_trend_var"), TREND)
+# The kind of name that each keyword declares.
+KINDS = {
+    "var": VARIABLE,
+    "varexo": SHOCK,
+    "varexo_det": KNOWN_SHOCK,
+    "parameters": PARAMETER,
+    "trend_var": TREND,
+    "log_trend_var": TREND,
+}
+# Among declared names, one of these shows that the statement has run on into the next.
 _NEVER_NAMES = (*KINDS, "model", "varobs", "end", "shocks", "initval")
+_TREND_OPTIONS = ("deflator", "log_deflator", "growth_factor", "log_growth_factor")
 
 
-def formula(state: State, statement: Statement, text: str | None = None) -> Node:
-    """An expression in the model's terms: the statement itself, or the text of one of its options."""
-    statement = statement if text is None else Statement(text, statement.places)
-    return Translator(state, statement, state.model.locals, dynamic=True)(statement.parse("expression"))
+class _Symbol(NamedTuple):
+    """A name in a declaration, with its own options, like long_name."""
+
+    token: Token
+    options: dict[str, str]
 
 
-def _symbols(statement: Statement) -> tuple[dict[str, str], list[tuple[Token, dict[str, str]]]]:
-    options, *symbols = statement.parse("declaration").children
-    for symbol in symbols:
-        if (name := symbol.children[0]) in _NEVER_NAMES:
-            raise statement.at(name).error(f"'{name}' cannot be a name. Is a semicolon missing before it?")
-    return options_of(options), [(symbol.children[0], options_of(symbol.children[2])) for symbol in symbols]
+def _options_and_symbols(statement: Statement) -> tuple[dict[str, str], list[_Symbol]]:
+    """The two parts of a statement like `var(deflator=A) y (long_name='Output') c;`."""
+    options, *entries = statement.parse("declaration").children
+    symbols = []
+    for entry in entries:
+        token = first_token(entry)
+        if token in _NEVER_NAMES:
+            raise statement.at(token).error(f"'{token}' cannot be a name. Is a semicolon missing before it?")
+        _name, _tex, own_options = entry.children
+        symbols.append(_Symbol(token, options_of(own_options)))
+    return options_of(options), symbols
 
 
-def declare(state: State, keyword: str, statement: Statement) -> None:
+def _listed_names(declared: Declarations, statement: Statement, *kinds: str) -> list[str]:
+    """The names in a statement like varobs, without repeats. Each must be declared as one of these kinds."""
+    _, symbols = _options_and_symbols(statement)
+    names = [declared.require(symbol.token, statement.at(symbol.token), *kinds) for symbol in symbols]
+    return list(dict.fromkeys(names))
+
+
+def _formula(state: State, statement: Statement) -> Node:
+    """An expression in the model's terms, which may have leads, lags and # locals."""
+    translate = Translator(state, statement, state.model.locals, dynamic=True)
+    return translate(statement.parse("expression"))
+
+
+def _declare_symbol(declared: Declarations, statement: Statement, symbol: _Symbol, kind: str) -> None:
+    """Enter one name. It may be declared again, but only as the same kind."""
+    name = str(symbol.token)
+    known_kind = declared.kinds.setdefault(name, kind)
+    if known_kind != kind:
+        raise statement.at(symbol.token).error(f"'{name}' is already a {known_kind}. Give the {kind} another name.")
+    if "long_name" in symbol.options:
+        declared.long_names[name] = symbol.options["long_name"].strip("'\"")
+
+
+def _declare(keyword: str, state: State, statement: Statement) -> None:
+    """Read `var`, `varexo`, `parameters` or one of their like, with any deflator or growth factor."""
     kind = KINDS[keyword]
-    options, symbols = _symbols(statement)
-    for token, labels in symbols:
-        if state.declared.kinds.setdefault(str(token), kind) != kind:
-            raise statement.at(token).error(
-                f"'{token}' is already a {state.declared.kinds[token]}. Give the {kind} another name."
-            )
-        if "long_name" in labels:
-            state.declared.long_names[str(token)] = labels["long_name"].strip("'\"")
+    options, symbols = _options_and_symbols(statement)
+    for symbol in symbols:
+        _declare_symbol(state.declared, statement, symbol, kind)
+
+    names = [str(symbol.token) for symbol in symbols]
+    trends = state.model.growth if kind == TREND else state.model.deflators
     for option, text in options.items():
-        if option in ("deflator", "log_deflator", "growth_factor", "log_growth_factor"):
-            entry = formula(state, statement, text), option.startswith("log")
-            (state.model.growth if kind == TREND else state.model.deflators).update(
-                {str(token): entry for token, _ in symbols}
-            )
+        if option in _TREND_OPTIONS:
+            trend = Trend(_formula(state, statement.with_text(text)), in_logs=option.startswith("log"))
+            trends.update(dict.fromkeys(names, trend))
         elif option != "log":  # solving in logs gives the same first-order rule for the level
             raise Refusal(statement.place, f"the option '{option}' of {keyword}", "Leave it out.")
-    if kind == TREND and any(token not in state.model.growth for token, _ in symbols):
+    if kind == TREND and any(name not in state.model.growth for name in names):
         raise statement.place.error(f"A trend needs its growth: write {keyword}(growth_factor=...) name;")
 
 
-def listed_names(state: State, statement: Statement, *kinds: str) -> list[str]:
-    """The names in a statement like varobs, each declared as one of these kinds."""
-    return list(
-        dict.fromkeys(state.declared.require(token, statement.at(token), *kinds) for token, _ in _symbols(statement)[1])
-    )
-
-
-def change_type(state: State, statement: Statement) -> None:
-    options = _symbols(statement)[0]
-    if len(options) != 1 or (keyword := next(iter(options))) not in KINDS or state.model.equations:
+def _change_type(state: State, statement: Statement) -> None:
+    """Read `change_type(var) name;`, which must come before any equation has used the name as its old kind."""
+    options, _ = _options_and_symbols(statement)
+    keywords = list(options)
+    if len(keywords) != 1 or keywords[0] not in KINDS or state.model.equations:
         raise Refusal(statement.place, "this change_type", "Put it before the model, as change_type(var) name;")
-    for name in listed_names(state, statement, *KINDS.values()):
-        state.declared.kinds[name] = KINDS[keyword]
+    for name in _listed_names(state.declared, statement, *KINDS.values()):
+        state.declared.kinds[name] = KINDS[keywords[0]]
 
 
-def model_block(state: State, options: dict[str, str], head: Statement, body: list[Statement]) -> None:
-    state.model.place = state.model.place or head.place
-    state.model.linear |= "linear" in options
-    for statement in body:
-        tree, translate = statement.parse("equation"), Translator(state, statement, state.model.locals, dynamic=True)
-        if tree.data == "local":
-            name, value = tree.children
-            if name in state.declared.kinds or name in state.model.locals:
-                raise statement.place.error(
-                    f"'{name}' is already a {state.declared.kinds.get(name, '# local')}. Use another name."
-                )
-            state.model.locals[str(name)] = translate(value)
-            continue
-        tags, left, right = tree.children
-        labels = {tag.children[0].lower(): (tag.children[1] or "''")[1:-1] for tag in (tags.children if tags else ())}
-        if "endogenous" in labels:
-            state.declared.kinds.setdefault(labels["endogenous"], VARIABLE)
-        if "bind" in labels or "relax" in labels:
-            raise Refusal(statement.place, "occasionally binding constraints", "Keep only the equations of one regime.")
-        residual = translate(left) - translate(right) if right else translate(left)
-        state.model.equations.append(Equation(residual, statement.place, labels))
+def _predetermined_variables(state: State, statement: Statement) -> None:
+    state.declared.predetermined.update(_listed_names(state.declared, statement, VARIABLE))
 
 
-def steady_state_block(state: State, options: dict[str, str], head: Statement, body: list[Statement]) -> None:
-    values = state.steady.formulas = dict(state.steady.formulas or {})
-    state.steady.place = head.place
-    for statement in body:
-        if re.match(r"\s*\[", statement.text):
-            raise Refusal(
-                statement.place, "a MATLAB function with several results", "Use initval, and let jaxre solve."
-            )
-        left, right = statement.parse("assignment").children
-        if left.data != "name" or state.declared.kinds.get(left.children[0], VARIABLE) not in (VARIABLE, PARAMETER):
-            raise statement.place.error(
-                "Here only a variable, a parameter or a helper can be set, without lead or lag."
-            )
-        values[str(left.children[0])] = Translator(state, statement, values, dynamic=False)(right)
+def _varobs(state: State, statement: Statement) -> None:
+    observables = state.estimation.observables + _listed_names(state.declared, statement, VARIABLE)
+    state.estimation.observables = list(dict.fromkeys(observables))
 
 
-def external_function(command: Command) -> None:
-    name = command.options.get("name", "").strip("'\"")
+def _osr_params(state: State, statement: Statement) -> None:
+    names = _listed_names(state.declared, statement, PARAMETER)
+    state.policy.rule = dict.fromkeys(names, (-math.inf, math.inf))
+
+
+def _planner_objective(state: State, statement: Statement) -> None:
+    state.policy.objective = _formula(state, statement)
+
+
+def _external_function(state: State, statement: Statement) -> None:
+    """Accept the declaration of a function that jaxre has anyway, and refuse any other."""
+    name = statement.as_command("external_function").options.get("name", "").strip("'\"")
     if name not in FUNCTIONS:
-        raise Refusal(command.place, f"the external function '{name}'", "Write it out in the model, with # locals.")
+        raise Refusal(statement.place, f"the external function '{name}'", "Write it out in the model, with # locals.")
+
+
+def _model_local_variable(state: State, statement: Statement) -> None:
+    """Do nothing, since a # local needs no declaration."""
+
+
+def _tags(tree: Tree | None) -> dict[str, str]:
+    """An equation's tags by name, without their quotes. One like [static] has the empty text."""
+    if tree is None:
+        return {}
+    tags = {}
+    for tag in tree.children:
+        name, quoted = tag.children
+        tags[str(name).lower()] = str(quoted)[1:-1] if quoted else ""
+    return tags
+
+
+def _add_local(state: State, statement: Statement, tree: Tree) -> None:
+    """Read `# name = expression;`."""
+    token, expression = tree.children
+    name = str(token)
+    if name in state.declared.kinds or name in state.model.locals:
+        kind = state.declared.kinds.get(name, "# local")
+        raise statement.place.error(f"'{name}' is already a {kind}. Use another name.")
+    translate = Translator(state, statement, state.model.locals, dynamic=True)
+    state.model.locals[name] = translate(expression)
+
+
+def _add_equation(state: State, statement: Statement, tree: Tree) -> None:
+    """Read `[tags] left = right;`. Without a right side, the left one is zero."""
+    tag_list, left, right = tree.children
+    tags = _tags(tag_list)
+    if "endogenous" in tags:
+        state.declared.kinds.setdefault(tags["endogenous"], VARIABLE)
+    if "bind" in tags or "relax" in tags:
+        raise Refusal(statement.place, "occasionally binding constraints", "Keep only the equations of one regime.")
+    translate = Translator(state, statement, state.model.locals, dynamic=True)
+    residual = translate(left)
+    if right is not None:
+        residual = residual - translate(right)
+    state.model.equations.append(Equation(residual, statement.place, tags))
+
+
+def _model(state: State, block: DynareBlock) -> None:
+    """Read a model block, which adds to those before it."""
+    state.model.place = state.model.place or block.place
+    state.model.linear |= "linear" in block.options
+    for statement in block.body:
+        tree = statement.parse("equation")
+        if tree.data == "local":
+            _add_local(state, statement, tree)
+        else:
+            _add_equation(state, statement, tree)
+
+
+def _steady_state_model(state: State, block: DynareBlock) -> None:
+    """Read the steady state's formulas. Each is written out in full, with the lines above put in for their names."""
+    formulas = dict(state.steady.formulas or {})
+    state.steady.formulas = formulas
+    state.steady.place = block.place
+    for statement in block.body:
+        place = statement.place
+        if re.match(r"\s*\[", statement.text):
+            raise Refusal(place, "a MATLAB function with several results", "Use initval, and let jaxre solve.")
+        left, right = statement.parse("assignment").children
+        name = str(left.children[0]) if left.data == "name" else None
+        if name is None or state.declared.kinds.get(name, VARIABLE) not in (VARIABLE, PARAMETER):
+            raise place.error("Here only a variable, a parameter or a helper can be set, without lead or lag.")
+        translate = Translator(state, statement, formulas, dynamic=False)
+        formulas[name] = translate(right)
+
+
+STATEMENTS: dict[str, Callable[[State, Statement], None]] = {
+    **{keyword: partial(_declare, keyword) for keyword in KINDS},
+    "change_type": _change_type,
+    "predetermined_variables": _predetermined_variables,
+    "varobs": _varobs,
+    "osr_params": _osr_params,
+    "planner_objective": _planner_objective,
+    "external_function": _external_function,
+    "model_local_variable": _model_local_variable,
+}
+
+BLOCKS: dict[str, Callable[[State, DynareBlock], None]] = {
+    "model": _model,
+    "steady_state_model": _steady_state_model,
+}

@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from jaxre.data.files import plain_lines
+from jaxre.aliases import FilePath
+from jaxre.data.files import MEGABYTE, plain_lines
 from jaxre.errors import JaxreError
 from jaxre.model.model import Model
 from jaxre.modfile.commands import STOPS
@@ -16,6 +16,7 @@ from jaxre.modfile.source import MAX_FILE_BYTES, read_text
 
 
 def _first_model(reader: Reader) -> Model:
+    """The model as it stands at the first computing command, or else at the end of the file."""
     for command in reader:
         if command.name in STOPS:
             # The first turn of a loop that has set nothing so far finds the model as it is now.
@@ -25,24 +26,55 @@ def _first_model(reader: Reader) -> Model:
     return reader.model()
 
 
-def load(path: str | os.PathLike[str], defines: Mapping[str, Any] | None = None) -> Model:
-    """The model in a Dynare `.mod` file.
+def load(path: FilePath, defines: Mapping[str, object] | None = None) -> Model:
+    """Read the model in a Dynare `.mod` file.
 
     It is the model as it stands at the first `stoch_simul`, `estimation`, `ramsey_policy`,
     `discretionary_policy` or `osr`, or else at the end. No command is carried out.
 
     Args:
+        path: The file. Those that it includes are looked for beside it.
         defines: Macro variables, as with Dynare's -D. A string is read as a macro expression.
+
+    Returns:
+        The model, with the file's parameters, shocks, observables and priors. Its `skipped` lists the
+        statements that were passed over because they leave the model as it is.
+
+    Raises:
+        JaxreError: If the file has a mistake, or a statement that may change the model and that jaxre cannot
+            follow. The message gives the line.
+
+    Example:
+        >>> nk = jaxre.load(jaxre.example("nk.mod"))
+        >>> print(nk.parameters["beta"])
+        0.99
     """
     if not isinstance(path, str | os.PathLike) or "\n" in str(path):
         raise JaxreError("load takes the path of a file. For the text of a model, use jaxre.parse.")
-    return _first_model(Reader(read_text(Path(path)), Path(path), defines))
+    file = Path(path)
+    return _first_model(Reader(read_text(file), file, defines))
 
 
-def parse(text: str, defines: Mapping[str, Any] | None = None) -> Model:
-    """The same as `load`, from text. Included files are looked for in the working directory."""
+def parse(text: str, defines: Mapping[str, object] | None = None) -> Model:
+    """Read a model from text in Dynare's language, as `load` does from a file.
+
+    Args:
+        text: What a `.mod` file would hold. Included files are looked for in the working directory.
+        defines: Macro variables, as with Dynare's -D. A string is read as a macro expression.
+
+    Returns:
+        The model as it stands at the first computing command, or else at the end.
+
+    Raises:
+        JaxreError: As `load` does. Messages call the text `<text>`.
+
+    Example:
+        >>> text = "var y; varexo e; parameters rho; rho = @{RHO}; model; y = rho*y(-1) + e; end;"
+        >>> print(jaxre.parse(text, defines={"RHO": 0.9}).parameters["rho"])
+        0.9
+    """
     if not isinstance(text, str):
         raise JaxreError("parse takes the text of a model. For a file, use jaxre.load.")
     if len(text) > MAX_FILE_BYTES:
-        raise JaxreError(f"The text is larger than the limit of {MAX_FILE_BYTES >> 20} MB.")
+        raise JaxreError(f"The text is larger than the limit of {MAX_FILE_BYTES // MEGABYTE} MB.")
     return _first_model(Reader(plain_lines(text), Path("<text>"), defines))

@@ -1,4 +1,4 @@
-"""The expanded text, cut into Dynare's statements and the MATLAB between them, and parsed."""
+"""The expanded text, cut into Dynare's statements and the MATLAB between them."""
 
 from __future__ import annotations
 
@@ -6,23 +6,28 @@ import bisect
 import itertools
 import re
 from collections.abc import Iterator
-from functools import cache
-from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput
-
-from jaxre.errors import JaxreError
-from jaxre.matlab.text import BLOCK_COMMENT, EXPRESSION_GRAMMAR, read_line
+from jaxre.matlab.text import BLOCK_COMMENT, read_line
 from jaxre.modfile.commands import SKIPPED_BLOCKS, STOPS
 from jaxre.modfile.macros import Expansion
-from jaxre.modfile.source import MAX_NESTING, Place, shortened
+from jaxre.modfile.source import Place
+from jaxre.modfile.statements import Statement
 
+# White space, empty statements and comments.
 _BLANK = re.compile(r"(?:[\s;]+|//[^\n]*|%[^\n]*|/\*.*?\*/)*+", re.DOTALL)
+# A semicolon, and all that may hold one without ending the statement.
 _PIECE = re.compile(
-    r"(?P<comment>//[^\n]*|%[^\n]*|/\*.*?\*/|\.\.\.(?=\s))|/\*|'[^']*'|\"[^\"\n]*\"|\$[^$]*\$|;", re.DOTALL
+    r"""(?P<comment> //[^\n]* | %[^\n]* | /\*.*?\*/ | \.\.\.(?=\s) )
+    | (?P<unclosed_comment> /\* )
+    | '[^']*' | "[^"\n]*" | \$[^$]*\$
+    | (?P<semicolon> ; )""",
+    re.DOTALL | re.VERBOSE,
 )
-_WORD = re.compile(r"([A-Za-z_][A-Za-z0-9_]*)(\s*=(?!=))?")
+_WORD = re.compile(r"(?P<word>[A-Za-z_][A-Za-z0-9_]*)(?P<assignment>\s*=(?!=))?")
+_END = re.compile(r"end\s*;", re.IGNORECASE)
+_END_OF_VERBATIM = re.compile(r"^\s*end\s*;", re.MULTILINE)
+
 _BLOCK_NAMES = """model steady_state_model shocks mshocks initval endval histval estimated_params estimated_params_init
 estimated_params_bounds estimated_params_remove observation_trends optim_weights osr_params_bounds
 conditional_forecast_paths homotopy_setup occbin_constraints verbatim""".split()
@@ -33,58 +38,15 @@ _OUTSIDE_BLOCKS = re.compile(
     | (?P<command>{"|".join(sorted(STOPS))})\s*(\(\s*[a-z].*\))?(\s[\w\s]*)?""",
     re.IGNORECASE | re.DOTALL | re.VERBOSE,
 )
-_STARTS = ["declaration", "command", "equation", "assignment", "shock", "estimated", "weight", "expression"]
-# Dashes and the like that come with text pasted from a paper.
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2018": "'", "\u2019": "'"})
+# How far the scanner looks for the semicolon of an `end;`. `block` finds one that lies further off.
+_END_LOOKAHEAD = 40
 
 
-@cache
-def _parser() -> Lark:
-    grammar = files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8")
-    return Lark(grammar + EXPRESSION_GRAMMAR, parser="lalr", start=_STARTS)
-
-
-class Statement(NamedTuple):
-    """Text up to a semicolon, without comments, and the place of each of its lines."""
+class Word(NamedTuple):
+    """The word with which a statement begins, if any, and whether something is assigned to it."""
 
     text: str
-    places: list[Place]
-
-    @property
-    def place(self) -> Place:
-        return self.places[0]
-
-    def at(self, token: Token) -> Place:
-        return self.places[min((token.line or 1) - 1, len(self.places) - 1)]
-
-    def parse(self, start: str) -> Any:
-        if self.text.count("(") > MAX_NESTING:
-            steps = (1 if bracket == "(" else -1 for bracket in re.findall(r"[()]", self.text))
-            if max(itertools.accumulate(steps)) > MAX_NESTING:
-                raise self.place.error(f"The brackets are nested deeper than the limit of {MAX_NESTING}. Use # locals.")
-        text = self.text.translate(_LOOKALIKES)
-        if start == "equation":  # several groups of tags count as one
-            text = re.sub(r"^\[", "⟦", re.sub(r"\](\s*)\[", r",\1", text))
-        try:
-            return _parser().parse(text, start=start)
-        except UnexpectedInput as error:
-            raise self._explain(error) from None
-
-    def _explain(self, error: Any) -> JaxreError:
-        found = error.char if isinstance(error, UnexpectedCharacters) else str(error.token)
-        line = min(max(error.line, 1), len(self.places)) - 1
-        before = self.text[: max(error.pos_in_stream or 0, 0)]
-        advice = "Check the operators and brackets."
-        if found and not before.rpartition("\n")[2].strip() and before.strip():
-            advice = "Is a semicolon missing at the end of the line before?"
-        elif self.text.count("(") != self.text.count(")"):
-            advice = "The brackets do not match."
-        elif found == "=" or (found[:1].isalpha() and "\n" in before):
-            advice = "Is a semicolon or an operator missing before it?"
-        what = f"'{shortened(found, 20)}' is not expected" if found else "The statement ends too early"
-        return self.places[line].error(
-            f"{what} in '{shortened(self.text.splitlines()[line] if self.text else '')}'. {advice}"
-        )
+    is_assigned: bool
 
 
 def _require_inside(text: str, place: Place, block: str, opened: Place) -> None:
@@ -98,62 +60,82 @@ def _require_inside(text: str, place: Place, block: str, opened: Place) -> None:
 
 
 class Scanner:
-    """Reads on demand, because what a line is depends on the names declared before it."""
+    """A position in the text, which each method that reads something moves past it.
+
+    It reads on demand, because what a line is depends on the names declared before it.
+
+    Attributes:
+        text: The whole file, after the macros are expanded.
+        position: The index of the next character to read.
+    """
 
     def __init__(self, expansion: Expansion) -> None:
-        self.text, self.places, self.error = "\n".join(expansion.lines), expansion.places, expansion.error
-        self.starts = list(itertools.accumulate((len(line) + 1 for line in expansion.lines), initial=0))
+        self.text = "\n".join(expansion.lines)
         self.position = 0
+        self._places = expansion.places
+        self._line_starts = list(itertools.accumulate((len(line) + 1 for line in expansion.lines), initial=0))
+        # If a faulty macro cut the text short, that is the true cause of whatever is missing at its end.
+        self._macro_error = expansion.error
 
-    def _line(self, position: int) -> int:
-        return min(bisect.bisect_right(self.starts, position), len(self.places)) - 1
+    def _line_index(self, position: int) -> int:
+        return min(bisect.bisect_right(self._line_starts, position), len(self._places)) - 1
 
     @property
     def place(self) -> Place:
-        return self.places[self._line(self.position)]
+        """The file and the line from which the next character came."""
+        return self._places[self._line_index(self.position)]
 
     def at_end(self) -> bool:
         """Skip spaces and comments, and say whether nothing is left."""
-        self.position = _BLANK.match(self.text, self.position).end()  # type: ignore[union-attr]
-        if self.position >= len(self.text) and self.error:
-            raise self.error
+        if blank := _BLANK.match(self.text, self.position):
+            self.position = blank.end()
+        is_at_end = self.position >= len(self.text)
+        if is_at_end and self._macro_error:
+            raise self._macro_error
         if self.text.startswith("/*", self.position):
-            raise self.error or self.place.error("This comment is never closed. Add */.")
-        return self.position >= len(self.text)
+            raise self._macro_error or self.place.error("This comment is never closed. Add */.")
+        return is_at_end
 
-    def word(self) -> tuple[str, bool]:
-        """The next word, and whether something is assigned to it."""
-        found = _WORD.match(self.text, self.position)
-        return (found[1], bool(found[2])) if found else ("", False)
+    def word(self) -> Word:
+        """Look at the next word, without moving past it."""
+        if found := _WORD.match(self.text, self.position):
+            return Word(found["word"], is_assigned=bool(found["assignment"]))
+        return Word("", is_assigned=False)
 
     def statement(self, skip: int = 0) -> Statement:
-        """Up to the next semicolon, less the first `skip` characters."""
-        pieces: list[str] = []
-        first, done = self._line(self.position), self.position + skip
-        for found in _PIECE.finditer(self.text, done):
-            if found[0] == "/*":
+        """Read up to the next semicolon, and leave out the comments and the first `skip` characters."""
+        first_line = self._line_index(self.position)
+        kept: list[str] = []
+        start = self.position + skip
+        for piece in _PIECE.finditer(self.text, start):
+            if piece["unclosed_comment"]:
                 break
-            if found[0] == ";":
-                text, self.position = "".join([*pieces, self.text[done : found.start()]]), found.end()
-                return Statement(text, self.places[first : self._line(found.start()) + 1])
-            if found["comment"]:
-                pieces += [self.text[done : found.start()], " " + "\n" * found[0].count("\n")]
-                done = found.end()
-        raise self.error or self.place.error(
+            if piece["comment"]:
+                kept.append(self.text[start : piece.start()])
+                # Its line ends stay, so that each line of the statement keeps its place.
+                kept.append(" " + "\n" * piece["comment"].count("\n"))
+                start = piece.end()
+            elif piece["semicolon"]:
+                kept.append(self.text[start : piece.start()])
+                last_line = self._line_index(piece.start())
+                self.position = piece.end()
+                return Statement("".join(kept), self._places[first_line : last_line + 1])
+        raise self._macro_error or self.place.error(
             "This statement never ends. Add a semicolon, and close any comment or quote."
         )
 
-    def _inside(self, name: str, opened: Place) -> bool:
+    def _block_goes_on(self, name: str, opened: Place) -> bool:
+        """Whether something other than `end;` comes next. The end of the file is an error."""
         if self.at_end():
             raise opened.error(f"This {name} block is never closed. Add 'end;'.")
-        return not re.match(r"end\s*;", self.text[self.position : self.position + 40], re.IGNORECASE)
+        return not _END.match(self.text, self.position, self.position + _END_LOOKAHEAD)
 
     def block(self, name: str, opened: Place) -> list[Statement]:
-        """The statements up to `end;`."""
+        """Read the statements of a block whose head has been read, and its `end;`."""
         statements: list[Statement] = []
-        while self._inside(name, opened):
+        while self._block_goes_on(name, opened):
             statement = self.statement()
-            if re.fullmatch(r"end\s*", statement.text, re.IGNORECASE):
+            if re.fullmatch(r"end\s*", statement.text, re.IGNORECASE):  # as when a comment precedes the semicolon
                 return statements
             _require_inside(statement.text, statement.place, name, opened)
             if re.search(r"(^|\s)end(\s|$)", statement.text) and "'" not in statement.text:
@@ -163,21 +145,27 @@ class Scanner:
         return statements
 
     def matlab(self) -> list[str]:
-        """The statements on one line of MATLAB."""
+        """Read the statements on one line of MATLAB."""
         place = self.place
         statements, self.position = read_line(self.text, self.position)
-        if self.position >= len(self.text) and statements and statements[-1].count("[") > statements[-1].count("]"):
-            raise self.error or place.error("This bracket is never closed. Add a ].")
+        ran_to_the_end = self.position >= len(self.text)
+        if ran_to_the_end and statements and statements[-1].count("[") > statements[-1].count("]"):
+            raise self._macro_error or place.error("This bracket is never closed. Add a ].")
         return statements
 
+    def _blank_out_block_comments(self) -> None:
+        """Turn MATLAB's block comments before the next `end;` into spaces, which keep all positions as they are."""
+        closing = _END_OF_VERBATIM.search(self.text, self.position)
+        end = closing.start() if closing else len(self.text)
+        inside = self.text[self.position : end]
+        blanked = BLOCK_COMMENT.sub(lambda comment: re.sub(r".", " ", comment[0]), inside)
+        self.text = self.text[: self.position] + blanked + self.text[end:]
+
     def verbatim(self, opened: Place) -> Iterator[tuple[Place, list[str]]]:
-        """The lines of MATLAB up to `end;`."""
-        # Dynare knows no block comments, but here MATLAB reads the text. Blanks keep the positions as they are.
-        end = re.compile(r"^\s*end\s*;", re.MULTILINE).search(self.text, self.position)
-        inside = self.text[self.position : end.start() if end else None]
-        blanked = BLOCK_COMMENT.sub(lambda found: re.sub(r".", " ", found[0]), inside)
-        self.text = self.text[: self.position] + blanked + self.text[self.position + len(inside) :]
-        while self._inside("verbatim", opened):
+        """Read a verbatim block and its `end;`, and yield the place and the MATLAB statements of each line."""
+        # Dynare knows no block comments, but here MATLAB reads the text.
+        self._blank_out_block_comments()
+        while self._block_goes_on("verbatim", opened):
             place = self.place
             statements = self.matlab()
             for text in statements:

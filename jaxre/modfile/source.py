@@ -8,6 +8,8 @@ from typing import NamedTuple
 from jaxre.data.files import MEGABYTE, decode, read_bytes
 from jaxre.errors import JaxreError
 
+# A file that passes one of these gets a message, where it would otherwise exhaust the memory, the stack or the
+# user's patience.
 MAX_FILE_BYTES = 20 * MEGABYTE  # also of the text after the macros are expanded
 MAX_MACRO_STEPS = 1_000_000  # lines written, turns of loops, and entries of one array
 MAX_MACRO_DEPTH = 50  # of directives and included files
@@ -18,6 +20,8 @@ MAX_PERIODS = 1_000_000
 
 
 class Place(NamedTuple):
+    """A line of a file, counted from 1. It prints as `nk.mod:14`."""
+
     file: str
     line: int
 
@@ -25,6 +29,7 @@ class Place(NamedTuple):
         return f"{self.file}:{self.line}"
 
     def error(self, message: str) -> JaxreError:
+        """An error that begins with this place, for the caller to raise."""
         return JaxreError(f"{self}: {message}")
 
 
@@ -36,9 +41,15 @@ class Refusal(JaxreError):
 
 
 def read_text(path: Path) -> str:
+    """The text of a model file, or of a file that it refers to, with plain line ends."""
     return decode(read_bytes(path, MAX_FILE_BYTES), path)
 
 
 def shortened(text: str, length: int = 60) -> str:
-    text = " ".join(text[: 4 * length].replace("†", "'").split())
-    return text if len(text) <= length else text[: length - 3] + "..."
+    """The text on one line of at most `length` characters, to be quoted in a message."""
+    beginning = text[: 4 * length]  # the text may be huge; the factor leaves room for runs of white space
+    beginning = beginning.replace("†", "'")  # the reader of MATLAB writes a transpose as a dagger
+    line = " ".join(beginning.split())
+    if len(line) <= length:
+        return line
+    return line[: length - len("...")] + "..."

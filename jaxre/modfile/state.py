@@ -8,9 +8,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import field
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
-
-from lark import Token
+from typing import NamedTuple, TypeVar
 
 from jaxre.errors import did_you_mean
 from jaxre.expression.graph import Node
@@ -19,7 +17,13 @@ from jaxre.modfile.source import Place, Refusal
 
 T = TypeVar("T")
 
-VARIABLE, SHOCK, KNOWN_SHOCK, PARAMETER, TREND = "variable", "shock", "deterministic shock", "parameter", "trend"
+# The kinds of declared names, as messages call them.
+VARIABLE = "variable"
+SHOCK = "shock"
+KNOWN_SHOCK = "deterministic shock"
+PARAMETER = "parameter"
+TREND = "trend"
+
 DISCOUNT = "optimal_policy_discount_factor"  # the parameter that Dynare takes in place of planner_discount
 
 
@@ -30,12 +34,14 @@ class Unknown(NamedTuple):
     reason: str
 
     def refusal(self, what: str) -> Refusal:
-        return Refusal(
-            self.place, f"how {what} is computed: {self.reason}".rstrip("?"), "Correct it, or give it a number."
-        )
+        """The error to raise now that the value is needed. `what` names the value."""
+        cause = f"how {what} is computed: {self.reason}".rstrip("?")
+        return Refusal(self.place, cause, "Correct it, or give it a number.")
 
 
 class Equation(NamedTuple):
+    """An equation as its left side less its right, with its tags by name, like [name='Euler']."""
+
     residual: Node
     place: Place
     tags: dict[str, str]
@@ -48,17 +54,44 @@ class Frozen(NamedTuple):
     value: float
 
 
-@dataclasses.dataclass
-class Estimated:
-    """A line of estimated_params: the arguments of its `Prior`."""
+class Estimated(NamedTuple):
+    """A line of estimated_params, with the arguments of its `Prior`.
+
+    They are checked only when the model is built, since later blocks may still change the start and the bounds.
+    """
 
     place: Place
-    prior: dict[str, Any]
+    shape: str
+    mean: float | None
+    std: float | None
+    support: tuple[float | None, float | None]
+    bounds: tuple[float | None, float | None]
+    start: float | None
+
+
+class Comovement(NamedTuple):
+    """The covariance of two shocks, and their correlation if that is what the file gave."""
+
+    covariance: float
+    correlation: float | None
+
+
+class Trend(NamedTuple):
+    """A growth factor or a deflator. One in logs is added where one in levels multiplies."""
+
+    factor: Node
+    in_logs: bool
 
 
 @dataclasses.dataclass
 class Declarations:
-    """The declared names, each with its kind."""
+    """The declared names, each with its kind.
+
+    Attributes:
+        kinds: By name, in the order of declaration.
+        long_names: The names to show in plots, for those that have one.
+        predetermined: The variables that the file dates at the beginning of the period.
+    """
 
     kinds: dict[str, str] = field(default_factory=dict)
     long_names: dict[str, str] = field(default_factory=dict)
@@ -66,15 +99,14 @@ class Declarations:
 
     def names(self, *kinds: str) -> tuple[str, ...]:
         """Those of these kinds, kind by kind and in the order of their declaration."""
-        return tuple(name for kind in kinds for name, its in self.kinds.items() if its == kind)
+        return tuple(name for kind in kinds for name in self.kinds if self.kinds[name] == kind)
 
-    def require(self, token: Token | str, place: Place, *kinds: str) -> str:
-        """The name, which must be of one of these kinds."""
+    def require(self, token: object, place: Place, *kinds: str) -> str:
+        """The text of a token, which must be a name of one of these kinds."""
         name = str(token)
         if name not in self.kinds:
-            raise place.error(
-                f"'{name}' is not declared.{did_you_mean(name, self.names(*kinds)) or ' Declare it first.'}"
-            )
+            hint = did_you_mean(name, self.names(*kinds)) or " Declare it first."
+            raise place.error(f"'{name}' is not declared.{hint}")
         if self.kinds[name] not in kinds:
             raise place.error(f"'{name}' is a {self.kinds[name]}, but a {' or a '.join(kinds)} is needed here.")
         return name
@@ -87,12 +119,12 @@ class Numbers:
     Attributes:
         values: Parameters and "stderr e" by key.
         sources: For each key, the parameters from which its value was computed.
-        pairs: For a pair of shocks, their covariance, and their correlation if that is what was given.
+        pairs: For two shocks or two measurement errors, in alphabetical order, how they move together.
     """
 
     values: dict[str, float | Unknown] = field(default_factory=dict)
     sources: dict[str, frozenset[str]] = field(default_factory=dict)
-    pairs: dict[tuple[str, str], tuple[float, float | None]] = field(default_factory=dict)
+    pairs: dict[tuple[str, str], Comovement] = field(default_factory=dict)
 
     def get(self, key: str) -> float:
         """The value; NaN if there is none, or it could not be worked out."""
@@ -105,8 +137,13 @@ class ModelBlock:
     """The equations, with what is needed to read and to detrend them.
 
     Attributes:
-        growth, deflators: For trends their growth factor, for trending variables their deflator; and whether
-            it is in logs.
+        place: Where the first model block opens.
+        linear: Whether one was declared `model(linear)`.
+        equations: Those of all model blocks.
+        locals: The expressions named with #.
+        expectations: For each `expectation(-k)(...)`, the equation of the auxiliary variable that stands for it.
+        growth: The growth factor of each trend.
+        deflators: The deflator of each trending variable.
     """
 
     place: Place | None = None
@@ -114,8 +151,8 @@ class ModelBlock:
     equations: list[Equation] = field(default_factory=list)
     locals: dict[str, Node] = field(default_factory=dict)
     expectations: dict[str, Equation] = field(default_factory=dict)
-    growth: dict[str, tuple[Node, bool]] = field(default_factory=dict)
-    deflators: dict[str, tuple[Node, bool]] = field(default_factory=dict)
+    growth: dict[str, Trend] = field(default_factory=dict)
+    deflators: dict[str, Trend] = field(default_factory=dict)
 
 
 @dataclasses.dataclass
@@ -146,7 +183,14 @@ class Scenario:
 
 @dataclasses.dataclass
 class Estimation:
-    """What is observed, and what is to be estimated."""
+    """What is observed, and what is to be estimated.
+
+    Attributes:
+        observables: From varobs.
+        estimated: The lines of estimated_params, by a parameter's name, "stderr e" or "corr a, b".
+        use_calibration: Whether a line without a start takes the calibrated value.
+        trends: From observation_trends, the slope of each series.
+    """
 
     observables: list[str] = field(default_factory=list)
     estimated: dict[str, Estimated] = field(default_factory=dict)
@@ -156,7 +200,15 @@ class Estimation:
 
 @dataclasses.dataclass
 class Policy:
-    """The planner's problem, or that of a simple rule: optim_weights, and osr_params with their bounds."""
+    """The planner's problem, or that of a simple rule.
+
+    Attributes:
+        objective: From planner_objective.
+        planner: The last ramsey_model, ramsey_policy or discretionary_policy.
+        discount: From the option planner_discount.
+        weights: From optim_weights, by pair of variables.
+        rule: The osr_params, each with its lower and upper bound.
+    """
 
     objective: Node | None = None
     planner: Command | None = None
@@ -179,7 +231,8 @@ class State:
     """All parts of a file, as they stand at the present statement.
 
     Attributes:
-        settled: The state at the last `steady`, whose results the names in `outdated` are still waiting for.
+        settled: The state at the last `steady`, which is computed only when something needs its results.
+        outdated: The variables and parameters that are still waiting for those results.
         before_endval: The state just before the last endval block.
         options: Dynare's options_, which later commands inherit.
         skipped: The statements that were not carried out, each with its place.
@@ -211,6 +264,11 @@ class State:
         self.numbers.values[key] = value
         self.numbers.sources[key] = frozenset(sources) - {key}
         self.outdated.discard(key)
+
+    def set_level(self, name: str, value: float | Unknown) -> None:
+        """Give a variable or a shock its level, which no earlier `steady` replaces any more."""
+        self.scenario.levels[name] = value
+        self.outdated.discard(name)
 
     def skip(self, place: Place, what: str) -> None:
         """Note a statement that is not carried out."""

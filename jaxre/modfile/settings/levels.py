@@ -1,0 +1,88 @@
+"""The levels of variables and shocks: initval, endval, histval, homotopy_setup and load_params_and_steady_state."""
+
+from __future__ import annotations
+
+import itertools
+import re
+
+from jaxre.matlab.evaluator import scalar
+from jaxre.modfile.settings.fields import read_fields
+from jaxre.modfile.source import MAX_SHIFT, read_text
+from jaxre.modfile.state import KNOWN_SHOCK, PARAMETER, SHOCK, VARIABLE, State
+from jaxre.modfile.statements import DynareBlock, Statement
+from jaxre.modfile.workspace import Workspace
+
+_KINDS_WITH_A_LEVEL = (VARIABLE, SHOCK, KNOWN_SHOCK)
+_DATED_NAME = re.compile(r"(?P<name>\w+)\s*(?:\(\s*(?P<period>[-+]?\d{1,9})\s*\))?\s*=")
+
+
+def initval(workspace: Workspace, block: DynareBlock) -> None:
+    """Read lines `name = value;`, which give the shocks' levels and the guess of the steady state."""
+    state = workspace.state
+    for statement in block.body:
+        place = statement.place
+        left, right = statement.parse("assignment").children
+        if left.data != "name":
+            raise place.error("Write 'name = value;' here, without lead or lag.")
+        name = str(left.children[0])
+        if state.declared.kinds.get(name) == PARAMETER:
+            raise place.error(f"'{name}' is a parameter. Assign it outside this block.")
+        state.declared.require(name, place, *_KINDS_WITH_A_LEVEL)
+        value, _ = workspace.evaluate(right, place, in_dynare=True, convert=scalar)
+        state.set_level(name, value)
+
+
+def endval(workspace: Workspace, block: DynareBlock) -> None:
+    """Read the final levels of a simulation, and keep the state so far as its starting point."""
+    workspace.state.before_endval = workspace.state.copy()
+    initval(workspace, block)
+
+
+def histval(workspace: Workspace, block: DynareBlock) -> None:
+    """Read lines `name(period) = value;` for the periods before the first, in place of any earlier history."""
+    history: dict[tuple[str, int], float] = {}
+    workspace.state.scenario.history = history
+    for statement in block.body:
+        place = statement.place
+        dated = _DATED_NAME.match(statement.text)
+        if not dated:
+            raise place.error("Write 'name(0) = value;' here, with 0 for the period before the first.")
+        name = workspace.state.declared.require(dated["name"], place, *_KINDS_WITH_A_LEVEL)
+        period = int(dated["period"] or 0)
+        if not -MAX_SHIFT <= period <= 0:
+            raise place.error("The periods of histval are 0, -1, -2 and so on.")
+        _, expression = statement.parse("assignment").children
+        history[name, period] = workspace.number(expression, place, name)
+
+
+def _set_parameter_or_level(state: State, name: str, value: float) -> None:
+    if state.declared.kinds[name] == PARAMETER:
+        state.set(name, value)
+    else:
+        state.set_level(name, value)
+
+
+def homotopy_setup(workspace: Workspace, block: DynareBlock) -> None:
+    """Read lines `name, [first value,] last value;`. jaxre goes straight to the last values."""
+    state = workspace.state
+    for statement in block.body:
+        name, fields = read_fields(workspace, statement, PARAMETER, SHOCK, KNOWN_SHOCK)
+        last_value = fields[-1] if len(fields) in (1, 2) else None
+        if name not in state.declared.kinds or not isinstance(last_value, float):
+            raise statement.place.error("Write 'name, [first value,] last value;' here.")
+        _set_parameter_or_level(state, name, last_value)
+
+
+def load_params_and_steady_state(state: State, statement: Statement) -> None:
+    """Read a file of names, each followed by its value. Names that are not declared are passed over."""
+    path = state.path.parent / statement.text.strip().strip("() '\"")
+    words = read_text(path).split()
+    for name, text in itertools.zip_longest(words[::2], words[1::2], fillvalue=""):
+        if name not in state.declared.kinds:
+            continue
+        try:
+            value = float(text)
+        except ValueError:
+            message = f"In {path.name}, '{name}' is followed by '{text}' and not by a number."
+            raise statement.place.error(message) from None
+        _set_parameter_or_level(state, name, value)

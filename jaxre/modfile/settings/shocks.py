@@ -1,0 +1,156 @@
+"""The blocks shocks and conditional_forecast_paths: variances, covariances, and paths by period."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NamedTuple
+
+from lark import Tree
+
+from jaxre.matlab.evaluator import matrix, scalar
+from jaxre.modfile.source import MAX_PERIODS, Place, Refusal
+from jaxre.modfile.state import KNOWN_SHOCK, SHOCK, VARIABLE, Comovement, Numbers, Unknown
+from jaxre.modfile.statements import DynareBlock, Statement
+from jaxre.modfile.workspace import Workspace
+
+_ORDER_OF_LINES = "Write 'var name;' first, and then 'stderr ...;' or 'periods ...; values ...;'."
+# Only so many digits of a period are compared with the limit, since Python refuses to convert thousands of them.
+_PERIOD_DIGITS = 9
+
+
+class _PairLine(NamedTuple):
+    """A line like `corr e, u = 0.5;` or `var e, u = 0.1;`, with the names in alphabetical order."""
+
+    first: str
+    second: str
+    value: float
+    is_correlation: bool
+
+
+def _periods(span: Tree, place: Place) -> range:
+    """The periods that an entry like 3 or 4:8 stands for."""
+    ends = [str(end) for end in span.children if end is not None]
+    if not all(end.isdigit() and 1 <= int(end[:_PERIOD_DIGITS]) <= MAX_PERIODS for end in ends):
+        raise place.error(f"A period must be a whole number from 1 to {MAX_PERIODS:,}.")
+    first = int(ends[0])
+    last = int(ends[-1])
+    if first > last:
+        raise place.error(f"The periods {ends[0]}:{ends[-1]} run backwards.")
+    return range(first, last + 1)
+
+
+def _path(workspace: Workspace, spans: list[Tree], values: list[Tree], place: Place) -> dict[int, float]:
+    """The values by period. Each range of periods has one number for all, or a vector with one for each."""
+    if len(spans) != len(values):
+        raise place.error(f"There are {len(spans)} periods or ranges, but {len(values)} values. Give one for each.")
+    path: dict[int, float] = {}
+    for span, expression in zip(spans, values):
+        periods = _periods(span, place)
+        value, _ = workspace.evaluate(expression, place, in_dynare=True, convert=matrix)
+        if isinstance(value, Unknown):
+            raise value.refusal("this path")
+        if value.size == 1:
+            path.update(dict.fromkeys(periods, value.item()))
+        elif value.size == len(periods):
+            path.update(zip(periods, value.ravel().tolist()))
+        else:
+            raise place.error(f"There are {value.size} values for {len(periods)} periods.")
+    return path
+
+
+def _standard_deviation(value: float | Unknown, is_variance: bool, place: Place) -> float | Unknown:
+    """The standard deviation that a line gives. An impossible one is an error only once a model needs it."""
+    if isinstance(value, Unknown):
+        return value
+    if not math.isfinite(value) or (is_variance and value < 0):
+        return Unknown(place, f"it comes out as {value}")
+    return math.sqrt(value) if is_variance else abs(value)
+
+
+def _set_standard_deviation(workspace: Workspace, name: str, line: Tree, place: Place) -> None:
+    """Carry out `var name = variance;` or `stderr deviation;`."""
+    value, sources = workspace.evaluate(line.children[-1], place, in_dynare=True, convert=scalar)
+    deviation = _standard_deviation(value, line.data == "variance", place)
+    workspace.state.set(f"stderr {name}", deviation, sources)
+
+
+def _pair_line(workspace: Workspace, line: Tree, place: Place) -> _PairLine:
+    """Read a covariance or a correlation, of two shocks or of the measurement errors of two variables."""
+    declared = workspace.state.declared
+    first_token, second_token, expression = line.children
+    first = declared.require(first_token, place, SHOCK, VARIABLE)
+    second = declared.require(second_token, place, declared.kinds[first])
+    if first == second:
+        raise place.error(f"A {line.data} needs two different names.")
+    value = workspace.number(expression, place, f"this {line.data}")
+    return _PairLine(min(first, second), max(first, second), value, is_correlation=line.data == "correlation")
+
+
+def _comovement(numbers: Numbers, line: _PairLine) -> Comovement:
+    if not line.is_correlation:
+        return Comovement(covariance=line.value, correlation=None)
+    scale = numbers.get(f"stderr {line.first}") * numbers.get(f"stderr {line.second}")
+    return Comovement(covariance=line.value * scale, correlation=line.value)
+
+
+def _gives_values(statement: Statement | None) -> bool:
+    return statement is not None and bool(re.match(r"values\b", statement.text, re.IGNORECASE))
+
+
+def _read_lines(workspace: Workspace, body: list[Statement], paths: dict[str, dict[int, float]]) -> None:
+    """Carry out the lines of either block, and add the paths that they give to `paths`.
+
+    A line `var name;` chooses the name to which the following `stderr`, `periods` and `values` refer. The kinds of
+    line are those of the rule `shock` in grammar.lark.
+    """
+    state = workspace.state
+    chosen: str | None = None
+    spans: list[Tree] | None = None
+    pair_lines: list[_PairLine] = []
+    for statement, following in zip(body, [*body[1:], None]):
+        line = statement.parse("shock")
+        place = statement.place
+        if line.data in ("covariance", "correlation"):
+            pair_lines.append(_pair_line(workspace, line, place))
+        elif line.data in ("choice", "variance"):
+            chosen = state.declared.require(line.children[0], place, VARIABLE, SHOCK, KNOWN_SHOCK)
+            spans = None
+            if line.data == "variance":
+                _set_standard_deviation(workspace, chosen, line, place)
+        elif chosen is None:
+            raise place.error(_ORDER_OF_LINES)
+        elif line.data == "deviation":
+            _set_standard_deviation(workspace, chosen, line, place)
+        elif line.data == "periods":
+            if not _gives_values(following):
+                raise place.error("These periods need 'values ...;' right after them.")
+            spans = line.children
+        elif spans is None:
+            raise place.error(_ORDER_OF_LINES)
+        else:
+            paths[chosen] = paths.get(chosen, {}) | _path(workspace, spans, line.children, place)
+    # As in Dynare, a correlation is turned into a covariance once the block's variances are known.
+    for pair in pair_lines:
+        state.numbers.pairs[pair.first, pair.second] = _comovement(state.numbers, pair)
+
+
+def shocks(workspace: Workspace, block: DynareBlock) -> None:
+    """Read a shocks block. It adds to the earlier ones, or with `overwrite` takes their place."""
+    numbers = workspace.state.numbers
+    scenario = workspace.state.scenario
+    for option in block.options:
+        if option != "overwrite":
+            raise Refusal(block.place, f"shocks({option})", "Leave the option out.")
+    if "overwrite" in block.options:
+        numbers.values = {key: value for key, value in numbers.values.items() if not key.startswith("stderr ")}
+        numbers.pairs = {}
+        scenario.paths = {}
+    _read_lines(workspace, block.body, scenario.paths)
+
+
+def conditional_forecast_paths(workspace: Workspace, block: DynareBlock) -> None:
+    """Read the paths that a conditional forecast must follow, in place of any earlier ones."""
+    scenario = workspace.state.scenario
+    scenario.conditions = {}
+    _read_lines(workspace, block.body, scenario.conditions)
