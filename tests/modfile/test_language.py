@@ -1,3 +1,5 @@
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -6,21 +8,37 @@ from helpers import ar1, close, model_from
 import jaxre
 from jaxre import JaxreError, JaxreWarning
 
+# Equations in y and e, each with the steady state of y and its responses.
+EQUATIONS = [
+    ("y = 0.5*y(-1) + e + 0.4*e(-2) + 7*e(+1);", 0, [1, 0.5, 0.65, 0.325]),
+    ("log(y) = 0.5*log(y(-3)) + 0.1*log(2) + e;", 1.148698355, [1.148698355, 0, 0, 0.5743491775]),
+    ("y(+2) - 4.6*y(1) + 5.25*y + 0.4*y(-1) - y(-2) + e;", 0, [-0.2, -0.02, -0.042]),
+    ("y = 2 + steady_state(y)*e;", 2, [2, 0]),
+    ("y = 1 + e + 0.8*e(-1) + 0.5*expectation(-1)(y);", 2, [1, 1.6, 0]),
+    ("[static] y = 5; [dynamic] diff(y) = e;", 5, [1, 1]),
+    ("y = max(e, -1) + (y(-1) > 3) + normcdf(e);", 0.5, [1 + (2 * np.pi) ** -0.5]),
+]
 
-@pytest.mark.parametrize(("equation", "options", "steady", "responses"), [
-    ("y = 1 + 0.5*y(+1) + 0.2*y(-1) + e;", "(linear)", 3.333333333, [1.127016654, 0.2540333076]),
-    ("y = 0.5*y(-1) + e + 0.4*e(-2) + 7*e(+1);", "", 0, [1, 0.5, 0.65, 0.325]),
-    ("log(y) = 0.5*log(y(-3)) + 0.1*log(2) + e;", "", 1.148698355, [1.148698355, 0, 0, 0.5743491775]),
-    ("y(+2) - 4.6*y(1) + 5.25*y + 0.4*y(-1) - y(-2) + e;", "", 0, [-0.2, -0.02, -0.042]),
-    ("y = 2 + steady_state(y)*e;", "", 2, [2, 0]),
-    ("y = 1 + e + 0.8*e(-1) + 0.5*expectation(-1)(y);", "", 2, [1, 1.6, 0]),
-    ("[static] y = 5; [dynamic] diff(y) = e;", "", 5, [1, 1]),
-    ("y = max(e, -1) + (y(-1) > 3) + normcdf(e);", "", 0.5, [1 + (2 * np.pi) ** -0.5]),
-])  # fmt: skip
-def test_equations(equation, options, steady, responses):
-    solution = model_from(equation, options=options).solve()
-    close(solution.steady_state[0], steady)
-    close(solution.irf(len(responses))[:, 0, 0], responses)
+
+@pytest.fixture(scope="module")
+def side_by_side():
+    """The solution of one model in which the i-th of EQUATIONS has y{i} and e{i}, so that they compile once."""
+    equations = [re.sub(r"\b[ye]\b", rf"\g<0>{i}", equation) for i, (equation, _, _) in enumerate(EQUATIONS)]
+    variables = " ".join(f"y{i}" for i in range(len(EQUATIONS)))
+    return model_from("\n".join(equations), variables, shocks=variables.replace("y", "e")).solve()
+
+
+@pytest.mark.parametrize("i", range(len(EQUATIONS)), ids=[equation for equation, _, _ in EQUATIONS])
+def test_equations(side_by_side, i):
+    _, steady, responses = EQUATIONS[i]
+    close(np.asarray(side_by_side.steady_state)[i], steady)
+    close(np.asarray(side_by_side.irf(4))[: len(responses), i, i], responses)
+
+
+def test_a_model_declared_linear_may_have_a_constant():
+    solution = model_from("y = 1 + 0.5*y(+1) + 0.2*y(-1) + e;", options="(linear)").solve()
+    close(solution.steady_state[0], 3.333333333)
+    close(solution.irf(2)[:, 0, 0], [1.127016654, 0.2540333076])
 
 
 @pytest.mark.parametrize(("text", "value"), [
@@ -69,7 +87,7 @@ def test_helpers_locals_and_values_that_do_not_follow():
 def test_a_parameter_set_with_the_steady_state():
     parts = {"before": "parameters a b; a = 2;", "after": "steady_state_model; b = a^2; y = b; end;"}
     model = model_from("y = b*exp(e);", **parts)
-    close(jax.grad(lambda a: model.solve({"a": a}).Q[0, 0])(3.0), 6)
+    close(jax.jit(jax.grad(lambda a: model.solve({"a": a}).Q[0, 0]))(3.0), 6)
     with pytest.raises(JaxreError, match="cannot be given or estimated"):
         model.solve({"b": 1})
     with pytest.raises(JaxreError, match="cannot be estimated"):

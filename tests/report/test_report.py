@@ -28,7 +28,8 @@ DATA = pd.DataFrame({HOSTILE: np.sin(np.arange(40))}, pd.period_range("1990Q1", 
     lambda: jaxre.sweep(MODEL, {"rho": [0.5, 1.5], "stderr_e": [1, 2]}, lambda s: s.irf(1).sum()),
 ])  # fmt: skip
 def test_each_plot_draws_with_any_name(make):
-    figure, image = jaxre.plot(make()), io.BytesIO()
+    figure = jaxre.plot(make())
+    image = io.BytesIO()
     figure.savefig(image, format="png", dpi=40)
     assert image.getvalue().startswith(b"\x89PNG") and figure.axes[0].has_data()
     plt.close(figure)
@@ -47,13 +48,11 @@ def test_names_stay_text(tmp_path):
         in jaxre.to_latex(table)
     )
     report = Report(HOSTILE, tmp_path, {HOSTILE: HOSTILE}, quiet=True)
-    (
-        report.begin(HOSTILE),
-        report.note(HOSTILE),
-        report.warn(HOSTILE),
-        report.table("../" + HOSTILE, table),
-        report.figure(HOSTILE, table),
-    )
+    report.begin(HOSTILE)
+    report.note(HOSTILE)
+    report.warn(HOSTILE)
+    report.table("../" + HOSTILE, table)
+    report.figure(HOSTILE, table)
     page = report.page(HOSTILE)
     assert "<script" not in page and 'src="data:image/png' in page and "http://" not in page
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(report.files)
