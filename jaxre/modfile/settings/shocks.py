@@ -15,8 +15,6 @@ from jaxre.modfile.statements import DynareBlock, Statement
 from jaxre.modfile.workspace import Workspace
 
 _ORDER_OF_LINES = "Write 'var name;' first, and then 'stderr ...;' or 'periods ...; values ...;'."
-# Only so many digits of a period are compared with the limit, since Python refuses to convert thousands of them.
-_PERIOD_DIGITS = 9
 
 
 class _PairLine(NamedTuple):
@@ -31,10 +29,11 @@ class _PairLine(NamedTuple):
 def _periods(span: Tree, place: Place) -> range:
     """The periods that an entry like 3 or 4:8 stands for."""
     ends = [str(end) for end in span.children if end is not None]
-    if not all(end.isdigit() and 1 <= int(end[:_PERIOD_DIGITS]) <= MAX_PERIODS for end in ends):
+    # Through float, since int refuses a text of thousands of digits.
+    if not all(end.isdigit() and 1 <= float(end) <= MAX_PERIODS for end in ends):
         raise place.error(f"A period must be a whole number from 1 to {MAX_PERIODS:,}.")
-    first = int(ends[0])
-    last = int(ends[-1])
+    first = int(float(ends[0]))
+    last = int(float(ends[-1]))
     if first > last:
         raise place.error(f"The periods {ends[0]}:{ends[-1]} run backwards.")
     return range(first, last + 1)
