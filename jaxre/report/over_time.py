@@ -73,8 +73,16 @@ def _path_title(key: tuple, label: Label, names_the_shock: bool) -> str:
     return label(key[-1]) if key else ""
 
 
+def _require_no_text(table: pd.DataFrame) -> None:
+    """A user's own table may hold dates or remarks in a column."""
+    for name, column in table.select_dtypes(exclude="number").items():
+        if any(isinstance(cell, str) for cell in column):
+            raise JaxreError(f"The column '{name}' holds text, which has no plot. Drop it, or make it the index.")
+
+
 def paths_plot(table: pd.DataFrame, label: Label) -> Figure:
     """A panel with a line for each variable, or for each pair of a shock and a variable."""
+    _require_no_text(table)
     frames = _by_panel(table, inner="band")
     shocks = list(dict.fromkeys(key[0] for key in frames if len(key) == 2))
     variables = len(frames) // max(len(shocks), 1)

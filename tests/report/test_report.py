@@ -40,6 +40,11 @@ def test_plots_show_the_numbers_and_the_dates():
     close(axes.lines[0].get_xydata(), np.column_stack([1990 + np.arange(40) / 4, DATA]), 1e-5)
 
 
+def test_a_column_of_text_is_named():
+    with pytest.raises(jaxre.JaxreError, match="The column 'date' holds text"):
+        jaxre.plot(pd.DataFrame({"date": ["1990Q1", "1990Q2"], "y": [1.0, 2.0]}))
+
+
 def test_names_stay_text(tmp_path):
     table = MODEL.solve().moments()
     assert to_csv(table).splitlines()[1].startswith("'=cmd")
