@@ -6,7 +6,7 @@ Importing jaxre turns on float64 and, unless told otherwise, gives JAX one CPU d
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jaxre import _setup  # noqa: F401
 
@@ -26,6 +26,7 @@ from jaxre.solvers.diagnosis import diagnose
 from jaxre.solvers.solve import Solution, solve
 
 if TYPE_CHECKING:
+    from jaxre.commands.run import run
     from jaxre.data.read import read_data
     from jaxre.estimation.calibrate import calibrate
     from jaxre.estimation.estimate import estimate
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # These need pandas, Lark, NumPyro, BlackJAX or Matplotlib, so they are imported on first use.
+# No module directly under jaxre may have one of these names: once imported, it would hide the function.
 _LAZY = {
     "calibrate": "estimation.calibrate",
     "commitment": "policy.commitment",
@@ -61,6 +63,7 @@ _LAZY = {
     "parse": "modfile.load",
     "plot": "report.plots",
     "read_data": "data.read",
+    "run": "commands.run",
     "sweep": "sweeps.sweep",
     "to_latex": "report.export",
 }
@@ -68,16 +71,18 @@ _LAZY = {
 __all__ = [
     "JaxreError", "JaxreWarning", "Model", "Prior", "Solution", "SolutionError", "Status", "calibrate",
     "commitment", "diagnose", "discretion", "estimate", "example", "find_mode", "frontier", "identify", "load",
-    "load_result", "loss", "optimal_rule", "parse", "plot", "read_data", "reduce_system", "solve",
+    "load_result", "loss", "optimal_rule", "parse", "plot", "read_data", "reduce_system", "run", "solve",
     "solve_binder_pesaran", "solve_continuous", "solve_control", "solve_king_watson", "solve_klein",
     "solve_polynomial", "solve_sims", "solve_switching", "solve_timing", "sweep", "to_latex",
 ]  # fmt: skip
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
+    """Import one of the heavy functions when it is first asked for."""
     if name not in _LAZY:
         raise AttributeError(f"module 'jaxre' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"jaxre.{_LAZY[name]}"), name)
+    module = importlib.import_module(f"jaxre.{_LAZY[name]}")
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

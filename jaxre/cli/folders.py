@@ -10,9 +10,7 @@ import contextlib
 import itertools
 import json
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -24,27 +22,33 @@ WORKSPACE = "jaxre_in_progress"
 LOCK = ".jaxre.lock"  # the system releases it when its process ends, even by a kill
 
 
-def _record(folder: Path) -> dict[str, Any]:
+def _last_record(folder: Path) -> dict[str, object]:
     """What the last run said of itself; nothing if there was none."""
-    with contextlib.suppress(OSError, ValueError):
-        if isinstance(record := json.loads((folder / RECORD).read_text(encoding="utf-8")), dict):
-            return record
-    return {}
+    try:
+        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+def _files_of_last_run(folder: Path) -> set[str]:
+    """The names that its record lists. Any path is cut off, so that a record cannot name files elsewhere."""
+    files = _last_record(folder).get("files")
+    if not isinstance(files, list):
+        return set()
+    return {Path(str(file)).name for file in files}
 
 
 def _is_free(folder: Path) -> bool:
     """Whether nothing in it is a finished result or the user's own: it is empty, or its run was broken off."""
     if not folder.is_dir():
         return not folder.exists()
-    record, resumable = _record(folder), any(folder.glob(CHECKPOINTS))
+    record = _last_record(folder)
+    can_be_resumed = any(folder.glob(CHECKPOINTS))
     if record:
-        return record.get("outcome") == "interrupted" or (resumable and bool(record.get("error")))
-    return resumable or all(path.name in (WORKSPACE, LOCK) for path in folder.iterdir())
-
-
-def _numbered(first: Path) -> Iterator[Path]:
-    yield first
-    yield from (Path(f"{first}-{number}") for number in itertools.count(2))
+        has_failed = bool(record.get("error"))
+        return record.get("outcome") == "interrupted" or (has_failed and can_be_resumed)
+    return can_be_resumed or all(path.name in (WORKSPACE, LOCK) for path in folder.iterdir())
 
 
 class OutputFolder:
@@ -57,8 +61,9 @@ class OutputFolder:
     """
 
     def __init__(self, path: Path) -> None:
-        """Raises `Timeout` if another run has the folder."""
-        self.path, self.workspace = path, path / WORKSPACE
+        """Make and lock the folder. This raises `Timeout` if another run has it."""
+        self.path = path
+        self.workspace = path / WORKSPACE
         self.finished_checkpoints: list[Path] = []
         self._made = [folder for folder in (path, *path.parents) if not folder.exists()]
         path.mkdir(parents=True, exist_ok=True)
@@ -66,63 +71,84 @@ class OutputFolder:
         self._lock.acquire(blocking=False)
 
     @classmethod
-    def _first_free(cls, candidates: Iterator[Path]) -> OutputFolder | None:
-        for path in filter(_is_free, candidates):
-            with contextlib.suppress(Timeout):
-                output = cls(path)
-                if _is_free(path):  # still, now that no other run can finish there
-                    return output
-                output.release()
-        return None
-
-    @classmethod
     def claim(cls, chosen: Path | None, stem: str, overwrite: bool) -> OutputFolder:
-        """The folder that was chosen; or else STEM_results, or the first free one with a number behind that."""
+        """Take the folder that was chosen; or else STEM_results, or the first free one with a number behind that."""
         path = chosen or Path(f"{stem}_results")
-        if path.exists() and not path.is_dir() and (chosen or overwrite):
-            raise JaxreError(f"{path} is a file, not a folder. Choose another with --output.")
-        output = cls._first_free(_numbered(path)) if not (chosen or overwrite) else None
-        if output is None:
-            try:
-                output = cls(path)
-            except Timeout:
-                raise JaxreError(
-                    f"Another run is writing to {path}. Wait for it, or choose another folder with --output."
-                ) from None
-            if not (overwrite or _is_free(path)):
-                output.release()
-                raise JaxreError(f"{path} is not an empty folder. Choose another with --output, or pass --overwrite.")
+        output = cls._exactly(path, overwrite) if chosen or overwrite else cls._first_free(path)
         shutil.rmtree(output.workspace, ignore_errors=True)  # left by a run that was killed
         return output
 
+    @classmethod
+    def _exactly(cls, path: Path, overwrite: bool) -> OutputFolder:
+        """Take this very folder, or say why that cannot be."""
+        if path.exists() and not path.is_dir():
+            raise JaxreError(f"{path} is a file, not a folder. Choose another with --output.")
+        try:
+            output = cls(path)
+        except Timeout:
+            raise JaxreError(
+                f"Another run is writing to {path}. Wait for it, or choose another folder with --output."
+            ) from None
+        if not (overwrite or _is_free(path)):
+            output.release()
+            raise JaxreError(f"{path} is not an empty folder. Choose another with --output, or pass --overwrite.")
+        return output
+
+    @classmethod
+    def _first_free(cls, first: Path) -> OutputFolder:
+        """Take the first of FIRST, FIRST-2, FIRST-3 and so on that is free and that no other run has."""
+        numbers = itertools.count(2)
+        output = cls._if_free(first)
+        while output is None:
+            output = cls._if_free(Path(f"{first}-{next(numbers)}"))
+        return output
+
+    @classmethod
+    def _if_free(cls, path: Path) -> OutputFolder | None:
+        """Take this folder if it is free and no other run has it."""
+        if not _is_free(path):
+            return None
+        try:
+            output = cls(path)
+        except Timeout:
+            return None
+        if _is_free(path):  # still, now that no other run can finish there
+            return output
+        output.release()
+        return None
+
     def checkpoint(self, section: int) -> Path:
-        """That of the estimation in this section of the report."""
+        """Return the checkpoint of the estimation in this section of the report."""
         return self.path / CHECKPOINTS.replace("*", str(section))
 
     def destination(self, complete: bool) -> OutputFolder:
-        """Where this run's files may go: here, unless they are incomplete and would replace results."""
-        has_results = bool(_record(self.path)) and not _is_free(self.path)
+        """Return where this run's files may go: here, unless they are incomplete and would replace results."""
+        has_results = bool(_last_record(self.path)) and not _is_free(self.path)
         if complete or not has_results:
             return self
-        beside = self._first_free(_numbered(Path(f"{self.path.resolve()}-unfinished")))
-        assert beside is not None  # the numbers never run out
-        return beside
+        return self._first_free(Path(f"{self.path.resolve()}-unfinished"))
 
     def receive(self, source: OutputFolder, files: list[str]) -> None:
         """Move the files of the source's workspace here, the record last, and only then remove the last run's."""
-        listed = _record(self.path).get("files")
-        outdated = {Path(str(name)).name for name in listed} - {*files} if isinstance(listed, list) else set()
+        outdated = _files_of_last_run(self.path) - set(files)
         for name in sorted(files, key=lambda name: name == RECORD):
             if (source.workspace / name).exists():  # a run may be stopped between naming a file and writing it
                 shutil.move(source.workspace / name, self.path / name)
-        # Where letter case does not count, an old name may be that of a new file.
-        new = {name.lower(): self.path / name for name in files}
-        for path in (self.path / name for name in outdated):
-            twin = new.get(path.name.lower())
-            if path.is_file() and not (twin and twin.exists() and twin.samefile(path)):
-                path.unlink()
+        self._remove(outdated, sparing=files)
         for checkpoint in source.finished_checkpoints:
             checkpoint.unlink(missing_ok=True)
+
+    def _remove(self, names: set[str], sparing: list[str]) -> None:
+        """Delete files. Where letter case does not count, one of their names may be that of a file to spare."""
+        spared = {name.lower(): self.path / name for name in sparing}
+        for name in names:
+            path = self.path / name
+            if not path.is_file():
+                continue
+            twin = spared.get(name.lower())
+            is_spared = twin is not None and twin.exists() and twin.samefile(path)
+            if not is_spared:
+                path.unlink()
 
     def release(self) -> None:
         """Give the folder up. What is empty goes; a workspace whose files could not be moved stays."""

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxre.commands.datasets import saved_mode
+from jaxre.aliases import FilterStart
+from jaxre.commands.mode_files import saved_mode
 from jaxre.commands.session import Dataset, Session
 from jaxre.errors import JaxreError, position
 from jaxre.model.model import Model
@@ -19,10 +21,20 @@ if TYPE_CHECKING:
     from jaxre.estimation.mode import Mode
     from jaxre.estimation.result import Result
 
-# One draw of NUTS is worth many of a random walk.
-RANDOM_WALK_STEPS_PER_DRAW = 20
-LEAST_DRAWS, MOST_DRAWS = 1000, 5000
-MOST_PARTICLES = 1_000_000
+# Dynare's defaults.
+MODE_COMPUTE = "4"
+RANDOM_WALK_STEPS = 20_000  # mh_replic
+POSTERIOR_LEVEL = 0.9  # mh_conf_sig
+
+MAX_RANDOM_WALK_STEPS = 10**12
+RANDOM_WALK_STEPS_PER_DRAW = 20  # one draw of NUTS is worth many of a random walk
+MIN_DRAWS = 1000  # for each chain, however few steps the file asks for; also the particles on an island
+MAX_DRAWS = 5000
+MIN_CHAINS = 2  # so that they can be compared with each other
+MIN_PARTICLES_PER_ISLAND = 4  # `estimate` takes no fewer
+MAX_PARTICLES = 1_000_000
+MAX_DIGITS = 9  # more than any allowed number of particles has; Python refuses to convert very long numbers
+
 # For each of Dynare's posterior_sampling_method, the sampler that serves the same purpose.
 SAMPLERS = {
     "random_walk_metropolis_hastings": "nuts",
@@ -35,123 +47,184 @@ SAMPLERS = {
 }
 
 
+class ModeSearch(NamedTuple):
+    """Where the search for the mode begins, and its least number of climbs. With none, the start is the mode."""
+
+    start: dict[str, float] | None
+    starts: int
+
+
+class Chains(NamedTuple):
+    """Which sampler runs, with how many chains or islands, and how many draws or particles in each."""
+
+    sampler: str
+    number: int
+    draws: int
+
+
+def searches_for_mode(options: Options) -> bool:
+    """Say whether the mode is searched for, and not taken as given."""
+    return options.text("mode_compute", MODE_COMPUTE) != "0"
+
+
+def _mode_search(session: Session, options: Options, model: Model) -> ModeSearch:
+    """Follow mode_file and mode_compute, and say how."""
+    mode_file = options.text("mode_file")
+    start = saved_mode(session, model, mode_file) if mode_file else None
+    origin = f"in {mode_file}" if mode_file else "at the start"
+    if not searches_for_mode(options):
+        session.listener.note(f"mode_compute = 0: the values {origin} are taken for the mode.")
+        return ModeSearch(start, starts=0)
+    session.listener.note(
+        f"mode_compute = {options.text('mode_compute', MODE_COMPUTE)}: a global search on exact gradients looks for "
+        f"the mode, from the values {origin} and from many others."
+    )
+    return ModeSearch(start, session.settings.starts)
+
+
 def _sampler(session: Session, options: Options) -> str:
-    """That of --sampler, or else the file's."""
+    """The caller's sampler, or else the file's."""
     method = options.text("posterior_sampling_method", "random_walk_metropolis_hastings").lower()
     position(method, SAMPLERS, "a posterior_sampling_method")
-    return session.arguments.sampler or SAMPLERS[method]
+    return session.settings.sampler or SAMPLERS[method]
 
 
-def _nuts_settings(session: Session, options: Options, steps: int) -> dict[str, Any]:
-    arguments = session.arguments
-    draws = arguments.draws or int(np.clip(steps // RANDOM_WALK_STEPS_PER_DRAW, LEAST_DRAWS, MOST_DRAWS))
-    chains = arguments.chains or max(options.count("mh_nblocks", 2), 2)
-    session.report.note(
-        f"In place of mh_replic = {steps} steps of a random walk, NUTS takes {draws} draws in each of {chains} "
-        f"chains, after {arguments.warmup} of warm-up. It tunes itself, so the other mh_ options have no counterpart."
+def _nuts_chains(session: Session, options: Options, steps: int) -> Chains:
+    """Choose the chains of NUTS that take the place of so many steps of a random walk, and say so."""
+    settings = session.settings
+    draws = settings.draws or int(np.clip(steps // RANDOM_WALK_STEPS_PER_DRAW, MIN_DRAWS, MAX_DRAWS))
+    count = settings.chains or max(options.count("mh_nblocks", MIN_CHAINS), MIN_CHAINS)
+    session.listener.note(
+        f"In place of mh_replic = {steps} steps of a random walk, NUTS takes {draws} draws in each of {count} "
+        f"chains, after {settings.warmup} of warm-up. It tunes itself, so the other mh_ options have no counterpart."
     )
-    tuning = {name: getattr(arguments, name) for name in ("warmup", "target_accept", "max_tree_depth")}
-    return {"sampler": "nuts", "chains": chains, "draws": draws, **tuning}
+    return Chains("nuts", count, draws)
 
 
-def _smc_settings(session: Session, options: Options) -> dict[str, Any]:
-    islands, each = session.arguments.chains or 2, LEAST_DRAWS
-    if given := re.search(r"particles['\"]\s*,\s*([^,)\s]*)", options.text("posterior_sampler_options", "")):
-        if not (given[1].isdecimal() and 4 * islands <= int(given[1][:9]) <= MOST_PARTICLES):
-            raise JaxreError(f"'particles' must be a whole number from {4 * islands} to {MOST_PARTICLES:,}.")
-        each = int(given[1]) // islands
-    each = session.arguments.draws or each
-    session.report.note(
-        f"Sequential Monte Carlo takes {each} particles on each of {islands} islands. It chooses its temperatures "
+def _particles_per_island(options: Options, islands: int) -> int:
+    """Each island's share of the 'particles' among posterior_sampler_options, if they are given."""
+    given = re.search(r"particles['\"]\s*,\s*([^,)\s]*)", options.text("posterior_sampler_options", ""))
+    if not given:
+        return MIN_DRAWS
+    text = given[1]
+    least = MIN_PARTICLES_PER_ISLAND * islands
+    if not (text.isdecimal() and least <= int(text[:MAX_DIGITS]) <= MAX_PARTICLES):
+        raise JaxreError(f"'particles' must be a whole number from {least} to {MAX_PARTICLES:,}.")
+    return int(text) // islands
+
+
+def _smc_islands(session: Session, options: Options) -> Chains:
+    """Choose the islands of sequential Monte Carlo, and say so."""
+    islands = session.settings.chains or MIN_CHAINS
+    particles_in_file = _particles_per_island(options, islands)
+    particles = session.settings.draws or particles_in_file
+    session.listener.note(
+        f"Sequential Monte Carlo takes {particles} particles on each of {islands} islands. It chooses its temperatures "
         "and tunes its moves itself, so of posterior_sampler_options only 'particles' has a counterpart."
     )
-    return {"sampler": "smc", "chains": islands, "draws": each}
+    return Chains("smc", islands, particles)
 
 
-def _sample(session: Session, model: Model, data: Dataset, settings: dict[str, Any]) -> Result:
-    """From the checkpoint, if an earlier run left one. With --overwrite, one of another estimation gives way."""
-    from jaxre.estimation.checkpoint import StaleCheckpoint
+def _sample(
+    session: Session, model: Model, data: Dataset, initial: FilterStart, search: ModeSearch, chains: Chains
+) -> Result:
+    """Draw from the posterior. The result remembers the means that prefilter took out of the data."""
     from jaxre.estimation.draws import SAMPLE_MEANS
     from jaxre.estimation.estimate import estimate
 
-    report, output = session.report, session.arguments.output_folder
-    checkpoint = output.checkpoint(len(report.sections))
-    settings = settings | {"checkpoint": checkpoint, "progress": False if report.quiet else None}
-    if checkpoint.exists():
-        report.note(f"Resuming from {checkpoint}.")
-    try:
-        result = estimate(model, data.table, data.presample, **settings)
-    except StaleCheckpoint as stale:
-        if not session.arguments.overwrite:
-            raise
-        report.note(f"That is of another estimation: {stale.cause}. So this one starts afresh.")
-        checkpoint.unlink()
-        result = estimate(model, data.table, data.presample, **settings)
-    if data.means:
-        result = dataclasses.replace(result, settings=result.settings | {SAMPLE_MEANS: dict(data.means)})
-    result.save(report.path("result", ".npz"), overwrite=True)
-    output.finished_checkpoints.append(checkpoint)
-    return result
+    settings = session.settings
+
+    def sampling(checkpoint: Path | None) -> Result:
+        result = estimate(
+            model,
+            data.table,
+            data.presample,
+            chains=chains.number,
+            draws=chains.draws,
+            seed=settings.seed,
+            initial=initial,
+            sampler=chains.sampler,
+            warmup=settings.warmup,
+            target_accept=settings.target_accept,
+            max_tree_depth=settings.max_tree_depth,
+            start=search.start,
+            starts=search.starts,
+            checkpoint=checkpoint,
+            progress=settings.progress,
+        )
+        if not data.means:
+            return result
+        return dataclasses.replace(result, settings=result.settings | {SAMPLE_MEANS: dict(data.means)})
+
+    return settings.start_sampling(sampling)
+
+
+def _table_of_draws(result: Result) -> pd.DataFrame:
+    """A row for each draw of each chain, and a column for each parameter."""
+    chains, draws = result.statistics["steps"].shape
+    index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
+    return pd.DataFrame({name: values.ravel() for name, values in result.draws.items()}, index)
 
 
 def _report_draws(session: Session, options: Options, result: Result) -> None:
-    report = session.report
-    report.settings |= {name: value for name, value in result.settings.items() if name != "start"}
-    report.table("Estimation results", result.summary(options.number("mh_conf_sig", 0.9)))
-    report.note(" ".join(result._headline()))
-    report.table("Marginal likelihood", result.marginal_likelihood(), 3)
-    index = pd.MultiIndex.from_product(map(range, result.statistics["steps"].shape), names=["chain", "draw"])
-    report.table("Draws", pd.DataFrame({name: x.ravel() for name, x in result.draws.items()}, index), shown=False)
+    """Give the posterior's summary with its verdict, the marginal likelihood, and the draws themselves."""
+    listener = session.listener
+    listener.posterior(result)
+    listener.table("Estimation results", result.summary(options.number("mh_conf_sig", POSTERIOR_LEVEL)))
+    listener.note(" ".join(result._headline()))
+    listener.table("Marginal likelihood", result.marginal_likelihood(), decimals=3)
+    listener.table("Draws", _table_of_draws(result), shown=False)
     if not options.flag("nograph"):
-        report.figure("Priors and posteriors", result)
+        listener.figure("Priors and posteriors", result)
 
 
-def _report_mode(session: Session, mode: Mode, bayesian: bool) -> None:
-    values = {"log-likelihood": mode.log_likelihood}
-    if bayesian:
-        values |= {"log posterior": mode.log_posterior, "log data density (Laplace)": mode.laplace}
-    session.report.table("At the mode", pd.Series(values, name="value"), 8)
+def _keep_draws(session: Session, result: Result) -> None:
+    """Leave the posterior's mean and median for later commands, and its verdict for the end of the run."""
+    medians = {name: float(np.median(values)) for name, values in result.draws.items()}
+    session.parameter_sets |= {"posterior_mean": result.mean, "posterior_median": medians}
+    if result.warnings:
+        session.chains_are_trusted = False
+
+
+def _report_mode(session: Session, mode: Mode, is_bayesian: bool) -> None:
+    """Give the height of the mode, any other peaks, and the reasons to doubt it."""
+    heights = {"log-likelihood": mode.log_likelihood}
+    if is_bayesian:
+        heights |= {"log posterior": mode.log_posterior, "log data density (Laplace)": mode.laplace}
+    session.listener.table("At the mode", pd.Series(heights, name="value"), decimals=8)
     if len(mode.peaks) > 1:
-        session.report.table("Peaks", mode.peak_table)
+        session.listener.table("Peaks", mode.peak_table)
     for message in mode.warnings:
-        session.report.warn(message)
+        session.listener.warn(message)
 
 
-def _search_settings(session: Session, options: Options, model: Model) -> dict[str, Any]:
-    file, method = options.text("mode_file"), options.text("mode_compute", "4")
-    start = saved_mode(session, model, file) if file else None
-    origin = f"in {file}" if file else "at the start"
-    session.report.note(
-        f"mode_compute = 0: the values {origin} are taken for the mode."
-        if method == "0"
-        else f"mode_compute = {method}: a global search on exact gradients looks for the mode, from the values "
-        f"{origin} and from many others."
-    )
-    return {"start": start, "starts": 0 if method == "0" else session.arguments.starts, "seed": session.arguments.seed}
-
-
-def fit(session: Session, options: Options, model: Model, data: Dataset, initial: Any) -> tuple[Mode, Result | None]:
+def fit(
+    session: Session, options: Options, model: Model, data: Dataset, initial: FilterStart
+) -> tuple[Mode, Result | None]:
     """Report and return the mode, and the draws from the posterior if any are asked for."""
     from jaxre.estimation.mode import find_mode
 
-    search = _search_settings(session, options, model) | {"initial": initial}
-    sampler, steps = _sampler(session, options), options.count("mh_replic", 20_000, most=10**12)
-    bayesian = any(prior.shape != "flat" for prior in model.priors.values())
+    search = _mode_search(session, options, model)
+    sampler = _sampler(session, options)
+    steps = options.count("mh_replic", RANDOM_WALK_STEPS, MAX_RANDOM_WALK_STEPS)
+    is_bayesian = any(prior.shape != "flat" for prior in model.priors.values())
+    wants_draws = steps or session.settings.draws or sampler == "smc"
     result = None
-    if bayesian and (steps or session.arguments.draws or sampler == "smc"):
-        settings = _smc_settings(session, options) if sampler == "smc" else _nuts_settings(session, options, steps)
-        result = _sample(session, model, data, search | settings)
+    if is_bayesian and wants_draws:
+        chains = _smc_islands(session, options) if sampler == "smc" else _nuts_chains(session, options, steps)
+        result = _sample(session, model, data, initial, search, chains)
         _report_draws(session, options, result)
+        _keep_draws(session, result)
         mode = result.mode
-        medians = {name: float(np.median(x)) for name, x in result.draws.items()}
-        session.parameter_sets |= {"posterior_mean": result.mean, "posterior_median": medians}
-        session.trusted &= not result.warnings
     else:
         if sampler == "smc":
-            session.report.warn(f"{options.command.place}: There are no priors, so nothing is sampled.")
-        mode = find_mode(model, data.table, data.presample, **search)
-        kind = "posterior maximization" if bayesian else "maximum likelihood estimation"
-        session.report.table(f"Results from {kind}", mode.table)
-    _report_mode(session, mode, bayesian)
+            session.listener.warn(f"{options.command.place}: There are no priors, so nothing is sampled.")
+        seed = session.settings.seed
+        mode = find_mode(
+            model, data.table, data.presample, initial, start=search.start, starts=search.starts, seed=seed
+        )
+        method = "posterior maximization" if is_bayesian else "maximum likelihood estimation"
+        session.listener.table(f"Results from {method}", mode.table)
+    _report_mode(session, mode, is_bayesian)
     session.parameter_sets |= {"posterior_mode": mode.params, "mle_mode": mode.params}
     return mode, result

@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from jaxre.commands.datasets import FilterStart, beside, dataset
-from jaxre.commands.initial_conditions import announced, historical_state
-from jaxre.commands.session import Dataset, Session, solved
+from jaxre.aliases import FilterStart
+from jaxre.commands.datasets import filter_start, model_for, read_dataset
+from jaxre.commands.figures import report_paths, request_figures
+from jaxre.commands.initial_conditions import announced_shocks, historical_state
+from jaxre.commands.session import Dataset, Session, declared_variables, listed_variables, unique_solution
 from jaxre.errors import JaxreError, listed
 from jaxre.model.history import GivenPaths, minus_means, plus_means
 from jaxre.model.model import Model
@@ -26,8 +29,14 @@ CONDITIONAL_PERIODS = 40
 CONDITIONAL_LEVEL = 0.8
 
 
-class Origin(NamedTuple):
-    """Where a forecast starts: at the end of a sample, or else from the levels in `initial`."""
+class ForecastOrigin(NamedTuple):
+    """Where a forecast starts.
+
+    Attributes:
+        model: In the units of the forecast.
+        data: The sample at whose end it starts, if there is one.
+        initial: With a sample, where the filter starts. Without one, the levels in the period before the first.
+    """
 
     model: Model
     data: Dataset | None
@@ -41,7 +50,7 @@ class Origin(NamedTuple):
         conditions: GivenPaths = None,
         controlled: list[str] | Mapping[str, str] | None = None,
     ) -> pd.DataFrame:
-        """`Model.forecast`, with the conditions and the result in the units of the data before any prefilter."""
+        """Call `Model.forecast`, with the conditions and the result in the units of the data before any prefilter."""
         means = self.data.means if self.data else {}
         table = self.model.forecast(
             None,
@@ -56,72 +65,93 @@ class Origin(NamedTuple):
         return plus_means(table, means)
 
 
-def _origin_without_data(session: Session, options: Options) -> Origin:
+def _origin_without_data(session: Session, options: Options) -> ForecastOrigin:
     """Histval or the steady state. As in Dynare, the observation trends belong to the data and play no part."""
     model = session.model_in_units(options)
     if observation_of(model).trends:
         model = observed_as(model, dataclasses.replace(observation_of(model), trends=None))
     if options.flag("prefilter"):
-        session.report.warn(
+        session.listener.warn(
             f"{options.command.place}: This forecast does not start from the data, so the means that prefilter took "
             "out of them are not in it. For those, use estimation(forecast=...), or a parameter_set of estimates."
         )
     past = historical_state(session, model)
-    session.report.note(
-        f"As in Dynare, this starts from {'histval' if past else 'the steady state'}, and not where any data end."
-    )
-    return Origin(model, None, past)
+    start = "histval" if past else "the steady state"
+    session.listener.note(f"As in Dynare, this starts from {start}, and not where any data end.")
+    return ForecastOrigin(model, None, past)
 
 
-def known_shocks(session: Session, model: Model, periods: int) -> np.ndarray:
-    """The announced paths [period, shock] of the varexo_det alone."""
-    is_known = [session.reader.state.declared.kinds[shock] == KNOWN_SHOCK for shock in model.shocks]
-    return announced(session, model, periods) * is_known
+def _origin_at_end_of_data(session: Session, options: Options) -> ForecastOrigin:
+    """The end of the sample of the options in force now, which may have changed since it was last read."""
+    without_own_options = options.command._replace(options={})
+    data = read_dataset(session, Options(without_own_options, session.state.options))
+    model = model_for(session, data)
+    session.listener.note("This starts where the data end.")
+    return ForecastOrigin(model, data, filter_start(model, data))
+
+
+def known_shocks(session: Session, model: Model, periods: int) -> Float[np.ndarray, "periods k"]:
+    """Return the announced paths of the varexo_det, with zeros for all other shocks."""
+    is_known = [session.state.declared.kinds[shock] == KNOWN_SHOCK for shock in model.shocks]
+    return announced_shocks(session, model, periods) * is_known
 
 
 def plus_known_shocks(session: Session, model: Model, forecast: pd.DataFrame) -> pd.DataFrame:
-    """A forecast, moved by what the announced paths of the varexo_det add to it."""
-    shocks = known_shocks(session, model, len(forecast))
+    """Return a forecast, moved by what the announced paths of the varexo_det add to it.
+
+    The solution is linear, so that is their perfect-foresight path from the steady state, less the steady state.
+    """
+    periods = len(forecast)
+    shocks = known_shocks(session, model, periods)
     if not shocks.any():
         return forecast
-    solution = solved(model)
+    solution = unique_solution(model)
     effects = np.asarray(solution.perfect_foresight(shocks)) - np.asarray(solution.steady_state)
     columns = list(names_of(model).rows(forecast.columns.get_level_values("variable")))
-    moved = forecast + effects[: len(forecast), columns]
+    moved = forecast + effects[:periods, columns]
     moved.attrs = forecast.attrs
     return moved
 
 
 def forecast(session: Session, options: Options) -> None:
-    """The forecast from histval or the steady state."""
+    """Forecast from histval or the steady state."""
     origin = _origin_without_data(session, options)
+    session.work_on(origin.model)
     periods = options.count("periods", 0) or FORECAST_PERIODS
-    table = origin.forecast(periods, options.number("conf_sig", FORECAST_LEVEL), session.variables(options))
-    session.draw("Forecast", plus_known_shocks(session, origin.model, table), options)
+    table = origin.forecast(periods, options.number("conf_sig", FORECAST_LEVEL), listed_variables(options))
+    report_paths(session, options, "Forecast", plus_known_shocks(session, origin.model, table))
 
 
 def _conditions(session: Session) -> dict[str, list[float | None]]:
     """The paths of conditional_forecast_paths, in the order in which their variables are declared."""
-    state = session.reader.state
-    paths = {
-        name: state.scenario.conditions[name] for name in state.declared.kinds if state.scenario.conditions.get(name)
-    }
-    if not paths:
+    conditions = {}
+    for name in session.state.declared.kinds:
+        if by_period := session.state.scenario.conditions.get(name):
+            conditions[name] = [by_period.get(period) for period in range(1, max(by_period) + 1)]
+    if not conditions:
         raise JaxreError("There are no conditions. Add a conditional_forecast_paths block before this.")
-    return {name: [path.get(period) for period in range(1, max(path) + 1)] for name, path in paths.items()}
+    return conditions
 
 
 def _controls(session: Session, conditioned: list[str], shocks: list[str]) -> list[str] | dict[str, str] | None:
     """As in Dynare, the first controlled shock serves the first conditioned variable, and so on."""
     if len(shocks) != len(conditioned):
         return shocks or None
-    pairs = dict(zip(conditioned, shocks))
-    session.report.note(
-        "Each controlled shock moves only while its variable is given: "
-        + ", ".join(f"{shock} for {variable}" for variable, shock in pairs.items())
-        + "."
-    )
-    return pairs
+    shock_for = dict(zip(conditioned, shocks))
+    pairs = ", ".join(f"{shock} for {variable}" for variable, shock in shock_for.items())
+    session.listener.note(f"Each controlled shock moves only while its variable is given: {pairs}.")
+    return shock_for
+
+
+def _explain_conventions(
+    session: Session, options: Options, model: Model, conditioned: list[str], periods: int
+) -> None:
+    """Say where a conditional forecast may not be what the file seems to ask for."""
+    if observation_of(model).logs:
+        session.listener.note(f"As in Dynare, the values given for {listed(conditioned)} are taken to be logarithms.")
+    if known_shocks(session, model, periods).any():
+        session.listener.warn(f"{options.command.place}: As in Dynare, the paths of the varexo_det play no part here.")
+    session.listener.note("The bands are exact, so replic plays no part.")
 
 
 def _side_by_side(conditional: pd.DataFrame, unconditional: pd.DataFrame) -> pd.DataFrame:
@@ -134,39 +164,35 @@ def _side_by_side(conditional: pd.DataFrame, unconditional: pd.DataFrame) -> pd.
 
 
 def conditional_forecast(session: Session, options: Options) -> None:
-    """The forecast along given paths, the shocks that bring them about, and the forecast without conditions."""
+    """Give the forecast along given paths, the shocks that bring them about, and the forecast without conditions."""
     conditions = _conditions(session)
-    session.reader.adopt(session.parameters(options))
+    session.reader.adopt(session.parameter_set(options))
     if session.dataset and options.text("parameter_set") != "calibration":
-        # The sample is that of the options in force now, which may have changed since it was last read.
-        data = dataset(session, Options(options.command._replace(options={}), session.reader.state.options))
-        model, initial = beside(session, data)
-        origin = Origin(model, data, initial)
-        session.report.note("This starts where the data end.")
+        origin = _origin_at_end_of_data(session, options)
     else:
         origin = _origin_without_data(session, options)
     model = origin.model
+    session.work_on(model)
     periods = options.count("periods", CONDITIONAL_PERIODS)
     level = options.number("conf_sig", CONDITIONAL_LEVEL)
-    if observation_of(model).logs:
-        session.report.note(f"As in Dynare, the values given for {listed(conditions)} are taken to be logarithms.")
-    if known_shocks(session, model, periods).any():
-        session.report.warn(f"{options.command.place}: As in Dynare, the paths of the varexo_det play no part here.")
-    session.report.note("The bands are exact, so replic plays no part.")
+    _explain_conventions(session, options, model, list(conditions), periods)
 
     shocks = options.names("controlled_varexo")
     controlled = _controls(session, list(conditions), shocks)
-    variables = list(model.variables[: names_of(model).visible])
-    both = origin.forecast(periods, level, [*variables, *dict.fromkeys(shocks or model.shocks)], conditions, controlled)
-    is_shock = both.columns.get_level_values("variable").isin(model.shocks)
-    conditional = both.loc[:, ~is_shock]
+    variables = declared_variables(model)
+    variables_and_shocks = [*variables, *dict.fromkeys(shocks or model.shocks)]
+    paths = origin.forecast(periods, level, variables_and_shocks, conditions, controlled)
+    is_shock = paths.columns.get_level_values("variable").isin(model.shocks)
+    conditional = paths.loc[:, ~is_shock]
+    shock_paths = paths.loc[:, is_shock].rename_axis(columns=["shock", "band"])
     unconditional = origin.forecast(periods, level, variables)
-    session.report.table("Conditional forecast", conditional, shown=False)
-    session.report.table("Unconditional forecast", unconditional, shown=False)
-    session.plot("Conditional forecast", _side_by_side(conditional, unconditional), options)
-    session.draw("Controlled shocks", both.loc[:, is_shock].rename_axis(columns=["shock", "band"]), options, "shock")
+
+    session.listener.table("Conditional forecast", conditional, shown=False)
+    session.listener.table("Unconditional forecast", unconditional, shown=False)
+    request_figures(session, options, "Conditional forecast", _side_by_side(conditional, unconditional))
+    report_paths(session, options, "Controlled shocks", shock_paths, panels_by="shock")
 
 
 def plot_conditional_forecast(session: Session, options: Options) -> None:
-    """Nothing is left to do: conditional_forecast has drawn every variable."""
-    session.report.note("The plots of all variables are in the section of conditional_forecast.")
+    """Nothing is left to do: conditional_forecast has asked for a plot of every variable."""
+    session.listener.note("The plots of all variables are in the section of conditional_forecast.")

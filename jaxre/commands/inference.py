@@ -6,28 +6,28 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from jaxre.commands.datasets import FilterStart, beside, dataset
-from jaxre.commands.fitting import fit
-from jaxre.commands.forecasts import FORECAST_LEVEL, Origin, known_shocks, plus_known_shocks
+from jaxre.aliases import FilterStart
+from jaxre.commands.cycles import NO_FILTER
+from jaxre.commands.datasets import filter_start, model_for, read_dataset
+from jaxre.commands.figures import report_paths, report_responses
+from jaxre.commands.fitting import POSTERIOR_LEVEL, fit, searches_for_mode
+from jaxre.commands.forecasts import FORECAST_LEVEL, ForecastOrigin, known_shocks, plus_known_shocks
 from jaxre.commands.moments import (
     AUTOCORRELATIONS,
-    CycleFilter,
+    decomposition_horizons,
     measured_series,
     report_correlations,
     shares_with_errors,
 )
-from jaxre.commands.session import Dataset, Session, solved
+from jaxre.commands.session import Dataset, Session, declared_variables, listed_variables, unique_solution
 from jaxre.commands.simulation import RESPONSE_PERIODS, responding_shocks
-from jaxre.commands.smoothing import filter_steps, report_smoothing
+from jaxre.commands.smoothing import filter_horizons, report_smoothing
 from jaxre.model.model import Model
-from jaxre.model.parts import names_of
 from jaxre.modfile.commands import Options
 from jaxre.statespace import tables
 
 if TYPE_CHECKING:
     from jaxre.estimation.result import Result
-
-POSTERIOR_LEVEL = 0.9  # Dynare's default for mh_conf_sig
 
 
 class Estimates(NamedTuple):
@@ -35,6 +35,8 @@ class Estimates(NamedTuple):
 
     Attributes:
         model: At the posterior mean if there are draws, and else at the mode.
+        data: The sample.
+        initial: Where the filter starts.
         posterior: The draws, if there are any.
         level: The probability inside their bands.
     """
@@ -46,30 +48,31 @@ class Estimates(NamedTuple):
     level: float
 
 
-def _featured_variables(session: Session, options: Options) -> list[str]:
+def _featured_variables(options: Options, model: Model) -> list[str]:
     """The listed variables; without a list the observed ones, or all with consider_all_endogenous."""
-    names = names_of(session.model())
-    wants_all = options.flag("consider_all_endogenous") and "consider_only_observed" not in options.command.options
-    return session.variables(options) or list(
-        names.variables[: names.visible] if wants_all else session.model().observables
-    )
+    if variables := listed_variables(options):
+        return variables
+    if options.flag("consider_all_endogenous") and "consider_only_observed" not in options.command.options:
+        return declared_variables(model)
+    return list(model.observables)
 
 
 def _report_responses(session: Session, options: Options, estimates: Estimates) -> None:
+    """Give the impulse responses, unless irf=0 or no shock has a variance."""
     periods = options.count("irf", RESPONSE_PERIODS)
     if not periods:
         return
-    solution = solved(estimates.model)
+    solution = unique_solution(estimates.model)
     shocks = responding_shocks(options, solution)
     if not shocks:
         return
-    variables = _featured_variables(session, options)
+    variables = _featured_variables(options, estimates.model)
     relative = options.flag("relative_irf")
     if estimates.posterior:
         responses = estimates.posterior._responses(periods, variables, shocks, estimates.level, relative)
     else:
         responses = tables.responses(solution._space(), periods, variables, shocks, relative)
-    session.draw_responses(responses, options)
+    report_responses(session, options, responses)
 
 
 def _variance_shares(
@@ -78,34 +81,38 @@ def _variance_shares(
     """The shares in the variables, and those in the observed series with their measurement errors."""
     if estimates.posterior:
         return estimates.posterior._variance_shares(horizon, variables, estimates.level)
-    solution = solved(estimates.model)
-    measured = shares_with_errors(estimates.model, solution, horizon, CycleFilter())
-    return solution.variance_decomposition(horizon, variables), measured
+    solution = unique_solution(estimates.model)
+    with_errors = shares_with_errors(estimates.model, solution, horizon, NO_FILTER)
+    return solution.variance_decomposition(horizon, variables), with_errors
+
+
+def _report_shares(session: Session, options: Options, estimates: Estimates) -> None:
+    """Give the variance decompositions, unconditional and by horizon, each also with any measurement errors."""
+    variables = listed_variables(options)
+    measured = measured_series(estimates.model, variables)
+    for horizon in [None, *decomposition_horizons(options)]:
+        subtitle = f", period {horizon}" if horizon else ""
+        shares, with_errors = _variance_shares(estimates, horizon, variables)
+        session.listener.table(f"Variance decomposition (in percent){subtitle}", shares, decimals=2)
+        if measured:
+            title = f"Variance decomposition with measurement error (in percent){subtitle}"
+            session.listener.table(title, with_errors.loc[measured], decimals=2)
 
 
 def _report_moments(session: Session, options: Options, estimates: Estimates) -> None:
-    """The option moments_varendo."""
-    model = estimates.model
-    variables = session.variables(options)
-    measured = measured_series(model, variables)
-    for horizon in [None, *map(int, options.numbers("conditional_variance_decomposition"))]:
-        period = f", period {horizon}" if horizon else ""
-        shares, with_errors = _variance_shares(estimates, horizon, variables)
-        session.report.table(f"Variance decomposition (in percent){period}", shares, 2)
-        if measured:
-            title = f"Variance decomposition with measurement error (in percent){period}"
-            session.report.table(title, with_errors.loc[measured], 2)
-
+    """Give the theoretical moments, correlations and autocorrelations."""
     lags = options.count("ar", AUTOCORRELATIONS)
+    variables = _featured_variables(options, estimates.model)
     if estimates.posterior:
-        found = estimates.posterior._moments(lags, _featured_variables(session, options), estimates.level)
+        moments = estimates.posterior._moments(lags, variables, estimates.level)
     else:
-        found = solved(model)._moments(lags, _featured_variables(session, options), None, None)
-    session.report.table("Theoretical moments", found["moments"])
-    report_correlations(session, options, found)
+        moments = unique_solution(estimates.model)._moments(lags, variables, None, None)
+    session.listener.table("Theoretical moments", moments["moments"])
+    report_correlations(session, options, moments)
 
 
 def _report_smoothing(session: Session, options: Options, estimates: Estimates) -> None:
+    """Give the smoothed and filtered paths, in the units of the data before any prefilter."""
     if estimates.posterior:
         smoothing = estimates.posterior.smooth(level=estimates.level)
     else:
@@ -115,26 +122,40 @@ def _report_smoothing(session: Session, options: Options, estimates: Estimates) 
 
 
 def _report_forecast(session: Session, options: Options, estimates: Estimates) -> None:
-    model = estimates.model
-    periods = options.count("forecast")
-    variables = _featured_variables(session, options)
+    """Give the forecast from the end of the sample."""
+    periods = options.count("forecast", 0)
+    variables = _featured_variables(options, estimates.model)
     if estimates.posterior:
-        table = estimates.posterior.forecast(periods, variables, level=options.number("conf_sig", estimates.level))
+        forecast = estimates.posterior.forecast(periods, variables, level=options.number("conf_sig", estimates.level))
     else:
-        origin = Origin(model, estimates.data, estimates.initial)
-        table = origin.forecast(periods, options.number("conf_sig", FORECAST_LEVEL), variables)
-        table = plus_known_shocks(session, model, table)
-    session.draw("Forecast", table, options)
+        origin = ForecastOrigin(estimates.model, estimates.data, estimates.initial)
+        forecast = origin.forecast(periods, options.number("conf_sig", FORECAST_LEVEL), variables)
+        forecast = plus_known_shocks(session, estimates.model, forecast)
+    report_paths(session, options, "Forecast", forecast)
+
+
+def _report_estimates(session: Session, options: Options, estimates: Estimates) -> None:
+    """Give all that the options ask for after the fit."""
+    where = f"posterior means with {100 * estimates.level:g}% bands" if estimates.posterior else "at the mode"
+    session.listener.note(f"Any responses, moments, smoothed paths and forecasts are {where}.")
+    _report_responses(session, options, estimates)
+    if options.flag("moments_varendo"):
+        _report_shares(session, options, estimates)
+        _report_moments(session, options, estimates)
+    if options.flag("smoother") or filter_horizons(options):
+        _report_smoothing(session, options, estimates)
+    if options.count("forecast", 0):
+        _report_forecast(session, options, estimates)
 
 
 def _warn_of_limits(session: Session, options: Options, model: Model) -> None:
     """Say before the fit which options will be carried out only in part."""
     place = options.command.place
     if options.count("order", 1) != 1:
-        session.report.warn(f"{place}: The likelihood is of first order, whatever the option order says.")
-    may_sample = options.text("mh_replic") != "0" or session.arguments.draws
+        session.listener.warn(f"{place}: The likelihood is of first order, whatever the option order says.")
+    may_sample = options.text("mh_replic") != "0" or session.settings.draws
     if may_sample and options.count("forecast", 0) and known_shocks(session, model, 1).any():
-        session.report.warn(
+        session.listener.warn(
             f"{place}: A forecast from posterior draws leaves out the paths of the varexo_det. One at the mode, "
             "with mh_replic=0, has them."
         )
@@ -142,37 +163,33 @@ def _warn_of_limits(session: Session, options: Options, model: Model) -> None:
 
 def estimation(session: Session, options: Options) -> None:
     """Fit the model, report what the options ask for, and keep the estimates for later commands."""
-    data = dataset(session, options)
-    model, initial = beside(session, data)
+    data = read_dataset(session, options)
+    model = model_for(session, data)
+    initial = filter_start(model, data)
     _warn_of_limits(session, options, model)
 
-    mode, result = fit(session, options, model, data, initial)
-    if options.text("mode_compute") != "0":
+    mode, posterior = fit(session, options, model, data, initial)
+    if searches_for_mode(options):
         session.found_mode = mode.params
-    point = result.mean if result else mode.params
-    level = options.number("mh_conf_sig", POSTERIOR_LEVEL)
-    estimates = Estimates(model.replace(point), data, initial, result, level)
+    point_estimate = posterior.mean if posterior else mode.params
+    estimated_model = model.replace(point_estimate)
+    session.work_on(estimated_model)
 
-    where = f"posterior means with {100 * level:g}% bands" if result else "at the mode"
-    session.report.note(f"Any responses, moments, smoothed paths and forecasts are {where}.")
-    _report_responses(session, options, estimates)
-    if options.flag("moments_varendo"):
-        _report_moments(session, options, estimates)
-    if options.flag("smoother") or filter_steps(options):
-        _report_smoothing(session, options, estimates)
-    if options.count("forecast", 0):
-        _report_forecast(session, options, estimates)
-    session.reader.adopt(point)
+    level = options.number("mh_conf_sig", POSTERIOR_LEVEL)
+    _report_estimates(session, options, Estimates(estimated_model, data, initial, posterior, level))
+    session.reader.adopt(point_estimate)
 
 
 def identification(session: Session, options: Options) -> None:
-    """Local identification; as in Dynare, by default at the prior mean."""
+    """Check local identification; as in Dynare, by default at the prior mean."""
     from jaxre.estimation.identification import identify
 
-    found = identify(session.model(), session.parameters(options, default="prior_mean"), lags=options.count("ar"))
-    session.report.note(found.message)
-    session.report.table("Local identification", found.table, 6)
+    parameters = session.parameter_set(options, default="prior_mean")
+    verdict = identify(session.model(), parameters, lags=options.count("ar"))
+    session.work_on(session.model(), parameters)
+    session.listener.note(verdict.message)
+    session.listener.table("Local identification", verdict.table, decimals=6)
     if not options.flag("nograph"):
-        session.report.figure("Local identification", found)
-    if found.unidentified:
-        session.report.warn(found.message)
+        session.listener.figure("Local identification", verdict)
+    if verdict.unidentified:
+        session.listener.warn(verdict.message)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxre.commands.session import Session
 from jaxre.errors import JaxreError
 from jaxre.model.equations import Term
 from jaxre.model.model import Model
-from jaxre.model.parts import definition_of, economy_of, observation_of
+from jaxre.model.parts import calibration_of, economy_of, names_of, observation_of, without_planner
 from jaxre.modfile.state import Unknown
 from jaxre.policy.conditions import MULTIPLIER
 
@@ -21,79 +22,103 @@ def _past_terms(model: Model) -> dict[str, Term]:
 
 
 def historical_levels(session: Session, model: Model) -> dict[str, float]:
-    """The period before the first according to histval, by variable; nothing if the file has no histval.
+    """Return the period before the first according to histval, by variable; nothing if the file has no histval.
 
     As in Dynare, whatever histval leaves out is zero, and so are past expectations and a planner's multipliers.
     """
-    state = session.reader.state
-    if state.scenario.history is None:
+    state = session.state
+    history = state.scenario.history
+    if history is None:
         return {}
     if state.model.expectations:
-        session.report.warn(
+        session.listener.warn(
             f"{state.path.name}: histval cannot set the past expectations in expectation(), so as in Dynare they "
             "start at zero. To give them a value, declare a variable for each."
         )
-    return {
-        name: state.scenario.history.get((term.name, term.shift or 0), 0.0) for name, term in _past_terms(model).items()
-    }
+    return {name: history.get((term.name, term.shift or 0), 0.0) for name, term in _past_terms(model).items()}
+
+
+def _logarithm(level: float, term: Term) -> float:
+    """A value of histval in the units of loglinear."""
+    if level <= 0:
+        raise JaxreError(
+            f"loglinear takes the logarithm of histval, but {term.name}({term.shift}) is {level:g} there, as is "
+            "whatever histval leaves out. Give it a positive level."
+        )
+    return math.log(level)
 
 
 def historical_state(session: Session, model: Model) -> dict[str, float]:
-    """Those of `historical_levels` on which the future depends, in the model's units: logarithms under loglinear."""
+    """Return those of `historical_levels` on which the future depends, in the model's units.
+
+    Under loglinear these are logarithms, except for the lags of shocks.
+    """
     form = economy_of(model).form
     levels = historical_levels(session, model)
-    found = {}
+    state = {}
     for row in form.lagged:
         name = model.variables[row]
         if name not in levels:
             continue
         in_logs = observation_of(model).logs and form.sources[row] < form.names.visible
-        if in_logs and levels[name] <= 0:
-            source, shift = form.meanings[name]
-            raise JaxreError(
-                f"loglinear takes the logarithm of histval, but {source}({shift}) is {levels[name]:g} there, as is "
-                "whatever histval leaves out. Give it a positive level."
-            )
-        found[name] = math.log(levels[name]) if in_logs else levels[name]
-    return found
+        state[name] = _logarithm(levels[name], form.meanings[name]) if in_logs else levels[name]
+    return state
 
 
-def initial_levels(session: Session, model: Model) -> dict[str, float]:
-    """The period before a perfect-foresight path: from histval, or else from initval and any `steady` after it.
+def _levels_of_steady_state_model(model: Model) -> dict[str, float]:
+    """What the formulas of steady_state_model give. They know nothing of a planner's multipliers."""
+    constraints = without_planner(model)
+    economy = economy_of(constraints)
+    levels, _ = economy.steady.values(calibration_of(constraints).values_with({}))
+    return dict(zip(economy.equations.names.variables, np.asarray(levels).tolist()))
 
-    As in Dynare, a steady_state_model block takes the place of initval unless there is an endval, and a
-    planner's multipliers are zero unless `steady` has computed them.
+
+def _initval_levels(session: Session, model: Model) -> dict[str, float | Unknown]:
+    """The levels of initval and of any `steady` after it, as they stood before any endval.
+
+    As in Dynare, a steady_state_model block takes the place of initval unless there is an endval.
     """
-    present = session.reader.state
-    if present.scenario.history is not None:
-        return historical_levels(session, model)
-    state = present.before_endval or present
+    has_endval = session.state.before_endval is not None
+    state = session.state.before_endval or session.state
     session.reader.settle(state)
     levels = dict(state.scenario.levels)
     planner_has_settled = state.policy.planner is not None and state.settled is not None
-    if state.steady.formulas is not None and present.before_endval is None and not planner_has_settled:
-        constraints = definition_of(model).without_planner()
-        values, _ = constraints.economy.steady.values(constraints.values({}))
-        levels |= dict(zip(constraints.economy.equations.names.variables, np.asarray(values).tolist()))
-
-    found = {}
-    for name, (source, _) in _past_terms(model).items():
-        if source in levels or source in state.declared.kinds or source.startswith(MULTIPLIER):
-            value = levels.get(source, 0.0)
-            if isinstance(value, Unknown):
-                raise value.refusal(f"the initial value of '{source}'")
-            found[name] = value
-    return found
+    if state.steady.formulas is not None and not has_endval and not planner_has_settled:
+        levels |= _levels_of_steady_state_model(model)
+    return levels
 
 
-def announced(session: Session, model: Model, periods: int) -> np.ndarray:
-    """The file's deterministic paths [period, shock], as deviations; longer than `periods` if they are."""
-    definition = definition_of(model)
-    paths = {name: path for name, path in session.reader.state.scenario.paths.items() if path}
-    length = max([periods, *map(max, paths.values())])
-    shocks = np.zeros((length, len(model.shocks)))
-    for name, path in paths.items():
-        (column,) = definition.names.columns(name)
-        rows = np.array(list(path)) - 1
-        shocks[rows, column] = np.array(list(path.values())) - definition.economy.steady.shocks[column]
+def initial_levels(session: Session, model: Model) -> dict[str, float]:
+    """Return the period before a perfect-foresight path: from histval, or else from initval.
+
+    As in Dynare, what initval leaves out is zero, and so are a planner's multipliers unless `steady` has
+    computed them.
+    """
+    if session.state.scenario.history is not None:
+        return historical_levels(session, model)
+    given = _initval_levels(session, model)
+    declared = (session.state.before_endval or session.state).declared.kinds
+    levels = {}
+    for name, term in _past_terms(model).items():
+        if term.name in given or term.name in declared or term.name.startswith(MULTIPLIER):
+            level = given.get(term.name, 0.0)
+            if isinstance(level, Unknown):
+                raise level.refusal(f"the initial value of '{term.name}'")
+            levels[name] = level
+    return levels
+
+
+def announced_shocks(session: Session, model: Model, periods: int) -> Float[np.ndarray, "periods k"]:
+    """Return the file's deterministic shocks from period 1 on, as deviations from their steady values.
+
+    There are more rows than `periods` if the file gives values for later periods.
+    """
+    paths = {name: by_period for name, by_period in session.state.scenario.paths.items() if by_period}
+    last_periods = [max(by_period) for by_period in paths.values()]
+    shocks = np.zeros((max([periods, *last_periods]), len(model.shocks)))
+    steady_shocks = economy_of(model).steady.shocks
+    for name, by_period in paths.items():
+        (column,) = names_of(model).columns(name)
+        rows = np.array(list(by_period)) - 1
+        shocks[rows, column] = np.array(list(by_period.values())) - steady_shocks[column]
     return shocks

@@ -1,116 +1,112 @@
-"""`jaxre run`: a file's commands, carried out in order."""
+"""`jaxre.run`: the commands of a model file, for Python and notebooks."""
 
 from __future__ import annotations
 
-import argparse
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 
-from jaxre.commands import forecasts, foresight, inference, simulation, smoothing, welfare
-from jaxre.commands.options import check_values, in_force, leave_in_force, not_carried_out
-from jaxre.commands.session import Session
-from jaxre.errors import JaxreError
-from jaxre.model.parts import names_of
-from jaxre.modfile import option_fields
-from jaxre.modfile.commands import REFUSED, Command, Options
-from jaxre.modfile.reader import Reader
-from jaxre.modfile.source import Refusal, read_text
-from jaxre.report.page import Report
-
-HANDLERS: dict[str, Callable[[Session, Options], None]] = {
-    "steady": simulation.steady,
-    "resid": simulation.resid,
-    "check": simulation.check,
-    "model_diagnostics": simulation.check,
-    "stoch_simul": simulation.stoch_simul,
-    "perfect_foresight_setup": foresight.perfect_foresight_setup,
-    "perfect_foresight_solver": foresight.perfect_foresight_solver,
-    "simul": foresight.perfect_foresight_solver,
-    "ramsey_policy": simulation.optimal_policy,
-    "discretionary_policy": simulation.optimal_policy,
-    "evaluate_planner_objective": welfare.evaluate_planner_objective,
-    "osr": simulation.osr,
-    "estimation": inference.estimation,
-    "calib_smoother": smoothing.calib_smoother,
-    "shock_decomposition": smoothing.shock_decomposition,
-    "forecast": forecasts.forecast,
-    "conditional_forecast": forecasts.conditional_forecast,
-    "plot_conditional_forecast": forecasts.plot_conditional_forecast,
-    "identification": inference.identification,
-}
-
-# Before one of these, the user hears of what is wrong with the rest of the file too.
-_LONG_COMMANDS = ("estimation", "osr")
+from jaxre.aliases import FilePath
+from jaxre.commands.catalogue import CATALOGUE
+from jaxre.commands.fitting import SAMPLERS
+from jaxre.commands.runner import NO_COMMANDS, carry_out_commands, open_session
+from jaxre.commands.settings import Settings
+from jaxre.commands.steps import Recorder, Step
+from jaxre.errors import JaxreError, position, warn, whole_number
 
 
-def _located(error: JaxreError, command: Command) -> str:
-    """The error's message, beginning with the place of the command unless it has a place already."""
-    if str(error).startswith(command.place.file + ":"):
-        return str(error)
-    return f"{command.place}: {command.name}: {error}"
+def run(
+    path: FilePath,
+    defines: Mapping[str, object] | None = None,
+    until: str | Iterable[str] | None = None,
+    *,
+    data: FilePath | None = None,
+    seed: int = 0,
+    sampler: str | None = None,
+    draws: int | None = None,
+    chains: int | None = None,
+) -> list[Step]:
+    """Carry out the commands of a Dynare `.mod` file, as `jaxre run` does, and return what each of them gave.
 
+    Nothing is written, printed or drawn. So an estimation has no checkpoint; `step.result.save` keeps its draws.
 
-def _warn_of_later_statements(session: Session) -> None:
-    """Name now what the rest of the file would be told only after a long wait."""
-    report = session.report
-    names = names_of(session.model())
-    for later in session.reader.preview():
-        if later.name in REFUSED:
-            report.warn(f"{later.place}: The run will stop here, as jaxre cannot follow Dynare's '{later.name}'.")
-        elif later.name in HANDLERS:
-            if warning := not_carried_out(later):
-                report.warn(warning)
-            try:
-                check_values(Options(later), names)
-            except JaxreError as error:
-                report.warn(f"{_located(error, later)} The run will stop there.")
-        elif option_fields.is_ignored(later.name.removeprefix("options_.")):
-            report.warn(option_fields.not_carried_out(later.place, later.name))
+    Args:
+        path: The model file.
+        defines: Macro variables, as with Dynare's -D. A string is read as a macro expression.
+        until: The name of a command, or several names. The run stops after the first command that has one of them,
+            and the rest of the file is not read. If no command has, it goes on to the end.
+        data: The data file to use in place of the option `datafile`.
+        seed: For the search for the mode, the chains and simulations.
+        sampler: "nuts" or "smc", as in `jaxre.estimate`. By default it follows `posterior_sampling_method`.
+        draws: Draws, or particles, for each chain. By default they follow from the file's options.
+        chains: By default `mh_nblocks`, and at least 2.
 
+    Returns:
+        A `Step` for each command, in the order of the file.
 
-def _carry_out(session: Session, command: Command) -> None:
-    """Check a command's options, run it, and leave them in force."""
-    reader = session.reader
-    reader.workspace.require_certain(command.place, f"has {command.name}")
-    session.report.begin(command.name, command.place)
-    if warning := not_carried_out(command):
-        session.report.warn(warning)
-    options = in_force(command, reader.state.options)
+    Raises:
+        JaxreError: If the file cannot be read, or a command fails. The message gives the place. The error's
+            attribute `steps` holds the steps that were done, and `unfinished_step` holds what the failing command
+            had given by then, or None.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("ar.mod").write_text('''
+        ...     var y; varexo e; model; y = 1 + 0.5*y(-1) + e; end;
+        ...     shocks; var e; stderr 1; end;
+        ...     steady; stoch_simul(irf=3); forecast;
+        ... ''')
+        >>> steps = jaxre.run("ar.mod", until="stoch_simul")
+        >>> [step.command for step in steps]
+        ['steady', 'stoch_simul']
+        >>> print(np.round(steps[-1].tables["Responses to e"]["e", "y"].to_numpy(), 4))
+        [1.   0.5  0.25]
+    """
+    recorder = Recorder()
+    steps: list[Step] = []
     try:
-        check_values(options, names_of(session.model()))
-        if command.name in _LONG_COMMANDS:
-            _warn_of_later_statements(session)
-        HANDLERS[command.name](session, options)
+        file = _file(path, "run takes the path of a model file, and not the text of one.")
+        last_commands = _command_names(until)
+        session = open_session(file, defines, recorder, _settings(data, seed, sampler, draws, chains))
+        for _ in carry_out_commands(session, last_commands):
+            step = recorder.take_step()
+            assert step is not None  # the runner names the model of every command
+            steps.append(step)
+        if not steps:
+            session.model()  # a fault in the model is the first thing to hear of
+            warn(f"{file.name}: {NO_COMMANDS}")
     except JaxreError as error:
-        error.args = (_located(error, command),)
+        vars(error).update(steps=steps, unfinished_step=recorder.take_step())
         raise
-    leave_in_force(command, reader.state.options)
+    return steps
 
 
-def run(arguments: argparse.Namespace, report: Report) -> bool:
-    """Returns whether the chains, if there were any, can be trusted."""
-    reader = Reader(read_text(arguments.file), arguments.file, dict(arguments.define))
-    session, commands = Session(reader, report, arguments), iter(reader)
-    try:
-        while command := _next(commands, reader, report):
-            _carry_out(session, command)
-        if not report.sections:
-            report.begin("model")
-            report.note(f"{session.model()}\nThe file has no commands. Add stoch_simul; or estimation(datafile=...);")
-    finally:
-        if reader.state.skipped and report.sections:
-            report.begin("skipped")
-            report.note(
-                "These statements cannot affect the model, and were not carried out:\n"
-                + "\n".join(reader.state.skipped)
-            )
-    return session.trusted
+def _file(path: object, complaint: str) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\n" in str(path):
+        raise JaxreError(complaint)
+    return Path(path)
 
 
-def _next(commands: Iterator[Command], reader: Reader, report: Report) -> Command | None:
-    try:
-        return next(commands, None)
-    except Refusal as refusal:
-        if not report.sections or reader.commands_remain():
-            raise
-        report.warn(f"{refusal} No command follows, so nothing is lost by stopping there.")
-        return None
+def _command_names(until: str | Iterable[str] | None) -> list[str]:
+    """Check the argument `until`, and return it as a list."""
+    if until is None:
+        return []
+    is_several = isinstance(until, Iterable) and not isinstance(until, str)
+    names = [str(name) for name in until] if is_several else [str(until)]
+    for name in names:
+        position(name, CATALOGUE, "a command that jaxre carries out")
+    return names
+
+
+def _settings(data: FilePath | None, seed: int, sampler: str | None, draws: int | None, chains: int | None) -> Settings:
+    """Check the keyword arguments now, since the command that uses them may come only after a long wait."""
+    if sampler is not None:
+        position(sampler, sorted(set(SAMPLERS.values())), "a sampler")
+    no_path = "data takes the path of a data file. To estimate on a table, use jaxre.estimate."
+    return Settings(
+        data=None if data is None else _file(data, no_path),
+        seed=whole_number("seed", seed),
+        sampler=sampler,
+        draws=None if draws is None else whole_number("draws", draws, 1),
+        chains=None if chains is None else whole_number("chains", chains, 1),
+    )

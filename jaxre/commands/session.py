@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-import argparse
 import dataclasses
-import math
+import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from jaxre.errors import SolutionError, Status, position
+from jaxre.commands.listener import Listener
+from jaxre.commands.settings import Settings
+from jaxre.errors import JaxreWarning, SolutionError, Status, position
 from jaxre.model.model import Model
-from jaxre.model.parts import definition_of, description_of, method_of
+from jaxre.model.parts import calibration_of, economy_of, method_of, names_of
 from jaxre.modfile.commands import Options
 from jaxre.modfile.reader import Reader
-from jaxre.report.page import Report
+from jaxre.modfile.state import State
 from jaxre.solvers.solve import Solution
 
-PANELS_PER_FIGURE = 20
+# The verdicts that follow from the number of stable roots.
+_EXPLAINED_BY_ROOTS = (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION)
 
 
 class Dataset(NamedTuple):
@@ -27,127 +30,137 @@ class Dataset(NamedTuple):
 
     Attributes:
         table: The observed series as the filter sees them: in logarithms and demeaned, if the options say so.
+        first_period: The number of its first period in the data file, from which observation trends count.
         presample: How many periods only condition the later ones.
-        start: Dynare's lik_init.
-        changes: To the fields of the model's definition.
+        lik_init: Dynare's number for the distribution from which the filter starts.
+        in_logs: Whether loglinear is in force.
+        demeaned: Whether prefilter is in force.
         means: What prefilter took out of each series; empty without it.
     """
 
     table: pd.DataFrame
+    first_period: int
     presample: int
-    start: int
-    changes: dict[str, Any]
+    lik_init: int
+    in_logs: bool
+    demeaned: bool
     means: Mapping[str, float]
 
 
 class ForesightSetup(NamedTuple):
-    """What perfect_foresight_setup fixes for the solver."""
+    """What perfect_foresight_setup fixes for the solver.
+
+    Attributes:
+        initial_levels: Those of period 0, by variable.
+        shocks: From period 1 on, as deviations from `final_shocks`.
+        final_shocks: Their values in the final steady state.
+    """
 
     initial_levels: dict[str, float]
-    shocks: np.ndarray  # [period, shock], as deviations from `final_shocks`
-    final_shocks: np.ndarray
+    shocks: Float[np.ndarray, "periods k"]
+    final_shocks: Float[np.ndarray, " k"]
 
 
 class ForesightPath(NamedTuple):
-    """A perfect-foresight solution, kept for evaluate_planner_objective."""
+    """A perfect-foresight solution, kept for evaluate_planner_objective.
+
+    Attributes:
+        model: The model that was solved.
+        levels: In the periods 0 to T.
+        shocks: In the periods 1 to T, as deviations from their final values.
+        steady_state: The final one.
+    """
 
     model: Model
-    levels: np.ndarray  # [period 0 to T, variable]
-    shocks: np.ndarray  # [period 1 to T, shock], as deviations
-    steady_state: np.ndarray
-
-
-def solved(model: Model) -> Solution:
-    """The unique solution; without one, an error that counts the roots where that explains it."""
-    solution = model.solve()
-    status = int(solution.status)
-    if status == Status.UNIQUE:
-        return solution
-    roots_explain_it = method_of(model).is_plain and status <= Status.NO_STABLE_SOLUTION
-    raise SolutionError(status, model.diagnose().message if roots_explain_it else None)
-
-
-def is_linear(model: Model) -> bool:
-    """Whether the equations are linear, however they were declared."""
-    definition = definition_of(model)
-    return definition.economy.equations.is_linear(definition.calibration.values)
+    levels: Float[np.ndarray, "periods+1 n"]
+    shocks: Float[np.ndarray, "periods k"]
+    steady_state: Float[np.ndarray, " n"]
 
 
 @dataclasses.dataclass
 class Session:
-    """One run of a file: its reader, its report, and what earlier commands have left for later ones.
+    """One run of a file: where it reads, whom it tells, and what earlier commands have left for later ones.
 
     Attributes:
+        reader: It stands at the present command.
+        listener: It hears of all results.
+        settings: The caller's choices.
         dataset: The sample of the last command that read one.
         parameter_sets: The estimates so far, by the names of Dynare's option parameter_set.
         found_mode: The last mode that was searched for, which Dynare would have saved as NAME_mode.mat.
-        setup: That of the last perfect_foresight_setup.
-        foresight: The perfect-foresight path, if that was the last thing solved.
-        trusted: Whether all chains so far can be trusted.
+        foresight_setup: That of the last perfect_foresight_setup.
+        foresight_path: The perfect-foresight path, if that was the last thing solved.
+        chains_are_trusted: Whether all chains so far can be trusted.
     """
 
     reader: Reader
-    report: Report
-    arguments: argparse.Namespace
+    listener: Listener
+    settings: Settings
     dataset: Dataset | None = None
     parameter_sets: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)
     found_mode: dict[str, float] | None = None
-    setup: ForesightSetup | None = None
-    foresight: ForesightPath | None = None
-    trusted: bool = True
+    foresight_setup: ForesightSetup | None = None
+    foresight_path: ForesightPath | None = None
+    chains_are_trusted: bool = True
+
+    @property
+    def state(self) -> State:
+        """All that the file has said up to the present command."""
+        return self.reader.state
 
     def model(self) -> Model:
-        """The model as it stands at the present command."""
-        model = self.reader.model()
-        self.report.labels = {
-            name: f"{text} ({name})" for name, text in description_of(model).long_names.items() if text != name
-        }
-        return model
+        """Return the model as it stands at the present command."""
+        return self.reader.model()
 
     def model_in_units(self, options: Options) -> Model:
-        """The model, with its variables in logarithms if loglinear is in force."""
+        """Return the model, with its variables in logarithms if loglinear is in force."""
         if not options.flag("loglinear"):
             return self.model()
-        self.report.note("All variables are in logarithms.")
+        self.listener.note("All variables are in logarithms.")
         return self.model().replace(loglinear=True)
 
-    def parameters(self, options: Options, default: str = "calibration") -> dict[str, float]:
-        """Those that the option parameter_set names. For the calibration none, so the model keeps its values."""
+    def work_on(self, model: Model, parameters: Mapping[str, float] | None = None) -> None:
+        """Tell the listener which model the command works on, and at which values if they are not the model's own."""
+        if parameters:
+            with warnings.catch_warnings():
+                # The computation that uses these values warns of them itself.
+                warnings.simplefilter("ignore", JaxreWarning)
+                model = model.replace(parameters)
+        self.listener.work_on(model)
+
+    def parameter_set(self, options: Options, default: str = "calibration") -> dict[str, float]:
+        """Return the values that the option parameter_set names. The calibration has none: the model keeps its own."""
         prior_mean = {name: prior.mean for name, prior in self.model().priors.items() if prior.mean is not None}
-        sets = {"calibration": {}, "prior_mean": prior_mean} | self.parameter_sets
+        known = {"calibration": {}, "prior_mean": prior_mean} | self.parameter_sets
         name = options.text("parameter_set", default)
-        position(name, sets, "a parameter_set that is known at this point")
-        if sets[name]:
-            self.report.note(f"The estimated parameters are at their {name}.")
-        return sets[name]
+        position(name, known, "a parameter_set that is known at this point")
+        if known[name]:
+            self.listener.note(f"The estimated parameters are at their {name}.")
+        return known[name]
 
-    def variables(self, options: Options) -> list[str] | None:
-        """Those listed after the command, if any are."""
-        return list(dict.fromkeys(options.command.symbols)) or None
 
-    def draw(
-        self, title: str, table: pd.DataFrame, options: Options, level: str = "variable", most: int = PANELS_PER_FIGURE
-    ) -> None:
-        """Save a long table, and plot it as `plot` does."""
-        self.report.table(title, table, shown=False)
-        self.plot(title, table, options, level, most)
+def listed_variables(options: Options) -> list[str] | None:
+    """Return the variables that are listed after the command, each once; None if there is no list."""
+    return list(dict.fromkeys(options.command.symbols)) or None
 
-    def plot(
-        self, title: str, table: pd.DataFrame, options: Options, level: str = "variable", most: int = PANELS_PER_FIGURE
-    ) -> None:
-        """Unless nograph is in force, plot a table: a panel for each label of `level`, spread evenly over figures."""
-        names = table.columns.get_level_values(level)
-        distinct = list(dict.fromkeys(names))
-        if options.flag("nograph") or not distinct:
-            return
-        figures = math.ceil(len(distinct) / most)
-        panels = math.ceil(len(distinct) / figures)
-        for page, first in enumerate(range(0, len(distinct), panels), 1):
-            shown = names.isin(distinct[first : first + panels])
-            self.report.figure(f"{title} {page}" if figures > 1 else title, table.loc[:, shown])
 
-    def draw_responses(self, table: pd.DataFrame, options: Options) -> None:
-        """A table and a figure for each shock."""
-        shocks = table.columns.get_level_values("shock")
-        for shock in dict.fromkeys(shocks):
-            self.draw(f"Responses to {shock}", table.loc[:, shocks == shock], options)
+def declared_variables(model: Model) -> list[str]:
+    """Return the model's variables without the auxiliary ones."""
+    names = names_of(model)
+    return list(names.variables[: names.visible])
+
+
+def unique_solution(model: Model) -> Solution:
+    """Solve the model. Without a unique solution, raise an error that counts the roots where that explains it."""
+    solution = model.solve()
+    status = int(solution.status)
+    if status == Status.UNIQUE:
+        return solution
+    if method_of(model).is_plain and status in _EXPLAINED_BY_ROOTS:
+        raise SolutionError(status, model.diagnose().message)
+    raise SolutionError(status)
+
+
+def is_linear(model: Model) -> bool:
+    """Say whether the equations are linear, however they were declared."""
+    return economy_of(model).equations.is_linear(calibration_of(model).values)

@@ -4,55 +4,71 @@ from __future__ import annotations
 
 import pandas as pd
 
-from jaxre.commands.datasets import beside, dataset
-from jaxre.commands.session import Session
+from jaxre.commands.datasets import filter_start, model_for, read_dataset
+from jaxre.commands.figures import report_paths
+from jaxre.commands.session import Session, listed_variables
 from jaxre.model.history import Smoothing
 from jaxre.modfile.commands import Options
 
-DECOMPOSITIONS_PER_FIGURE = 4
+DECOMPOSITIONS_PER_FIGURE = 4  # each takes the figure's whole width
 
 
-def filter_steps(options: Options) -> list[int]:
-    """The horizons of the filtered variables; none unless filtered_vars or filter_step_ahead asks for them."""
-    steps = sorted({int(step) for step in options.numbers("filter_step_ahead")})
-    return steps or ([1] if options.flag("filtered_vars") else [])
+def filter_horizons(options: Options) -> list[int]:
+    """Return the horizons of the filtered variables; none unless filtered_vars or filter_step_ahead asks for them."""
+    if horizons := options.numbers("filter_step_ahead"):
+        return sorted({int(horizon) for horizon in horizons})
+    return [1] if options.flag("filtered_vars") else []
+
+
+def _listed_only(options: Options, paths: pd.DataFrame) -> pd.DataFrame:
+    """The columns of the variables that are listed after the command; all if there is no list."""
+    variables = listed_variables(options)
+    if variables is None:
+        return paths
+    return paths.loc[:, paths.columns.get_level_values("variable").isin(variables)]
 
 
 def report_smoothing(session: Session, options: Options, smoothing: Smoothing) -> None:
-    """The smoothed shocks, variables and measurement errors, the updated variables, and any filtered ones."""
-    variables = session.variables(options)
-
-    def listed_only(paths: pd.DataFrame) -> pd.DataFrame:
-        return paths.loc[:, paths.columns.get_level_values("variable").isin(variables)] if variables else paths
-
-    session.draw("Smoothed shocks", smoothing.shocks, options, "shock")
-    session.draw("Smoothed variables", listed_only(smoothing.variables), options)
+    """Give the smoothed shocks, variables and measurement errors, the updated variables, and any filtered ones."""
+    report_paths(session, options, "Smoothed shocks", smoothing.shocks, panels_by="shock")
+    report_paths(session, options, "Smoothed variables", _listed_only(options, smoothing.variables))
     if smoothing.measurement_errors.any(axis=None):
-        session.draw("Smoothed measurement errors", smoothing.measurement_errors, options)
-    steps = filter_steps(options)
-    updated, *filtered = smoothing._expectations([0, *steps])
-    session.report.table("Updated variables", listed_only(updated), shown=False)
-    for step, paths in zip(steps, filtered):
-        title = "Filtered variables" if step == 1 else f"Filtered variables, {step} periods ahead"
-        session.draw(title, listed_only(paths), options)
+        report_paths(session, options, "Smoothed measurement errors", smoothing.measurement_errors)
+
+    horizons = filter_horizons(options)
+    updated, *filtered = smoothing._expectations([0, *horizons])
+    session.listener.table("Updated variables", _listed_only(options, updated), shown=False)
+    for horizon, paths in zip(horizons, filtered):
+        title = "Filtered variables" if horizon == 1 else f"Filtered variables, {horizon} periods ahead"
+        report_paths(session, options, title, _listed_only(options, paths))
 
 
-def _smoothing(session: Session, options: Options, parameters: dict[str, float]) -> Smoothing:
-    data = dataset(session, options)
-    model, initial = beside(session, data)
-    return model.smooth(parameters, data.table, initial)._plus_means(data.means)
+def _smooth(session: Session, options: Options, parameters: dict[str, float]) -> Smoothing:
+    """Smooth the sample that the options describe. The paths are in its units before any prefilter."""
+    data = read_dataset(session, options)
+    model = model_for(session, data)
+    smoothing = model.smooth(parameters, data.table, filter_start(model, data))
+    session.work_on(model, parameters)
+    return smoothing._plus_means(data.means)
 
 
 def calib_smoother(session: Session, options: Options) -> None:
     """Smooth the data. As in Dynare, the values of a parameter_set stay for later commands."""
-    parameters = session.parameters(options)
-    report_smoothing(session, options, _smoothing(session, options, parameters))
+    parameters = session.parameter_set(options)
+    report_smoothing(session, options, _smooth(session, options, parameters))
     session.reader.adopt(parameters)
 
 
+def _best_parameter_set(session: Session) -> str:
+    """The posterior mean, or else the mode, or else the calibration."""
+    for name in ("posterior_mean", "posterior_mode"):
+        if name in session.parameter_sets:
+            return name
+    return "calibration"
+
+
 def shock_decomposition(session: Session, options: Options) -> None:
-    """The historical decomposition; by default at the posterior mean, or else at the mode, if there is one."""
-    estimates = [name for name in ("posterior_mean", "posterior_mode") if name in session.parameter_sets]
-    parameters = session.parameters(options, default=[*estimates, "calibration"][0])
-    decomposition = _smoothing(session, options, parameters).decomposition(session.variables(options))
-    session.draw("Shock decomposition", decomposition, options, most=DECOMPOSITIONS_PER_FIGURE)
+    """Give the historical decomposition; by default at the estimates, if there are any."""
+    parameters = session.parameter_set(options, default=_best_parameter_set(session))
+    decomposition = _smooth(session, options, parameters).decomposition(listed_variables(options))
+    report_paths(session, options, "Shock decomposition", decomposition, max_panels=DECOMPOSITIONS_PER_FIGURE)

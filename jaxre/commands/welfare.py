@@ -6,30 +6,34 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from jaxre.commands.initial_conditions import announced, historical_levels
+from jaxre.commands.initial_conditions import announced_shocks, historical_levels
 from jaxre.commands.session import ForesightPath, Session
 from jaxre.errors import JaxreError, SolutionError
 from jaxre.model.equations import Term
 from jaxre.model.formula import Objective
 from jaxre.model.model import Model
-from jaxre.model.parts import definition_of, economy_of
+from jaxre.model.parts import calibration_of, definition_of, economy_of
 from jaxre.modfile.commands import Options
+from jaxre.modfile.state import Unknown
 from jaxre.policy.conditions import MULTIPLIER
 from jaxre.policy.loss import loss
 from jaxre.policy.objective import discount_factor
 
+# The rows of the table.
 UNCONDITIONAL = "unconditional"
 WITHOUT_PROMISES = "conditional, with past multipliers zero"
 WITH_STEADY_PROMISES = "conditional, with past multipliers at their steady state"
 TIMELESS = "conditional, from a timeless perspective"
-NEGLIGIBLE_MULTIPLIER = 1e-10
+
+NEGLIGIBLE_MULTIPLIER = 1e-10  # a computed steady state leaves rounding errors where a multiplier is zero
 
 
 def _past_for_loss(session: Session, model: Model) -> dict[str, float]:
     """The states and whatever else histval names. The multipliers are left to `loss`."""
     form = economy_of(model).form
-    named = session.reader.state.scenario.history or {}
+    named = session.state.scenario.history or {}
     states = {model.variables[row] for row in form.lagged}
     return {
         name: level
@@ -38,8 +42,19 @@ def _past_for_loss(session: Session, model: Model) -> dict[str, float]:
     }
 
 
+def _first_shocks(session: Session, options: Options, model: Model) -> dict[str, float]:
+    """The shocks that are given for period 1, with a warning if any are given for later periods."""
+    shocks = announced_shocks(session, model, 1)
+    if shocks[1:].any():
+        session.listener.warn(
+            f"{options.command.place}: As in Dynare, the planner's objective leaves out the shocks that are given "
+            "for periods after the first. To count them, solve with perfect_foresight_solver first."
+        )
+    return {name: value for name, value in zip(model.shocks, shocks[0]) if value}
+
+
 def _expected_values(session: Session, options: Options, discount: float) -> dict[str, float]:
-    """The objective under random shocks: in the long run, and from histval with the shocks of period 1."""
+    """E Σ βᵗ U(t) under random shocks: in the long run, and from histval with the shocks of period 1."""
     model = session.model()
     values = {}
     try:
@@ -47,25 +62,35 @@ def _expected_values(session: Session, options: Options, discount: float) -> dic
     except SolutionError:
         raise
     except JaxreError as error:
-        session.report.note(str(error))
+        # The conditional values may exist even so.
+        session.listener.note(str(error))
     if discount >= 1:
-        session.report.note("With a discount factor of one, this is the value of one period.")
+        session.listener.note("With a discount factor of one, this is the value of one period.")
         return values
 
-    shocks = announced(session, model, 1)
-    if shocks[1:].any():
-        session.report.warn(
-            f"{options.command.place}: As in Dynare, the planner's objective leaves out the shocks that are given "
-            "for periods after the first. To count them, solve with perfect_foresight_solver first."
-        )
+    impulse = _first_shocks(session, options, model)
     past = _past_for_loss(session, model)
-    impulse = {name: size for name, size in zip(model.shocks, shocks[0]) if size}
     values[WITHOUT_PROMISES] = float(loss(model, start=past, impulse=impulse))
     values[TIMELESS] = float(loss(model, start=past, impulse=impulse, timeless=True))
     return values
 
 
-def _term_along(session: Session, path: ForesightPath, term: Term) -> np.ndarray:
+def _levels_before(session: Session, path: ForesightPath, name: str, lags: int) -> list[float]:
+    """A variable or a shock in the periods 1 - lags to 0: from histval, or else at its initial level."""
+    if not lags:
+        return []
+    state = session.state
+    if state.scenario.history is not None:
+        return [state.scenario.history.get((name, period), 0.0) for period in range(1 - lags, 1)]
+    if name not in path.model.shocks:
+        return [path.levels[0, path.model.variables.index(name)]] * lags
+    level = (state.before_endval or state).scenario.levels.get(name, 0.0)
+    if isinstance(level, Unknown):
+        raise level.refusal(f"the initial value of '{name}'")
+    return [level] * lags
+
+
+def _term_along(session: Session, path: ForesightPath, term: Term) -> Float[np.ndarray, " periods"]:
     """A variable or a shock, at its lead or lag, in the periods 1 to T. After T it stays as it is."""
     model = path.model
     periods = len(path.shocks)
@@ -77,49 +102,59 @@ def _term_along(session: Session, path: ForesightPath, term: Term) -> np.ndarray
         column = model.variables.index(term.name)
         steady = path.steady_state[column]
         levels = path.levels[1:, column]
-    if term.shift is None:
-        return np.full(periods, steady)
 
-    state = session.reader.state
-    if state.scenario.history is not None:
-        before = [state.scenario.history.get((term.name, date), 0.0) for date in range(term.shift + 1, 1)]
-    elif term.name in model.shocks:
-        before = [(state.before_endval or state).scenario.levels.get(term.name, 0.0)] * -term.shift  # type: ignore[list-item]
-    else:
-        before = [path.levels[0, column]] * -term.shift
-    after = [levels[-1]] * term.shift
-    return np.concatenate([before, levels[max(term.shift, 0) :], after])[:periods]
+    if term.shift is None:  # the term is steady_state(name)
+        return np.full(periods, steady)
+    if term.shift > 0:
+        after = np.full(term.shift, levels[-1])
+        return np.concatenate([levels, after])[term.shift :]
+    before = _levels_before(session, path, term.name, lags=-term.shift)
+    return np.concatenate([before, levels])[:periods]
+
+
+def _period_values(session: Session, path: ForesightPath, objective: Objective) -> Float[np.ndarray, " periods"]:
+    """The objective U(t) of each period from 1 to T."""
+    model = session.model()
+    calibration = calibration_of(model)
+    _, set_with_steady_state = economy_of(model).steady.values(calibration.values_with({}))
+    parameters = calibration.values_with(set_with_steady_state)
+    terms = np.column_stack([_term_along(session, path, term) for term in objective.period.terms])
+    in_each_period = jax.vmap(lambda at: objective.period.residuals(at, parameters)[0])
+    return np.asarray(jax.jit(in_each_period)(jnp.asarray(terms)))
+
+
+def _starts_with_promises(path: ForesightPath) -> bool:
+    """Whether any of the planner's multipliers differs from zero in period 0."""
+    is_multiplier = [name.startswith(MULTIPLIER) for name in path.model.variables]
+    return np.abs(path.levels[0, is_multiplier]).max(initial=0.0) > NEGLIGIBLE_MULTIPLIER
 
 
 def _values_along(session: Session, path: ForesightPath, objective: Objective, discount: float) -> dict[str, float]:
-    """Σ βᵗ U(t) along the path. As in Dynare, the value of its last period goes on for ever."""
-    definition = definition_of(session.model())
-    _, set_with_steady_state = definition.economy.steady.values(definition.values({}))
-    parameters = definition.values(set_with_steady_state)
-    arguments = np.column_stack([_term_along(session, path, term) for term in objective.period.terms])
-    period_value = jax.vmap(lambda at: objective.period.residuals(at, parameters)[0])
-    values = np.asarray(jax.jit(period_value)(jnp.asarray(arguments)))
+    """Σ βᵗ U(t + 1) over t from 0 to T - 1, plus βᵀ U(T) / (1 - β).
 
-    is_multiplier = [name.startswith(MULTIPLIER) for name in path.model.variables]
-    has_promises = np.abs(path.levels[0, is_multiplier]).max(initial=0.0) > NEGLIGIBLE_MULTIPLIER
-    conditional = WITH_STEADY_PROMISES if has_promises else WITHOUT_PROMISES
-    within_horizon = discount ** np.arange(len(values)) @ values
+    As in Dynare, the value of the last period goes on for ever, and that alone is the unconditional value.
+    """
+    values = _period_values(session, path, objective)
+    periods = len(values)
+    conditional = WITH_STEADY_PROMISES if _starts_with_promises(path) else WITHOUT_PROMISES
+    within_horizon = discount ** np.arange(periods) @ values
     if discount >= 1:
-        session.report.note(f"With a discount factor of one, this is the sum over the path's {len(values)} periods.")
+        session.listener.note(f"With a discount factor of one, this is the sum over the path's {periods} periods.")
         return {conditional: within_horizon}
-    session.report.note("This is the value along the perfect-foresight path; unconditionally, that of its end.")
+    session.listener.note("This is the value along the perfect-foresight path; unconditionally, that of its end.")
     at_the_end = values[-1] / (1 - discount)
-    return {UNCONDITIONAL: at_the_end, conditional: within_horizon + discount ** len(values) * at_the_end}
+    return {UNCONDITIONAL: at_the_end, conditional: within_horizon + discount**periods * at_the_end}
 
 
 def evaluate_planner_objective(session: Session, options: Options) -> None:
-    """The discounted objective, along the perfect-foresight path if that was the last thing solved."""
-    definition = definition_of(session.model())
-    if definition.objective is None:
+    """Give the discounted objective, along the perfect-foresight path if that was the last thing solved."""
+    model = session.model()
+    objective = definition_of(model).objective
+    if objective is None:
         raise JaxreError("There is no objective. Add 'planner_objective ...;' before this.")
-    discount = float(discount_factor(definition.objective, definition.calibration.values))
-    if session.foresight is None:
+    discount = float(discount_factor(objective, calibration_of(model).values))
+    if session.foresight_path is None:
         values = _expected_values(session, options, discount)
     else:
-        values = _values_along(session, session.foresight, definition.objective, discount)
-    session.report.table("Value of the planner's objective", pd.Series(values, dtype=float, name="value"), 8)
+        values = _values_along(session, session.foresight_path, objective, discount)
+    session.listener.table("Value of the planner's objective", pd.Series(values, dtype=float, name="value"), decimals=8)

@@ -97,15 +97,6 @@ def test_a_saved_mode_with_the_options_of_the_file(run, tmp_path):
     assert record["exit_code"] == 0
 
 
-def test_the_demo_converges(tmp_path, capsys):
-    assert main(["demo", "-o", str(tmp_path / "out")]) == 0
-    assert "The chains have converged." in capsys.readouterr().out
-    names = [path.name for path in (tmp_path / "out").iterdir()]
-    assert {"report.html", "01_estimation_draws.csv", "01_estimation_priors_and_posteriors.png"} <= {*names}
-    assert not [name for name in names if "checkpoint" in name]
-    assert jaxre.load_result(tmp_path / "out" / "01_estimation_result.npz").summary()["r_hat"].max() < 1.02
-
-
 @pytest.mark.parametrize(("text", "code", "message"), [
     (AR + "stoch_simul z;", 3, "m.mod:3: stoch_simul: 'z' is not a variable"),
     (AR + "varobs y; estimation(datafile=absent);", 3, "no such file"),

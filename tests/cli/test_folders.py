@@ -8,7 +8,7 @@ import pytest
 
 from jaxre.cli.folders import WORKSPACE, OutputFolder
 from jaxre.cli.main import main
-from jaxre.commands import run as running
+from jaxre.commands.catalogue import CATALOGUE, Entry
 from jaxre.estimation import nuts
 
 AR = "var y; varexo e; parameters mu; mu = 0; model(linear); y = mu + e; end; steady_state_model; y = mu; end;\n"
@@ -38,7 +38,7 @@ def interrupt(*arguments):
 
 @pytest.mark.parametrize("broken", ["steady(", "resid; steady z;", "resid; check;"])
 def test_overwrite_keeps_the_old_results_unless_the_new_are_complete(run, monkeypatch, broken):
-    monkeypatch.setitem(running.HANDLERS, "check", interrupt)
+    monkeypatch.setitem(CATALOGUE, "check", Entry(interrupt))
     run("steady;", "-o", "out")
     before = contents("out")
     record = run(broken, "-o", "out", "--overwrite")
@@ -59,7 +59,7 @@ def test_a_folder_in_use_is_left_alone(run):
 def test_a_run_that_was_stopped_early_does_not_block_its_folder(run, monkeypatch):
     Path("out", WORKSPACE).mkdir(parents=True)  # as a kill leaves it
     Path("out", WORKSPACE, "01_old.csv").touch()
-    monkeypatch.setitem(running.HANDLERS, "check", interrupt)
+    monkeypatch.setitem(CATALOGUE, "check", Entry(interrupt))
     assert run("resid; check;", "-o", "out")["outcome"] == "interrupted"
     record = run("steady;", "-o", "out")
     assert record["outcome"] == "done" and sorted(os.listdir("out")) == sorted(record["files"])

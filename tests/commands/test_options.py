@@ -13,9 +13,8 @@ from scipy.stats import norm
 import jaxre
 from jaxre.cli.main import main
 from jaxre.commands import inference
-from jaxre.commands.datasets import saved_mode
-from jaxre.commands.options import DECLARED
-from jaxre.commands.run import HANDLERS
+from jaxre.commands.catalogue import CATALOGUE
+from jaxre.commands.mode_files import saved_mode
 from jaxre.modfile.commands import COMMANDS
 
 AR = "var y; varexo e; parameters rho; rho = 0.5; model(linear); y = rho*y(-1) + e; end; shocks; var e = 1; end;\n"
@@ -55,8 +54,8 @@ def table(record, title, levels=1):
     return pd.read_csv(f"{record['folder']}/{files[-1]}", index_col=0, header=list(range(levels)))
 
 
-def test_every_command_declares_its_options():
-    assert set(DECLARED) == set(HANDLERS) == COMMANDS
+def test_every_command_that_the_reader_knows_has_its_entry():
+    assert set(CATALOGUE) == COMMANDS
 
 
 def test_options_are_named_before_the_fit_and_although_it_fails(run, no_fit):

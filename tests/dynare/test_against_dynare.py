@@ -1,7 +1,6 @@
-"""The tables of `jaxre run` against those of Dynare 5.3, which record.py has kept in results/."""
+"""The tables of `jaxre.run` against those of Dynare 5.3, which record.py has kept in results/."""
 
 import json
-import shutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,9 +9,10 @@ import pytest
 from dynare.cases import CASES, MODELS, RESULTS
 from scipy.optimize import minimize
 
-from jaxre.cli.main import main
+import jaxre
+from jaxre.cli.compiled import keep_compiled_programs
 from jaxre.commands import inference
-from jaxre.commands.datasets import saved_mode
+from jaxre.commands.mode_files import saved_mode
 
 
 def plain_fit(session, options, model, data, initial):
@@ -28,28 +28,25 @@ def plain_fit(session, options, model, data, initial):
     values = list(point.values())
     if options.text("mode_compute") != "0":
         values = minimize(lambda x: -heights(x)[1], values, method="Nelder-Mead", options={"xatol": 1e-7}).x
-    session.report.table("At the mode", pd.Series(heights(values), name="value"))
+    session.listener.table("At the mode", pd.Series(heights(values), name="value"))
     session.parameter_sets["posterior_mode"] = dict(zip(point, values))
     return SimpleNamespace(params=session.parameter_sets["posterior_mode"]), None
 
 
-def read_table(folder, section, title, levels):
+def find_table(step, title):
     """The first table with this title, whatever filter its subtitle names. Column labels are joined by a bar."""
-    files = [
-        table["file"] for name, table in section["tables"].items() if name == title or name.startswith(f"{title} (")
-    ]
-    assert files, f"{section['title']} has no table '{title}'"
-    table = pd.read_csv(folder / files[0], header=list(range(levels)), index_col=0)
-    table.columns = ["|".join(label) if levels > 1 else label for label in table.columns]
-    return table
+    tables = [table for name, table in step.tables.items() if name == title or name.startswith(f"{title} (")]
+    assert tables, f"{step.command} at line {step.line} has no table '{title}'"
+    labels = ["|".join(label) if isinstance(label, tuple) else str(label) for label in tables[0].columns]
+    return tables[0].set_axis(labels, axis=1)
 
 
-def differences(folder, sections, expected, tolerance):
+def differences(steps, expected, tolerance):
     """A line for each column that is not as Dynare has it."""
     for number, command, title, columns in expected:
-        section = sections[number]
-        assert section["title"].startswith(command)
-        table = read_table(folder, section, title, next(iter(columns)).count("|") + 1)
+        step = steps[number]
+        assert step.command == command
+        table = find_table(step, title)
         if title == "Eigenvalues":  # roots at zero and infinity depend on how the system is written
             table = table[table["modulus"].between(1e-8, 1e8)]
         for label, values in columns.items():
@@ -57,25 +54,19 @@ def differences(folder, sections, expected, tolerance):
             got = table[label].to_numpy()[: len(want)]
             given = ~np.isnan(want)
             if len(got) < len(want) or not np.allclose(got[given], want[given], tolerance, tolerance):
-                yield f"{section['title']}: {title}, {label}:\n  jaxre  {got}\n  Dynare {want}"
+                yield f"{command} at line {step.line}: {title}, {label}:\n  jaxre  {got}\n  Dynare {want}"
 
 
-def run_case(case, folder, monkeypatch):
-    """Run a file without plots, and give the sections of its record."""
-    shutil.copytree(MODELS, folder, dirs_exist_ok=True)
-    monkeypatch.setattr("jaxre.report.page.Report.figure", lambda *arguments: None)
+@pytest.mark.filterwarnings("ignore::jaxre.JaxreWarning")
+@pytest.mark.parametrize("name", CASES)
+def test_against_dynare(name, monkeypatch):
+    keep_compiled_programs()  # the cases read their models anew, but many of their programs are the same
     # This guard compiles the likelihood once more for each smoother and forecast, and changes no number.
     monkeypatch.setattr("jaxre.model.observing.require_finite", lambda *arguments: None)
     monkeypatch.setattr(inference, "fit", plain_fit)
-    defines = [f"-D{name}={value}" for name, value in case.defines.items()]
-    assert main(["run", str(folder / f"{case.file}.mod"), *defines, "-q", "-o", str(folder / "out")]) == 0
-    return json.loads((folder / "out" / "run.json").read_text())["sections"]
-
-
-@pytest.mark.parametrize("name", CASES)
-def test_against_dynare(name, tmp_path, monkeypatch):
-    sections = run_case(CASES[name], tmp_path, monkeypatch)
+    case = CASES[name]
+    steps = jaxre.run(MODELS / f"{case.file}.mod", case.defines)
     expected = json.loads((RESULTS / f"{name}.json").read_text())
     assert expected
-    found = list(differences(tmp_path / "out", sections, expected, CASES[name].tolerance))
+    found = list(differences(steps, expected, case.tolerance))
     assert not found, "\n".join(found)

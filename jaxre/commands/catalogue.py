@@ -1,0 +1,146 @@
+"""Every command that jaxre carries out, with its function and its options.
+
+To add one, write its function, give it an entry in `CATALOGUE`, and add its name to `COMMANDS` in
+`jaxre.modfile.commands`, by which the reader tells a command from MATLAB code.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+
+from jaxre.commands import checks, forecasts, foresight, inference, simulation, smoothing, welfare
+from jaxre.commands.checks import Check
+from jaxre.commands.fitting import MAX_RANDOM_WALK_STEPS
+from jaxre.commands.session import Session
+from jaxre.modfile.commands import Options
+
+MAX_CONDITIONAL_HORIZON = 400  # the work grows with its square
+MAX_LAGS = 1000  # of autocorrelations
+
+
+@dataclasses.dataclass(frozen=True)
+class Entry:
+    """All that there is to know about one command.
+
+    As in Dynare, a command's options go into options_, where they stay in force for later commands. The last
+    five fields are for Dynare's exceptions to that rule.
+
+    Attributes:
+        carry_out: The function that does its work.
+        options: Those that are carried out, each with the check of its value. A warning names any other.
+        without_effect: Options that are accepted in silence, since nothing that jaxre does corresponds to them.
+        takes_long: Whether the user should hear, before it starts, of what is wrong with the rest of the file.
+        implies: The options that it sets, unless it gives them another value.
+        does_not_inherit: Options that it takes only from its own list.
+        does_not_leave: Those of its own options that do not stay in force.
+        stands_apart: Whether it keeps its options apart from options_, so that it leaves none.
+        still_inherits: The only options that it inherits, if it stands apart.
+    """
+
+    carry_out: Callable[[Session, Options], None]
+    options: Mapping[str, Check] = dataclasses.field(default_factory=dict)
+    without_effect: tuple[str, ...] = ()
+    takes_long: bool = False
+    implies: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    does_not_inherit: tuple[str, ...] = ()
+    does_not_leave: tuple[str, ...] = ()
+    stands_apart: bool = False
+    still_inherits: tuple[str, ...] = ()
+
+
+def _each(check: Check, *names: str) -> dict[str, Check]:
+    return dict.fromkeys(names, check)
+
+
+_RESPONSES: dict[str, Check] = {"irf": checks.count(), "irf_shocks": checks.shocks, "relative_irf": checks.switch}
+_MOMENTS: dict[str, Check] = {"ar": checks.count(MAX_LAGS), "conditional_variance_decomposition": checks.horizons}
+_STOCH_SIMUL: dict[str, Check] = {
+    **_RESPONSES,
+    **_MOMENTS,
+    **_each(checks.switch, "loglinear", "print", "noprint", "nomoments", "nocorr", "nodecomposition", "nofunctions"),
+    "contemporaneous_correlation": checks.switch,
+    **_each(checks.number, "order", "periods", "drop", "qz_criterium"),
+    "hp_filter": checks.smoothness,
+    "bandpass_filter": checks.band,
+}
+_PLANNER = _each(checks.any_text, "planner_discount", "instruments")
+_DATA = {
+    **_each(checks.any_text, "datafile", "xls_sheet", "xls_range", "first_obs"),
+    **_each(checks.number, "nobs", "presample", "lik_init", "kalman_algo"),
+    **_each(checks.switch, "prefilter", "loglinear", "logdata", "diffuse_filter"),
+}
+_FILTERED: dict[str, Check] = {"filtered_vars": checks.switch, "filter_step_ahead": checks.horizons}
+_SEARCH_AND_SAMPLER: dict[str, Check] = {
+    **_each(checks.any_text, "mode_file", "mode_compute", "posterior_sampling_method", "posterior_sampler_options"),
+    "mh_replic": checks.count(MAX_RANDOM_WALK_STEPS),
+    "mh_nblocks": checks.count(),
+    "mh_conf_sig": checks.probability,
+}
+
+CATALOGUE: dict[str, Entry] = {
+    "steady": Entry(simulation.steady, {"nocheck": checks.switch}),
+    "resid": Entry(simulation.resid),
+    "check": Entry(simulation.check, {"qz_criterium": checks.number}),
+    "model_diagnostics": Entry(simulation.check, {"qz_criterium": checks.number}),
+    "stoch_simul": Entry(simulation.stoch_simul, _STOCH_SIMUL),
+    "perfect_foresight_setup": Entry(foresight.perfect_foresight_setup, {"periods": checks.number}),
+    "perfect_foresight_solver": Entry(foresight.perfect_foresight_solver, {"periods": checks.number}),
+    "simul": Entry(foresight.perfect_foresight_solver, {"periods": checks.number}),
+    "ramsey_policy": Entry(simulation.optimal_policy, _STOCH_SIMUL | _PLANNER),
+    "discretionary_policy": Entry(simulation.optimal_policy, _STOCH_SIMUL | _PLANNER),
+    "evaluate_planner_objective": Entry(welfare.evaluate_planner_objective),
+    "osr": Entry(simulation.osr, _STOCH_SIMUL, takes_long=True),
+    "estimation": Entry(
+        inference.estimation,
+        {
+            **_DATA,
+            **_SEARCH_AND_SAMPLER,
+            **_RESPONSES,
+            **_MOMENTS,
+            **_FILTERED,
+            **_each(checks.switch, "smoother", "bayesian_irf", "moments_varendo"),
+            **_each(checks.switch, "consider_all_endogenous", "consider_only_observed"),
+            **_each(checks.number, "order", "qz_criterium"),
+            "forecast": checks.count(),
+            "conf_sig": checks.probability,
+        },
+        without_effect=("mh_jscale", "mh_drop", "mh_init_scale", "mh_tune_jscale", "mcmc_jumping_covariance", "optim"),
+        takes_long=True,
+    ),
+    "calib_smoother": Entry(
+        smoothing.calib_smoother,
+        {**_DATA, **_FILTERED, "parameter_set": checks.parameter_set},
+        implies={"parameter_set": "calibration", "smoother": "1"},
+    ),
+    "shock_decomposition": Entry(
+        smoothing.shock_decomposition,
+        {**_DATA, "parameter_set": checks.parameter_set},
+        # In Dynare its plots have a switch of their own.
+        does_not_inherit=("nograph",),
+        does_not_leave=("nograph",),
+    ),
+    "forecast": Entry(
+        forecasts.forecast,
+        {"periods": checks.count(), "conf_sig": checks.probability},
+        does_not_leave=("periods",),
+    ),
+    "conditional_forecast": Entry(
+        forecasts.conditional_forecast,
+        {
+            "controlled_varexo": checks.shocks,
+            "periods": checks.count(MAX_CONDITIONAL_HORIZON),
+            "conf_sig": checks.probability,
+            "parameter_set": checks.parameter_set,
+        },
+        without_effect=("replic",),
+        stands_apart=True,
+        still_inherits=("loglinear", "prefilter"),
+    ),
+    "plot_conditional_forecast": Entry(forecasts.plot_conditional_forecast, stands_apart=True),
+    "identification": Entry(
+        inference.identification,
+        {"parameter_set": checks.parameter_set, "ar": checks.count(MAX_LAGS)},
+        stands_apart=True,
+    ),
+}
