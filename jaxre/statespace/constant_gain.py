@@ -1,10 +1,10 @@
 """The likelihood from a filter whose gain never changes, corrected exactly for its start.
 
-Take any fixed point P of the Riccati equation, with gain K and forecast covariance Ω. With
+Take any fixed point P of the Riccati equation, with gain K and forecast variance F. With
 
-    L = T - K H,   Δ = P0 - P,   S = Σ (H Lᵗ)' Ω⁻¹ H Lᵗ,   s = Σ (H Lᵗ)' Ω⁻¹ v(t),
+    L = T - K Z,   Δ = P0 - P,   S = Σ (Z Lᵗ)' F⁻¹ Z Lᵗ,   s = Σ (Z Lᵗ)' F⁻¹ v(t),
 
-where v are the forecast errors under the constant gain,
+where P0 is the covariance of the first state and v are the forecast errors under the constant gain,
 
     log-likelihood = constant-gain log-likelihood - ½ log det(I + ΔS) + ½ s'(I + ΔS)⁻¹ Δ s.
 
@@ -13,12 +13,12 @@ No covariance is updated from period to period, which is where the ordinary filt
 
 from __future__ import annotations
 
-import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from jaxre.linalg.arrays import norm, symmetric
 from jaxre.linalg.dense import inverse_logdet
@@ -26,122 +26,231 @@ from jaxre.linalg.riccati import riccati
 from jaxre.linalg.spectrum import decays_or_grows
 from jaxre.linalg.stein import lyapunov
 from jaxre.linalg.tracing import if_needed, nan_unless, one_at_a_time
-from jaxre.statespace.kalman import LOG_TWO_PI, SINGULAR, Belief, Evidence, Joint
+from jaxre.statespace.kalman import LOG_TWO_PI, Estimate, LogLikelihood, System, is_nonsingular
 
 # The correction cancels terms of this size at most, so that eight decimals survive.
 MAX_CANCELLATION = 1e8
+# The Riccati equation is solved down to rounding error, relative to the norm of P0.
+RICCATI_TOLERANCE = 1e-15
+# These stand for a million periods of the filter, which is ample for any root that `STABILITY_MARGIN` admits.
+MAX_RICCATI_DOUBLINGS = 20
+# P is a fixed point if one more period moves it by less than this, in units of the first state's variances.
+FIXED_POINT_TOLERANCE = 1e-12
+# In that test a state without variance counts as having this share of the norm of P0.
+LEAST_VARIANCE = 1e-30
+# The roots of L must lie this far inside the unit circle. Near a unit root the derivative of P does not exist.
+STABILITY_MARGIN = 1e-4
+# Traces of powers of L may exceed the bound for a stable L by this much. The correction absorbs such mild growth.
+TOLERATED_GROWTH = 100
 
 
 class Gain(NamedTuple):
-    K: Array
-    L: Array
-    W: Array  # Ω⁻¹
-    logdet: Array
-    next_P: Array
+    """One period of the filter's covariance recursion, from a state covariance P.
+
+    Attributes:
+        K: The Kalman gain.
+        L: T - K Z, the transition of the state's estimation error.
+        F_inverse: The inverse of the forecast error's variance.
+        logdet: log det F.
+        next_P: The covariance of the next state.
+    """
+
+    K: Float[Array, "s m"]
+    L: Float[Array, "s s"]
+    F_inverse: Float[Array, "m m"]
+    logdet: Float[Array, ""]
+    next_P: Float[Array, "s s"]
 
 
-def _gain(system: Joint, P: Array) -> Gain:
-    m = len(system.F) - len(P)
-    V = system.F @ P @ system.F.T + system.V
-    W, logdet = inverse_logdet(V[:m, :m])
-    K = V[m:, :m] @ W
-    return Gain(K, system.F[m:] - K @ system.F[:m], W, logdet, V[m:, m:] - K @ V[:m, m:])
+def _gain(system: System, P: Float[Array, "s s"]) -> Gain:
+    """Take one step of the Riccati equation from P."""
+    m = system.series_count
+    covariance = system.predicted_covariance(P)
+    F_inverse, logdet = inverse_logdet(covariance[:m, :m])
+    K = covariance[m:, :m] @ F_inverse
+    L = system.T - K @ system.Z
+    next_P = covariance[m:, m:] - K @ covariance[:m, m:]
+    return Gain(K, L, F_inverse, logdet, next_P)
 
 
 @one_at_a_time
-def _stabilising(system: Joint, P0: Array) -> Array:
-    # A start above the solution matters: zero can be a fixed point whose L is explosive.
-    H, first = system.F[: -len(P0)], _gain(system, P0)
-    Z, _ = riccati(first.L.T, first.next_P - P0, -H.T @ first.W @ H, first.L, 1e-15 * norm(P0), 20)
-    P = symmetric(P0 + Z)
+def _solve_riccati(system: System, P0: Float[Array, "s s"]) -> Float[Array, "s s"]:
+    """Find the limit of the filter's covariance from P0, by doubling. It is NaN unless its L is stable.
+
+    The unknown is the change X = P - P0. With L and F taken at P0, and P1 the covariance one period later,
+
+        X = (P1 - P0) + L (I + X Z'F⁻¹Z)⁻¹ X L'.
+
+    A start above the solution matters: zero can be a fixed point whose L is explosive.
+    """
+    Z = system.Z
+    first = _gain(system, P0)
+    tolerance = RICCATI_TOLERANCE * norm(P0)
+    change, _ = riccati(
+        first.L.T, first.next_P - P0, -Z.T @ first.F_inverse @ Z, first.L, tolerance, MAX_RICCATI_DOUBLINGS
+    )
+    P = symmetric(P0 + change)
+
     last = _gain(system, P)
-    usual = jnp.sqrt(jnp.diagonal(P0) + 1e-30 * norm(P0))
-    settled = jnp.all(jnp.abs(last.next_P - P) <= 1e-12 * jnp.outer(usual, usual))
-    # Near a unit root of L the derivative of P does not exist.
-    return nan_unless(settled & decays_or_grows(last.L * (1 + 1e-4))[0], P)
+    std = jnp.sqrt(jnp.diagonal(P0) + LEAST_VARIANCE * norm(P0))
+    is_fixed_point = jnp.all(jnp.abs(last.next_P - P) <= FIXED_POINT_TOLERANCE * jnp.outer(std, std))
+    is_stable, _ = decays_or_grows(last.L * (1 + STABILITY_MARGIN))
+    return nan_unless(is_fixed_point & is_stable, P)
 
 
 @jax.custom_jvp
-def steady_covariance(system: Joint, P0: Array) -> Array:
-    """The stabilising solution of the Riccati equation, found from P0; NaN if there is none."""
-    return _stabilising(system, P0)
+def steady_covariance(system: System, P0: Float[Array, "s s"]) -> Float[Array, "s s"]:
+    """Find the stabilising solution of the Riccati equation from P0. It is NaN if there is none."""
+    return _solve_riccati(system, P0)
 
 
 @steady_covariance.defjvp
-def _(primals: tuple[Joint, Array], tangents: tuple[Joint, Array]) -> tuple[Array, Array]:
-    P = steady_covariance(*primals)
-    gain, change = jax.jvp(lambda system: _gain(system, P), primals[:1], tangents[:1])
-    return P, lyapunov(gain.L, change.next_P)
+def _steady_covariance_jvp(primals: tuple[System, Array], tangents: tuple[System, Array]) -> tuple[Array, Array]:
+    """Differentiate the fixed point: dP = L dP L' + the change of one step at a fixed P. P0 has no effect."""
+    system, P0 = primals
+    system_tangent, _ = tangents
+    P = steady_covariance(system, P0)
+    gain, gain_tangent = jax.jvp(lambda system: _gain(system, P), (system,), (system_tangent,))
+    return P, lyapunov(gain.L, gain_tangent.next_P)
 
 
-def _fixed_point(system: Joint, P0: Array, periods: int, square: bool, fallback: bool) -> Array:
-    """With as many shocks as series zero is a fixed point, and it will do unless its L explodes."""
+def _explodes_within(L: Float[Array, "s s"], periods: int) -> Bool[Array, ""]:
+    """Tell whether the powers of L grow large within the sample.
+
+    The test is on the traces of Lᴺ and L²ᴺ, where N is the largest power of two within the sample. Traces are
+    free of the states' units, and without an explosive root neither exceeds the number of states. NaN counts
+    as explosive.
+    """
+    power = lax.fori_loop(1, periods.bit_length(), lambda _, power: power @ power, L)
+    traces = jnp.abs(jnp.trace(power)) + jnp.abs(jnp.sum(power * power.T))
+    return ~(traces < 2 * len(L) + TOLERATED_GROWTH)
+
+
+def _fixed_point(
+    system: System, P0: Float[Array, "s s"], periods: int, square: bool, fallback: bool
+) -> Float[Array, "s s"]:
+    """Choose the fixed point P of the Riccati equation on which the gain rests.
+
+    With as many shocks as series zero is a fixed point, and it will do unless its L explodes. Without
+    `fallback` it is taken untested.
+    """
     zero = jnp.zeros_like(P0)
-    if not len(P0) or (square and not fallback):
+    if not system.state_count:
         return zero
     if not square:
         return steady_covariance(system, P0)
-    L = _gain(lax.stop_gradient(system), zero).L
-    last = lax.fori_loop(1, periods.bit_length(), lambda _, power: power @ power, L)
-    explodes = ~(jnp.abs(jnp.trace(last)) + jnp.abs(jnp.sum(last * last.T)) < 2 * len(P0) + 100)
+    if not fallback:
+        return zero
+    explodes = _explodes_within(_gain(lax.stop_gradient(system), zero).L, periods)
+    # Recomputing it on the way back keeps the unused branch from filling arrays with zeros.
     find = jax.checkpoint(steady_covariance)
     return if_needed(explodes & jnp.isfinite(P0).all(), lambda: find(system, P0), zero)
 
 
-def _recursion(L: Array, b: Array) -> Array:
-    """All of a(t) = L a(t-1) + b(t), from a(0) = b(0). Its adjoint is the same recursion, run backwards."""
+def _linear_recursion(L: Float[Array, "s s"], b: Float[Array, "periods s"]) -> Float[Array, "periods s"]:
+    """Compute all of a(t) = L a(t-1) + b(t), from a(0) = b(0).
 
-    def run(L: Array, b: Array, reverse: bool) -> Array:
-        return lax.scan(lambda a, push: (L @ a + push,) * 2, jnp.zeros(len(L)), b, reverse=reverse)[1]
+    It is declared as a linear solve, so that its adjoint is the same recursion with L', run backwards.
+    """
+
+    def left_side(a: Float[Array, "periods s"]) -> Float[Array, "periods s"]:
+        lagged = jnp.pad(a[:-1], ((1, 0), (0, 0)))
+        return a - lagged @ L.T
+
+    def run(transition: Float[Array, "s s"], forcing: Float[Array, "periods s"], reverse: bool) -> Array:
+        def step(previous: Float[Array, " s"], forcing_now: Float[Array, " s"]) -> tuple[Array, Array]:
+            a = transition @ previous + forcing_now
+            return a, a
+
+        _, path = lax.scan(step, jnp.zeros(len(transition)), forcing, reverse=reverse)
+        return path
 
     return lax.custom_linear_solve(
-        lambda a: a - jnp.pad(a[:-1], ((1, 0), (0, 0))) @ L.T,
+        left_side,
         b,
-        lambda _, b: run(L, b, False),
-        lambda _, b: run(L.T, b, True),
+        solve=lambda _, forcing: run(L, forcing, reverse=False),
+        transpose_solve=lambda _, forcing: run(L.T, forcing, reverse=True),
     )
 
 
-def _matrix_sums(M: Array, L: Array, lengths: tuple[int, ...]) -> list[Array]:
-    """Σ (Lᵗ)' M Lᵗ over the first periods, for each of the lengths, from the sums over 1, 2, 4, ... periods."""
+class _Block(NamedTuple):
+    """For a block of N periods, the sum of (Lᵗ)' M Lᵗ over t < N, and the power Lᴺ."""
 
-    def double(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        M, L = state
-        return (M + (M @ L).T @ L, L @ L), state
+    total: Float[Array, "... s s"]
+    power: Float[Array, "... s s"]
 
-    sums, powers = lax.scan(double, (M, L), length=max(lengths).bit_length())[1]
 
-    def total(length: int) -> Array:
-        first, *others = (digit for digit in range(len(sums)) if length >> digit & 1)
-        return functools.reduce(lambda S, k: sums[k] + powers[k].T @ S @ powers[k], others, sums[first])
+def _matrix_sums(M: Float[Array, "s s"], L: Float[Array, "s s"], lengths: tuple[int, ...]) -> list[Float[Array, "s s"]]:
+    """Sum (Lᵗ)' M Lᵗ over the first periods, for each of the lengths.
 
-    return list(map(total, lengths))
+    Doubling gives the sums over 1, 2, 4, ... periods, and the binary digits of a length say which to join.
+    """
+
+    def double(block: _Block, _: None) -> tuple[_Block, _Block]:
+        total = block.total + (block.total @ block.power).T @ block.power
+        return _Block(total, block.power @ block.power), block
+
+    _, blocks = lax.scan(double, _Block(M, L), length=max(lengths).bit_length())
+
+    def join_blocks(length: int) -> Float[Array, "s s"]:
+        lowest, *higher = (digit for digit in range(length.bit_length()) if length & 2**digit)
+        total = blocks.total[lowest]
+        for digit in higher:
+            total = blocks.total[digit] + blocks.power[digit].T @ total @ blocks.power[digit]
+        return total
+
+    return [join_blocks(length) for length in lengths]
 
 
 def constant_gain_filter(
-    system: Joint, state: Belief, data: Array, usual: Array, lengths: tuple[int, ...], square: bool, fallback: bool
-) -> list[Evidence]:
-    """The evidence in the first periods of data without gaps, for each of the (positive) lengths.
+    system: System,
+    state: Estimate,
+    data: Float[Array, "periods m"],
+    reference_variances: Float[Array, " m"],
+    lengths: tuple[int, ...],
+    square: bool,
+    fallback: bool,
+) -> list[LogLikelihood]:
+    """Compute the log-likelihood of the first periods of data without gaps, by the formula above.
 
-    `square` says that there are as many shocks as series. NaN wherever the result cannot be trusted.
+    Args:
+        system: The measurement and transition equations.
+        state: The distribution of the first state, whose covariance is P0.
+        data: Deviations from the mean.
+        reference_variances: Those against which a singular F is recognised.
+        lengths: The positive numbers of periods for which the log-likelihood is wanted.
+        square: Whether there are as many shocks, measurement errors included, as series.
+        fallback: Whether to solve the Riccati equation where a square system's fixed point zero will not do.
+
+    Returns:
+        A log-likelihood for each length. Its value is NaN wherever it cannot be trusted.
     """
     periods, m = data.shape
     P = _fixed_point(system, state.covariance, periods, square, fallback)
-    H, gain, Delta = system.F[:m], _gain(system, P), state.covariance - P
-    states = _recursion(gain.L, jnp.concatenate([state.mean[None], data[:-1] @ gain.K.T]))
-    errors = data - states @ H.T
-    surprises = errors @ gain.W
-    precision = jnp.diagonal(gain.W) * usual
-    regular = jnp.all((precision > 0) & (precision < SINGULAR))
+    Z = system.Z
+    gain = _gain(system, P)
+    Delta = state.covariance - P
 
-    def evidence(length: int, S: Array) -> Evidence:
-        s = _recursion(gain.L.T, surprises[:length][::-1] @ H)[-1]
-        squares, excess = jnp.sum(errors[:length] * surprises[:length]), Delta @ S
-        C, logdet = inverse_logdet(jnp.eye(len(S)) + excess)
-        explained = s @ (C @ (Delta @ s))
-        value = -0.5 * (length * (m * LOG_TWO_PI + gain.logdet) + logdet + squares - explained)
-        accurate = jnp.abs(explained) + jnp.abs(jnp.diagonal(excess)).sum() < MAX_CANCELLATION
-        D = state.diffuse
-        return Evidence(nan_unless(regular & accurate, value), s @ C @ D, D.T @ S @ C @ D)
+    # The predicted states follow a(t+1) = L a(t) + K y(t).
+    states = _linear_recursion(gain.L, jnp.concatenate([state.mean[None], data[:-1] @ gain.K.T]))
+    errors = data - states @ Z.T
+    weighted_errors = errors @ gain.F_inverse
+    nonsingular = jnp.all(is_nonsingular(gain.F_inverse, reference_variances))
 
-    return list(map(evidence, lengths, _matrix_sums(symmetric(H.T @ gain.W @ H), gain.L, lengths)))
+    def corrected_for_start(length: int, S: Float[Array, "s s"]) -> LogLikelihood:
+        # The sum s is Horner's scheme in L', from the last period back to the first.
+        s = _linear_recursion(gain.L.T, weighted_errors[:length][::-1] @ Z)[-1]
+        sum_of_squares = jnp.sum(errors[:length] * weighted_errors[:length])
+        Delta_S = Delta @ S
+        inverse, logdet = inverse_logdet(jnp.eye(len(S)) + Delta_S)
+        explained_by_start = s @ (inverse @ (Delta @ s))
+        value = -0.5 * (length * (m * LOG_TWO_PI + gain.logdet) + logdet + sum_of_squares - explained_by_start)
+        accurate = jnp.abs(explained_by_start) + jnp.abs(jnp.diagonal(Delta_S)).sum() < MAX_CANCELLATION
+        return LogLikelihood(
+            value=nan_unless(nonsingular & accurate, value),
+            score=s @ inverse @ state.diffuse,
+            information=state.diffuse.T @ S @ inverse @ state.diffuse,
+        )
+
+    sums = _matrix_sums(symmetric(Z.T @ gain.F_inverse @ Z), gain.L, lengths)
+    return [corrected_for_start(length, S) for length, S in zip(lengths, sums)]

@@ -3,48 +3,63 @@
 from __future__ import annotations
 
 import dataclasses
+import html
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int, PRNGKeyArray
 
+from jaxre.aliases import ArrayLike, Data, FilterStart, Number, Selection
 from jaxre.errors import JaxreError, Status, whole_number
 from jaxre.linalg.arrays import as_array, take
 from jaxre.linalg.tracing import compiled, flat_where_infinite, is_traced, pytree
 from jaxre.statespace import likelihood
 from jaxre.statespace.kalman import Measurement
-from jaxre.statespace.moments import Filter, autocovariances, frequency_filter
+from jaxre.statespace.moments import Band, Filter, autocovariances, frequency_filter
 from jaxre.statespace.responses import draw_shocks, impulse_responses, path
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.start import Initial, as_initial
 from jaxre.tables.observations import observations
 
+# The methods that return tables import them when called, so that `import jaxre` does not load pandas.
 if TYPE_CHECKING:
     import pandas as pd
 
+# No cycle in discrete time is shorter than this many periods.
+SHORTEST_CYCLE = 2
 
-def as_key(seed: Any) -> Array:
-    """A JAX random key, from a whole number or from a key."""
+
+def as_key(seed: int | Array) -> PRNGKeyArray:
+    """Make a JAX random key from a whole number. A key, of the old kind or the new, is returned as it is."""
     if isinstance(seed, Array) and (seed.ndim or not jnp.issubdtype(seed.dtype, jnp.integer)):
         return seed
-    return jax.random.key(seed if is_traced(seed) else whole_number("seed", seed))
+    if not is_traced(seed):
+        seed = whole_number("seed", seed)
+    return jax.random.key(seed)
 
 
-def _filter(hp_filter: Any, band: Any) -> Filter | None:
-    if not is_traced(hp_filter) and hp_filter is not None and not hp_filter > 0:
+def _checked_filter(hp_filter: Number | None, band: Band | None) -> Filter | None:
+    """Check the user's arguments, and make the filter that they describe."""
+    if hp_filter is not None and not is_traced(hp_filter) and not hp_filter > 0:
         raise JaxreError(f"hp_filter must be positive (1600 for quarterly data); got {hp_filter!r}.")
-    if band is not None and not (len(band) == 2 and 2 <= band[0] < band[1]):
+    if band is not None and not (len(band) == 2 and SHORTEST_CYCLE <= band[0] < band[1]):
         raise JaxreError(f"band must be (shortest, longest) period, from 2 up, like (6, 32); got {band!r}.")
     return frequency_filter(hp_filter, band)
 
 
 @partial(compiled, static="plan")
 def _log_likelihood(
-    space: StateSpace, measurement: Measurement, data: Array, initial: Initial, plan: likelihood.Plan
-) -> tuple[Array, Array]:
+    space: StateSpace,
+    measurement: Measurement,
+    data: Float[Array, "periods m"],
+    initial: Initial,
+    plan: likelihood.Plan,
+) -> tuple[Float[Array, ""], Int[Array, ""]]:
+    """Compute the log-likelihood of data in levels, and its status. Where it is infinite its derivative is zero."""
     deviations = data - take(space.mean, measurement.observed)[None, :]
 
     def evaluate(inputs: tuple[StateSpace, Measurement, Array, Initial]) -> tuple[Array, Array]:
@@ -54,7 +69,7 @@ def _log_likelihood(
 
 
 @compiled
-def _state_space(solution: Dynamics) -> StateSpace:
+def _compiled_state_space(solution: Dynamics) -> StateSpace:
     return solution._state_space()
 
 
@@ -62,131 +77,329 @@ def _state_space(solution: Dynamics) -> StateSpace:
 class Dynamics:
     """The methods that all solutions share.
 
-    Those that return arrays are differentiable and work under `jit` and `vmap`. Those that return
+    Whatever its form, a solution gives the deviations x of its n variables from the steady state as
+
+        x(t) = H a(t) + J u(t),
+
+    where u are the k shocks and the state a(t) holds the lagged variables of x(t-1).
+
+    The methods that return arrays are differentiable and work under `jit` and `vmap`. Those that return
     tables are for people; they take variables and shocks by name or by number. Without a usable
     solution all but `log_likelihood` raise `JaxreError` outside `jit`, and give NaN inside.
 
     Attributes:
         status: The verdict, or the way in which the solve failed: a value of `jaxre.Status`.
         shock_covariance: The covariance of the shocks. Solvers on arrays set it to the identity.
+
+    Example:
+        In the examples u(t) = 0.5 u(t-1) + e(t), and the solution is p(t) = u(t) / 0.55.
+
+        >>> print(jaxre.Status(int(solution.status)).name)
+        UNIQUE
+        >>> print(solution.shock_covariance)
+        [[1.]]
     """
 
-    status: Array
-    shock_covariance: Array
+    status: Int[Array, ""]
+    shock_covariance: Float[Array, "k k"]
 
     def _state_space(self) -> StateSpace:
+        """Write the solution as a state space. This is the one method that a new form has to supply."""
         raise NotImplementedError
 
     def _space(self) -> StateSpace:
+        """Return the state space; but outside `jit`, raise unless this is a single solution with matrices."""
         if not is_traced(self.status) and jnp.ndim(self.status):
             raise JaxreError("This is a batch of solutions. Call the method inside vmap, on one at a time.")
-        return _state_space(self).required()
+        return _compiled_state_space(self).required()
 
-    def with_shock_covariance(self, covariance: Any) -> Self:
-        """The same solution, driven by shocks with another covariance."""
+    def with_shock_covariance(self, covariance: ArrayLike) -> Self:
+        """Drive the same solution by shocks with another covariance.
+
+        The decision rules of a linear model do not depend on it, so nothing is solved again.
+
+        Args:
+            covariance: The new covariance [shock, shock].
+
+        Returns:
+            A copy of the solution with that `shock_covariance`.
+
+        Example:
+            >>> louder = solution.with_shock_covariance([[9.0]])
+            >>> print(f"{louder.covariance()[1, 1]:.4f}")  # 9 / (1 - 0.5²)
+            12.0000
+        """
         k = len(self.shock_covariance)
         return dataclasses.replace(self, shock_covariance=as_array("The covariance", covariance, k, k))
 
-    def irf(self, periods: int = 40, impulses: Any = None) -> Array:
-        """Impulse responses [period, variable, experiment], as deviations from the steady state.
+    def irf(self, periods: int = 40, impulses: ArrayLike | None = None) -> Float[Array, "periods n experiments"]:
+        """Compute impulse responses: the paths after shocks in period 0 alone, from the steady state.
 
-        `impulses` has one column of shocks for each experiment. By default each shock gets one standard
-        deviation, by Cholesky in the order of declaration, as in Dynare.
+        Args:
+            periods: The length of the paths, with the period of impact.
+            impulses: One column of shocks for each experiment. By default each shock gets one standard
+                deviation, by Cholesky in the order of declaration, as in Dynare.
+
+        Returns:
+            The deviations from the steady state [period, variable, experiment].
+
+        Example:
+            >>> print(np.round(solution.irf(3)[:, 1, 0], 4))  # the response of u
+            [1.   0.5  0.25]
         """
         space = self._space()
         if impulses is not None:
             impulses = as_array("impulses", impulses, len(space.covariance), None)
         return impulse_responses(space, whole_number("periods", periods, 1), impulses)
 
-    def simulate(self, periods: int | None = None, seed: Any = 0, *, shocks: Any = None) -> Array:
-        """Levels [period, variable] from the steady state on, under random or given `shocks` [period, shock]."""
+    def simulate(
+        self, periods: int | None = None, seed: int | Array = 0, *, shocks: ArrayLike | None = None
+    ) -> Float[Array, "periods n"]:
+        """Simulate the model from the steady state on. Each period's shocks come as a surprise.
+
+        Args:
+            periods: The length of the simulation. It may be left out if `shocks` are given.
+            seed: A whole number or a JAX random key, from which normal shocks are drawn.
+            shocks: The shocks [period, shock], in place of random ones.
+
+        Returns:
+            The levels [period, variable].
+
+        Example:
+            >>> levels = solution.simulate(shocks=[[1.0], [0.0], [2.0]])
+            >>> print(np.round(levels[:, 1], 4))
+            [1.   0.5  2.25]
+        """
         space = self._space()
         if shocks is None:
             shocks = draw_shocks(space, as_key(seed), whole_number("periods", periods, 1))
-        return space.mean[None, :] + path(space, as_array("shocks", shocks, periods, len(space.covariance)))
+        shocks = as_array("shocks", shocks, periods, len(space.covariance))
+        return space.mean[None, :] + path(space, shocks)
 
-    def covariance(self, lag: int = 0, *, hp_filter: Any = None, band: Any = None) -> Array:
-        """Cov(x(t), x(t - lag)). Rows and columns of variables with a unit root are NaN, unless filtered.
+    def covariance(
+        self, lag: int = 0, *, hp_filter: Number | None = None, band: Band | None = None
+    ) -> Float[Array, "n n"]:
+        """Compute Cov(x(t), x(t - lag)) in the stationary distribution.
 
-        `hp_filter` is the λ of a Hodrick-Prescott filter; `band` is the shortest and longest period to keep.
+        It comes from the Lyapunov equation of the state, or with a filter from the integral of the spectrum.
+
+        Args:
+            lag: By how many periods the variable of the column comes before that of the row.
+            hp_filter: The λ of a Hodrick-Prescott filter, such as 1600 for quarterly data.
+            band: The shortest and the longest period that a band-pass filter keeps, such as (6, 32).
+
+        Returns:
+            The matrix [variable, variable]. Rows and columns of variables with a unit root are NaN, unless filtered.
+
+        Example:
+            >>> print(f"{solution.covariance()[1, 1]:.4f}")  # 1 / (1 - 0.5²)
+            1.3333
         """
-        return autocovariances(self._space(), whole_number("lag", lag), _filter(hp_filter, band))[-1]
+        return autocovariances(self._space(), whole_number("lag", lag), _checked_filter(hp_filter, band))[-1]
 
     def log_likelihood(
-        self, data: Any, observed: Any = None, *, presample: int = 0, initial: Any = "stationary"
-    ) -> Array:
-        """The log density of data on the `observed` variables, seen without error. See `Model.log_likelihood`."""
+        self, data: Data, observed: Selection = None, *, presample: int = 0, initial: FilterStart = "stationary"
+    ) -> Float[Array, ""]:
+        """Compute the log density of data on some variables, seen without error, by the Kalman filter.
+
+        With the one-step forecast errors v(t) of the m series and their variances F(t), it is
+
+            -½ Σ (m log 2π + log det F(t) + v(t)' F(t)⁻¹ v(t)).
+
+        For measurement errors and trends, see `Model.log_likelihood`.
+
+        Args:
+            data: The levels, as a table with named columns or an array [period, series]. NaN marks a gap.
+            observed: The variables that the data are about; by default all.
+            presample: How many first periods are filtered, but left out of the sum.
+            initial: "stationary"; "diffuse", which is exactly diffuse in the unit roots; or the (mean,
+                covariance) of the deviations of all variables at the first date.
+
+        Returns:
+            The log-likelihood, or minus infinity if there is no usable solution.
+
+        Raises:
+            SolutionError: Outside `jit`, for stochastic singularity, and for a stationary start with a unit root.
+
+        Example:
+            >>> value = solution.log_likelihood([1.0, 0.0, -1.0], observed="u")
+            >>> print(f"{value:.4f}")
+            -3.9007
+        """
         space = self._state_space()
         rows = space.names.rows(observed)
         series = tuple(space.names.variables[i] for i in rows)
-        measurement = Measurement(errors=jnp.zeros((len(rows),) * 2), observed=rows, noisy=0)
-        data, initial = observations(data, series), as_initial(initial, len(space.H))
-        plan = likelihood.plan(data, presample, initial)
-        value, status = _log_likelihood(space, measurement, data, initial, plan)
-        likelihood.require_regular(
-            status, (space, data), series, lambda: likelihood.singular_series(space, measurement, data, initial)
-        )
+        measurement = Measurement(errors=jnp.zeros((len(rows), len(rows))), observed=rows, noisy=0)
+        levels = observations(data, series)
+        start = as_initial(initial, len(space.H))
+        plan = likelihood.plan(levels, presample, start)
+        value, status = _log_likelihood(space, measurement, levels, start, plan)
+        locate = partial(likelihood.singular_series, space, measurement, levels, start)
+        likelihood.require_regular(status, (space, levels), series, locate)
         return value
 
-    def decision_rules(self, variables: Any = None) -> pd.DataFrame:
-        """Dynare's policy and transition functions: a column for each variable."""
+    def decision_rules(self, variables: Selection = None) -> pd.DataFrame:
+        """Tabulate Dynare's policy and transition functions.
+
+        Args:
+            variables: Those to show; by default all.
+
+        Returns:
+            A column for each variable. The rows are its steady state ("Constant"), its coefficients on the
+            deviations of the lagged variables, and those on the shocks.
+
+        Example:
+            >>> solution.decision_rules()["p"].round(4).to_dict()
+            {'Constant': 0.0, 'u(-1)': 0.9091, 'e': 1.8182}
+        """
         from jaxre.statespace import tables
 
         return tables.decision_rules(self._space(), variables)
 
-    def responses(self, periods: int = 40, variables: Any = None, shocks: Any = None) -> pd.DataFrame:
-        """`irf` as a table, with columns (shock, variable)."""
+    def responses(self, periods: int = 40, variables: Selection = None, shocks: Selection = None) -> pd.DataFrame:
+        """Tabulate the impulse responses of `irf`, to one standard deviation of each shock.
+
+        Args:
+            periods: The length of the paths, with the period of impact.
+            variables: Those to show; by default all.
+            shocks: Those to show; by default all.
+
+        Returns:
+            The deviations from the steady state, with a row for each period from 0 and columns (shock, variable).
+
+        Example:
+            >>> solution.responses(3)["e", "p"].round(4).tolist()
+            [1.8182, 0.9091, 0.4545]
+        """
         from jaxre.statespace import tables
 
         return tables.responses(self._space(), whole_number("periods", periods, 1), variables, shocks)
 
-    def moments(self, variables: Any = None, *, hp_filter: Any = None, band: Any = None) -> pd.DataFrame:
-        """Each variable's mean, standard deviation and variance."""
+    def moments(
+        self, variables: Selection = None, *, hp_filter: Number | None = None, band: Band | None = None
+    ) -> pd.DataFrame:
+        """Tabulate each variable's mean, standard deviation and variance in the stationary distribution.
+
+        Args:
+            variables: Those to show; by default all.
+            hp_filter: The λ of a Hodrick-Prescott filter, such as 1600 for quarterly data.
+            band: The shortest and the longest period that a band-pass filter keeps, such as (6, 32).
+
+        Returns:
+            A row for each variable, with the columns "mean", "std" and "variance". The row of a variable with a
+            unit root is NaN, unless filtered.
+
+        Example:
+            >>> solution.moments()["variance"].round(4).to_dict()
+            {'p': 4.4077, 'u': 1.3333}
+        """
         return self._moments(0, variables, hp_filter, band)["moments"]
 
-    def correlations(self, variables: Any = None, *, hp_filter: Any = None, band: Any = None) -> pd.DataFrame:
-        """The matrix of correlations."""
+    def correlations(
+        self, variables: Selection = None, *, hp_filter: Number | None = None, band: Band | None = None
+    ) -> pd.DataFrame:
+        """Tabulate the correlations of the variables within a period.
+
+        Args:
+            variables: Those to show; by default all.
+            hp_filter: The λ of a Hodrick-Prescott filter, such as 1600 for quarterly data.
+            band: The shortest and the longest period that a band-pass filter keeps, such as (6, 32).
+
+        Returns:
+            A row and a column for each variable. They are NaN for one that does not move, and for one with a
+            unit root unless filtered.
+
+        Example:
+            >>> print(solution.correlations().loc["p", "u"].round(4))
+            1.0
+        """
         return self._moments(0, variables, hp_filter, band)["correlations"]
 
     def autocorrelations(
-        self, lags: int = 5, variables: Any = None, *, hp_filter: Any = None, band: Any = None
+        self, lags: int = 5, variables: Selection = None, *, hp_filter: Number | None = None, band: Band | None = None
     ) -> pd.DataFrame:
-        """Each variable's correlation with its own past."""
+        """Tabulate each variable's correlation with its own past.
+
+        Args:
+            lags: The longest lag.
+            variables: Those to show; by default all.
+            hp_filter: The λ of a Hodrick-Prescott filter, such as 1600 for quarterly data.
+            band: The shortest and the longest period that a band-pass filter keeps, such as (6, 32).
+
+        Returns:
+            A row for each variable, and a column for each lag from 1.
+
+        Example:
+            >>> solution.autocorrelations(3).loc["u"].round(4).tolist()
+            [0.5, 0.25, 0.125]
+        """
         return self._moments(whole_number("lags", lags, 1), variables, hp_filter, band)["autocorrelations"]
 
     def variance_decomposition(
-        self, horizon: int | None = None, variables: Any = None, *, hp_filter: Any = None, band: Any = None
+        self,
+        horizon: int | None = None,
+        variables: Selection = None,
+        *,
+        hp_filter: Number | None = None,
+        band: Band | None = None,
     ) -> pd.DataFrame:
-        """Each shock's share in per cent: of the variance, or of the forecast error's at a `horizon`."""
+        """Tabulate each shock's share of each variable's variance.
+
+        Correlated shocks are made orthogonal by Cholesky in the order of declaration, as in Dynare.
+
+        Args:
+            horizon: If given, the variance is that of the error in a forecast so many periods ahead.
+            variables: Those to show; by default all.
+            hp_filter: The λ of a Hodrick-Prescott filter, such as 1600 for quarterly data.
+            band: The shortest and the longest period that a band-pass filter keeps, such as (6, 32).
+
+        Returns:
+            The shares in per cent, with a row for each variable and a column for each shock.
+
+        Raises:
+            JaxreError: If both a horizon and a filter are given.
+
+        Example:
+            >>> solution.variance_decomposition(3)["e"].round(4).to_dict()
+            {'p': 100.0, 'u': 100.0}
+        """
         from jaxre.statespace import tables
 
-        if horizon is not None and not (hp_filter is None and band is None):
-            raise JaxreError("A forecast error at a horizon cannot be filtered. Give the horizon or the filter.")
-        horizon = None if horizon is None else whole_number("horizon", horizon, 1)
-        return tables.variance_decomposition(self._space(), horizon, variables, _filter(hp_filter, band))
+        if horizon is not None:
+            if hp_filter is not None or band is not None:
+                raise JaxreError("A forecast error at a horizon cannot be filtered. Give the horizon or the filter.")
+            horizon = whole_number("horizon", horizon, 1)
+        return tables.variance_decomposition(self._space(), horizon, variables, _checked_filter(hp_filter, band))
 
-    def _moments(self, lags: int, variables: Any, hp_filter: Any, band: Any) -> dict[str, pd.DataFrame]:
+    def _moments(
+        self, lags: int, variables: Selection, hp_filter: Number | None, band: Band | None
+    ) -> dict[str, pd.DataFrame]:
+        """Make the tables of moments, correlations and autocorrelations, from one computation."""
         from jaxre.statespace import tables
 
-        return tables.theoretical_moments(self._space(), lags, variables, _filter(hp_filter, band))
+        return tables.theoretical_moments(self._space(), lags, variables, _checked_filter(hp_filter, band))
 
-    def _headline(self) -> tuple[str, pd.DataFrame | None]:
+    def _summary(self) -> tuple[str, pd.DataFrame | None]:
+        """Describe the solution for display: a line with the verdict, and the rounded rules if there are any."""
         name = type(self).__name__
         if is_traced(self) or np.ndim(self.status):
             return f"<{name}, traced or batched>", None
         status = Status(int(self.status))
+        headline = f"{name}: {status.name}. {status.message}"
         try:
             rules = self.decision_rules()
         except JaxreError:
-            rules = None
-        return f"{name}: {status.name}. {status.message}", None if rules is None else rules.round(6) + 0.0
+            return headline, None
+        return headline, rules.round(6) + 0.0  # adding zero turns -0.0 into 0.0
 
     def __repr__(self) -> str:
-        headline, rules = self._headline()
+        headline, rules = self._summary()
         return headline if rules is None else f"{headline}\n{rules}"
 
     def _repr_html_(self) -> str:
-        import html
-
-        headline, rules = self._headline()
-        return f"<p>{html.escape(headline)}</p>" + ("" if rules is None else rules.to_html(max_rows=40, max_cols=20))
+        """Show the verdict and the decision rules in a notebook."""
+        headline, rules = self._summary()
+        paragraph = f"<p>{html.escape(headline)}</p>"
+        if rules is None:
+            return paragraph
+        return paragraph + rules.to_html(max_rows=40, max_cols=20)

@@ -1,4 +1,7 @@
-"""Forecasts from the end of a sample, free or conditional on given paths."""
+"""Forecasts from the end of a sample, free or conditional on given paths.
+
+The forecast covers the variables and, after them, the shocks. In shapes these are the `rows`, n + k in all.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
 from jaxre.linalg.arrays import norm
 from jaxre.linalg.dense import cholesky, pseudo_inverse, rank
@@ -39,70 +43,98 @@ class Conditions(NamedTuple):
     controls: Cells | None
 
 
-def _responses(space: StateSpace, periods: int, impulses: Array) -> Array:
-    """[period, variable and then shock, impulse]: the impulse responses, with the shocks' own paths appended."""
+def _responses(space: StateSpace, periods: int, impulses: Float[Array, "k k"]) -> Float[Array, "periods rows k"]:
+    """Compute the impulse responses of the variables, and append the shocks' own paths."""
     own_paths = jnp.zeros((periods, *impulses.shape)).at[0].set(impulses)
     return jnp.concatenate([impulse_responses(space, periods, impulses), own_paths], axis=1)
 
 
-def _delayed(responses: Array, dates: np.ndarray, impulses: np.ndarray) -> Array:
-    """[period, row, j]: the response to the impulse `impulses[j]`, if it comes in the period `dates[j]`."""
+def _delayed(
+    responses: Float[Array, "periods rows k"], dates: Int[np.ndarray, " j"], impulses: Int[np.ndarray, " j"]
+) -> Float[Array, "periods rows j"]:
+    """Shift the responses in time: column j is that to the impulse `impulses[j]`, if it comes in `dates[j]`."""
     age = np.arange(len(responses))[:, None] - dates[None, :]
     effects = responses.transpose(0, 2, 1)[np.maximum(age, 0), impulses[None, :]]
-    return jnp.where((age >= 0)[:, :, None], effects, 0.0).transpose(0, 2, 1)
+    has_come = age >= 0
+    return jnp.where(has_come[:, :, None], effects, 0.0).transpose(0, 2, 1)
 
 
-def _control_effects(space: StateSpace, periods: int, controls: Cells) -> Array:
-    """[period, row, j]: the effects of independent standard normals that span the controlled shocks."""
+def _control_effects(space: StateSpace, periods: int, controls: Cells) -> Float[Array, "periods rows controls"]:
+    """Compute the effects of independent standard normals that span the controlled shocks."""
     dates, shocks = np.array(controls, int).reshape(-1, 2).T
     variances = jnp.diagonal(space.covariance)
     largest = jnp.where(variances.max() > 0, variances.max(), 1.0)
     covariance = space.covariance + jnp.diag(jnp.where(variances > 0, 0.0, VARIANCE_OF_A_STILL_SHOCK * largest))
     same_date = dates[:, None] == dates[None, :]
-    root = cholesky(covariance[np.ix_(shocks, shocks)] * same_date)
+    factor = cholesky(covariance[np.ix_(shocks, shocks)] * same_date)
     unit_responses = _responses(space, periods, jnp.eye(len(variances)))
-    return _delayed(unit_responses, dates, shocks) @ root
+    return _delayed(unit_responses, dates, shocks) @ factor
+
+
+def _meet_conditions(
+    mean: Float[Array, "periods rows"],
+    N: Float[Array, "periods rows normals"],
+    C: Float[Array, "periods rows controls"],
+    cells: Cells,
+    targets: Float[Array, " cells"],
+) -> tuple[Float[Array, "periods rows"], Float[Array, "periods rows"]]:
+    """Move the path mean + N ε onto the targets by the smallest controls, whose effects are C.
+
+    With the gain G = C C[cells]⁺, the new path is mean + G (targets - mean[cells]) + (N - G N[cells]) ε.
+
+    Returns:
+        Its means and standard deviations, or NaN if the targets are out of reach.
+    """
+    given = tuple(np.array(cells).T)
+    # Each condition is put in units of its standard deviation, so that the rank does not depend on units.
+    std = jnp.sqrt(jnp.maximum((N[given] ** 2).sum(axis=1), (C[given] ** 2).sum(axis=1)))
+    scale = 1 / jnp.where(std > 0, std, 1.0)
+    effects = scale[:, None] * C[given]
+    gain = C @ (pseudo_inverse(effects, rank(effects, LEAST_EFFECT)) * scale[None, :])
+
+    mean = mean + gain @ (targets - mean[given])
+    N = N - gain @ N[given]
+    met = norm(mean[given] - targets) <= LARGEST_MISS * (1 + norm(targets))
+    return nan_unless(met, (mean, jnp.sqrt((N**2).sum(axis=2))))
 
 
 @partial(compiled, static=("periods", "conditions"))
 def forecast(
-    space: StateSpace, state: Array, covariance: Array, periods: int, conditions: Conditions, targets: Array
-) -> tuple[Array, Array]:
-    """The distribution of the deviations from the mean, and of the shocks, in the periods to come.
+    space: StateSpace,
+    state: Float[Array, " s"],
+    covariance: Float[Array, "s s"],
+    periods: int,
+    conditions: Conditions,
+    targets: Float[Array, " cells"],
+) -> tuple[Float[Array, "periods rows"], Float[Array, "periods rows"]]:
+    """Compute the distribution of the deviations from the mean, and of the shocks, in the periods to come.
 
     The path is linear in independent standard normals: mean + N ε. The conditions are met by the most likely
     surprises (Waggoner and Zha, 1999). If only some shocks are to meet them, all others keep their distribution,
     and so do the controlled shocks in the periods in which they are not called on.
 
     Args:
+        space: The solved model.
         state: The mean of the state a(1).
         covariance: Its covariance.
+        periods: How far to look ahead.
+        conditions: The cells that are given, and the shocks that meet them.
         targets: The deviation that each of `conditions.cells` is to take.
 
     Returns:
-        The means and the standard deviations [period, variable and then shock]; NaN if the conditions cannot be met.
+        The means and the standard deviations. They are NaN if the conditions cannot be met.
     """
-    variables, shocks = space.J.shape
-    free_path = space.propagate(state, jnp.zeros((periods, variables)))
-    mean = jnp.pad(free_path, ((0, 0), (0, shocks)))
-    from_state = space.propagate(cholesky(covariance), jnp.zeros((periods, variables, len(state))))
-    from_state = jnp.pad(from_state, ((0, 0), (0, shocks), (0, 0)))
+    n, k = space.J.shape
+    free_path = space.propagate(state, jnp.zeros((periods, n)))
+    mean = jnp.pad(free_path, ((0, 0), (0, k)))
+    from_state = space.propagate(cholesky(covariance), jnp.zeros((periods, n, len(state))))
+    from_state = jnp.pad(from_state, ((0, 0), (0, k), (0, 0)))
     responses = _responses(space, periods, space.impulses)
     if not conditions.cells:
         variance = (from_state**2).sum(axis=2) + (responses**2).sum(axis=2).cumsum(axis=0)
         return mean, jnp.sqrt(variance)
 
-    dates, impulses = np.indices((periods, shocks)).reshape(2, -1)
-    noise = jnp.concatenate([from_state, _delayed(responses, dates, impulses)], axis=2)
-    controls = noise if conditions.controls is None else _control_effects(space, periods, conditions.controls)
-
-    given = tuple(np.array(conditions.cells).T)
-    spread = jnp.sqrt(jnp.maximum((noise[given] ** 2).sum(axis=1), (controls[given] ** 2).sum(axis=1)))
-    scale = 1 / jnp.where(spread > 0, spread, 1.0)
-    effects = scale[:, None] * controls[given]
-    gain = controls @ (pseudo_inverse(effects, rank(effects, LEAST_EFFECT)) * scale[None, :])
-
-    mean = mean + gain @ (targets - mean[given])
-    noise = noise - gain @ noise[given]
-    met = norm(mean[given] - targets) <= LARGEST_MISS * (1 + norm(targets))
-    return nan_unless(met, (mean, jnp.sqrt((noise**2).sum(axis=2))))
+    dates, impulses = np.indices((periods, k)).reshape(2, -1)
+    N = jnp.concatenate([from_state, _delayed(responses, dates, impulses)], axis=2)
+    C = N if conditions.controls is None else _control_effects(space, periods, conditions.controls)
+    return _meet_conditions(mean, N, C, conditions.cells, targets)

@@ -2,129 +2,233 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
+from jaxre.aliases import AnyArray
 from jaxre.errors import JaxreError, SolutionError, Status, listed, whole_number
 from jaxre.linalg.tracing import all_finite, first_that_holds, flat_where_infinite, if_needed, is_traced
 from jaxre.statespace.constant_gain import constant_gain_filter
 from jaxre.statespace.diffuse import UnitRoots, diffuse_log_likelihood, without_reported_trends
-from jaxre.statespace.kalman import Belief, Evidence, Joint, Measurement, joint, kalman_filter, update
+from jaxre.statespace.kalman import (
+    Estimate,
+    LogLikelihood,
+    Measurement,
+    System,
+    filter_to_last_state,
+    kalman_filter,
+    system_of,
+)
 from jaxre.statespace.space import StateSpace
-from jaxre.statespace.start import Initial, start, start_and_unit_roots
+from jaxre.statespace.start import Initial, Start, start_filter
+
+# For fewer periods than this after the last gap, the constant gain is not worth setting up.
+LEAST_CONSTANT_GAIN_PERIODS = 8
+# A combination of standardised series with less variance than this is the one that is predicted exactly. The
+# bound is wider than the filter's own, so that what the filter refused is found.
+SINGULAR_EIGENVALUE = 1e-10
+# A series takes part in such a combination if its weight in the unit vector is above this.
+LEAST_WEIGHT = 1e-4
+# This keeps a series without any variance from being divided by zero.
+TINY_VARIANCE = 1e-300
 
 
 class Plan(NamedTuple):
-    """What is settled before tracing: the presample, and how many periods need the ordinary filter."""
+    """What is settled before tracing.
+
+    Attributes:
+        presample: How many first periods are filtered, but left out of the likelihood.
+        ordinary: How many first periods need the ordinary filter. The constant gain takes the others.
+        fallback: Whether the ordinary filter steps in where the constant gain fails. Without it, the value
+            is minus infinity there.
+    """
 
     presample: int
     ordinary: int
-    fallback: bool = True  # without it, the value is minus infinity where the constant gain fails
+    fallback: bool = True
 
 
-def plan(data: Any, presample: int, initial: Initial) -> Plan:
-    """Gaps in traced data cannot be seen here; they send the whole sample to the ordinary filter."""
-    if whole_number("presample", presample) >= len(data):
-        raise JaxreError(f"presample = {presample} leaves nothing of {len(data)} periods. Lower it.")
-    gaps: Any = [] if is_traced(data) else np.flatnonzero(np.isnan(np.asarray(data)).any(axis=1))
-    ordinary = max(int(gaps[-1]) + 1 if len(gaps) else 0, int(initial.kind == "given"))
-    return Plan(int(presample), len(data) if len(data) - ordinary < min(8, ordinary) else ordinary)
+def _periods_up_to_last_gap(data: Float[AnyArray, "periods m"]) -> int:
+    """Count the periods up to and including the last one with a gap that can be seen before tracing."""
+    if is_traced(data):
+        return 0
+    gaps = np.flatnonzero(np.isnan(np.asarray(data)).any(axis=1))
+    return int(gaps[-1]) + 1 if len(gaps) else 0
 
 
-def _total(updates: Evidence, periods: int) -> Evidence:
-    return Evidence(*(part[:periods].sum(axis=0) for part in updates))
+def plan(data: Float[AnyArray, "periods m"], presample: int, initial: Initial) -> Plan:
+    """Divide the sample between the two filters.
+
+    Gaps in traced data cannot be seen here. They make the constant gain fail, which sends the whole sample to
+    the ordinary filter.
+    """
+    periods = len(data)
+    if whole_number("presample", presample) >= periods:
+        raise JaxreError(f"presample = {presample} leaves nothing of {periods} periods. Lower it.")
+    ordinary = _periods_up_to_last_gap(data)
+    if initial.kind == "given":
+        # The constant gain starts from a state, and a given start has one only after its first update.
+        ordinary = max(ordinary, 1)
+    if periods - ordinary < min(LEAST_CONSTANT_GAIN_PERIODS, ordinary):
+        ordinary = periods
+    return Plan(int(presample), ordinary)
 
 
-def _ordinary(
-    system: Joint, first: Belief, data: Array, usual: Array, roots: UnitRoots | None, presample: int
-) -> Array:
-    each = kalman_filter(system, first, data, usual)[1].evidence
-    return _after_presample([_total(each, end) for end in (presample, len(data)) if end], roots)
+def _sample_ends(presample: int, periods: int) -> list[int]:
+    """List the periods up to which the log-likelihood is needed: the presample's end, if any, and the sample's."""
+    return [presample, periods] if presample else [periods]
 
 
-def _after_presample(evidence: list[Evidence], roots: UnitRoots | None) -> Array:
-    """From the evidence up to the presample's end (if there is one) and up to the sample's."""
-    *before, whole = (diffuse_log_likelihood(part, roots) for part in evidence)
-    return whole - sum(before)
+def _given_presample(up_to_ends: list[LogLikelihood], unit_roots: UnitRoots | None) -> Float[Array, ""]:
+    """Compute log p(sample) - log p(presample), from the log-likelihoods up to each of `_sample_ends`."""
+    *presample, whole = (diffuse_log_likelihood(part, unit_roots) for part in up_to_ends)
+    return whole - sum(presample)
+
+
+def _by_ordinary_filter(
+    system: System,
+    prediction: Estimate,
+    data: Float[Array, "periods m"],
+    reference_variances: Float[Array, " m"],
+    unit_roots: UnitRoots | None,
+    presample: int,
+) -> Float[Array, ""]:
+    """Compute the log-likelihood with the ordinary filter in every period."""
+    _, updates = kalman_filter(system, prediction, data, reference_variances)
+    up_to_ends = [updates.log_likelihood.total(end) for end in _sample_ends(presample, len(data))]
+    return _given_presample(up_to_ends, unit_roots)
+
+
+def _by_constant_gain(
+    system: System, start: Start, data: Float[Array, "periods m"], plan: Plan, square: bool
+) -> Float[Array, ""]:
+    """Compute the log-likelihood with the constant gain, after the periods that need the ordinary filter."""
+    ends = _sample_ends(plan.presample, len(data))
+    switch = plan.ordinary
+    lengths = tuple(end - switch for end in ends if end > switch)
+
+    def after_switch(state: Estimate, later_data: Float[Array, "later m"]) -> list[LogLikelihood]:
+        references = start.reference_variances
+        return constant_gain_filter(system, state, later_data, references, lengths, square, plan.fallback)
+
+    if not switch:
+        assert start.state is not None
+        return _given_presample(after_switch(start.state, data), start.unit_roots)
+
+    state, updates = filter_to_last_state(system, start.prediction, data, start.reference_variances, switch)
+    early = updates.log_likelihood
+    later = after_switch(state, data[switch:])
+    up_to_ends = [early.total(end) for end in ends if end <= switch]
+    up_to_ends += [early.total(switch).plus(part) for part in later]
+    return _given_presample(up_to_ends, start.unit_roots)
+
+
+def _by_fastest_filter(
+    system: System, start: Start, data: Float[Array, "periods m"], plan: Plan, square: bool, has_start: Array
+) -> Float[Array, ""]:
+    """Try the constant gain where the plan allows it, and fall back on the ordinary filter if it fails."""
+    ordinary_arguments = system, start.prediction, data, start.reference_variances, start.unit_roots, plan.presample
+    if plan.ordinary == len(data):
+        return _by_ordinary_filter(*ordinary_arguments)
+
+    def attempt(inputs: tuple[System, Start, Array]) -> tuple[Float[Array, ""], None]:
+        return _by_constant_gain(*inputs, plan, square), None
+
+    # The NaN of a failed attempt must not reach the derivative of the fallback.
+    value, _ = flat_where_infinite(attempt)((system, start, data))
+    if not plan.fallback:
+        return value
+    # Recomputing it on the way back keeps the unused branch from filling arrays with zeros.
+    fallback = jax.checkpoint(_by_ordinary_filter, static_argnums=5)
+    return if_needed(has_start & ~jnp.isfinite(value), lambda: fallback(*ordinary_arguments), value)
 
 
 def log_likelihood(
-    space: StateSpace, measurement: Measurement, data: Array, initial: Initial, plan: Plan
-) -> tuple[Array, Array]:
-    """The log density of data[presample:] given the periods before, and a status.
+    space: StateSpace, measurement: Measurement, data: Float[Array, "periods m"], initial: Initial, plan: Plan
+) -> tuple[Float[Array, ""], Int[Array, ""]]:
+    """Compute the log density of data[presample:], given the periods before.
 
-    The data are deviations from the mean. The value is minus infinity wherever the status is a failure.
+    Args:
+        space: The solved model.
+        measurement: Which variables are observed, and with what error.
+        data: Deviations from the mean, with NaN for a gap.
+        initial: The start of the filter.
+        plan: The presample, and the division between the two filters.
+
+    Returns:
+        The value and a status. The value is minus infinity wherever the status is a failure.
     """
-    system = joint(space, measurement)
+    system = system_of(space, measurement)
     if initial.kind == "diffuse":
         system = without_reported_trends(system)
-    (state, first, usual), roots = start_and_unit_roots(space, measurement, system, initial)
-    presample, head, fallback = plan
+    start = start_filter(space, measurement, system, initial)
     square = len(space.covariance) + measurement.noisy == len(measurement.observed)
-    solved, started = all_finite(system), all_finite(first)
+    solved = all_finite(system)
+    has_start = all_finite(start.prediction)
 
-    def fast(inputs: tuple) -> tuple[Array, None]:
-        system, state, first, data, usual, roots = inputs
-        ends = [end for end in (presample, len(data)) if end]
-        lengths = tuple(end - head for end in ends if end > head)
-        if not head:
-            evidence = constant_gain_filter(system, state, data, usual, lengths, square, fallback)
-            return _after_presample(evidence, roots), None
-        z, early = kalman_filter(system, first, data[: head - 1], usual)
-        state, last = update(z, data[head - 1], usual)
-        each = jax.tree.map(lambda a, b: jnp.concatenate([a, b[None]]), early.evidence, last.evidence)
-        later = constant_gain_filter(system, state, data[head:], usual, lengths, square, fallback)
-        within = [_total(each, end) for end in ends if end <= head]
-        return _after_presample(within + [_total(each, head).plus(part) for part in later], roots), None
+    value = _by_fastest_filter(system, start, data, plan, square, has_start)
 
-    if head == len(data):
-        value = _ordinary(system, first, data, usual, roots, presample)
-    else:
-        value, _ = flat_where_infinite(fast)((system, state, first, data, usual, roots))
-        # Recomputing it on the way back keeps the unused branch from filling arrays with zeros.
-        slow = jax.checkpoint(_ordinary, static_argnums=5)
-        if fallback:
-            value = if_needed(
-                started & ~jnp.isfinite(value), lambda: slow(system, first, data, usual, roots, presample), value
-            )
-
+    solve_is_to_blame = ~solved | ((space.status != Status.UNIQUE) & ~jnp.isfinite(value))
     status = first_that_holds(
-        (~solved | ((space.status != Status.UNIQUE) & ~jnp.isfinite(value)), space.status),
-        (~started, Status.NONSTATIONARY),
+        (solve_is_to_blame, space.status),
+        (~has_start, Status.NONSTATIONARY),
         (jnp.isnan(value), Status.STOCHASTIC_SINGULARITY),
         otherwise=space.status,
     )
     return jnp.where(solved & jnp.isfinite(value), value, -jnp.inf), lax.stop_gradient(status)
 
 
-def require_regular(status: Any, inputs: Any, series: tuple[str, ...], locate: Callable[[], Any]) -> None:
-    """Outside `jit`, raise for the two failures that no other parameter values are likely to cure."""
+def require_regular(
+    status: Int[AnyArray, ""] | int, inputs: object, series: tuple[str, ...], locate: Callable[[], Iterable[int]]
+) -> None:
+    """Outside `jit`, raise for the two failures that no other parameter values are likely to cure.
+
+    Args:
+        status: That of `log_likelihood`.
+        inputs: All that `locate` depends on. It is called only if none of them is traced.
+        series: The names of the observed series.
+        locate: Finds the positions of the series in a stochastic singularity.
+    """
     if is_traced(status):
         return
     if status == Status.NONSTATIONARY:
         raise SolutionError(Status.NONSTATIONARY)
     if status == Status.STOCHASTIC_SINGULARITY:
-        guilty = series if is_traced(inputs) else [series[i] for i in locate()] or series
-        raise singularity_error(guilty)
+        located = [] if is_traced(inputs) else [series[i] for i in locate()]
+        raise singularity_error(located or series)
 
 
-def singularity_error(series: Any) -> SolutionError:
+def singularity_error(series: Sequence[str]) -> SolutionError:
+    """Make the error that names the series in a stochastic singularity."""
     status = Status.STOCHASTIC_SINGULARITY
     return SolutionError(status, f"{status.message} The stochastic singularity lies in {listed(series)}.")
 
 
-def singular_series(space: StateSpace, measurement: Measurement, data: Array, initial: Initial) -> list[int]:
-    """The series that take part in the first combination that the model predicts exactly."""
-    system = joint(space, measurement)
-    _, first, usual = start(space, measurement, system, initial)
-    period = int(jnp.argmax(jnp.isnan(kalman_filter(system, first, data, usual)[1].evidence.value)))
-    seen = np.flatnonzero(~np.isnan(data[period]))
-    Omega = np.asarray(kalman_filter(system, first, data[:period], usual)[0].covariance)[np.ix_(seen, seen)]
-    scale = np.sqrt(np.maximum(np.maximum(np.asarray(usual)[seen], np.diag(Omega)), 1e-300))
-    values, vectors = np.linalg.eigh(np.nan_to_num(Omega / np.outer(scale, scale)))
-    return seen[(np.abs(vectors[:, values < 1e-10]) > 1e-4).any(axis=1)].tolist()
+def singular_series(
+    space: StateSpace, measurement: Measurement, data: Float[AnyArray, "periods m"], initial: Initial
+) -> list[int]:
+    """Find the series that take part in the first combination that the model predicts exactly.
+
+    These have weight in the null space of the forecast variance F, in the first period where the filter fails.
+    """
+    system = system_of(space, measurement)
+    start = start_filter(space, measurement, system, initial)
+    _, updates = kalman_filter(system, start.prediction, data, start.reference_variances)
+    period = int(jnp.argmax(jnp.isnan(updates.log_likelihood.value)))
+
+    prediction, _ = kalman_filter(system, start.prediction, data[:period], start.reference_variances)
+    present = np.flatnonzero(~np.isnan(data[period]))
+    F = np.asarray(prediction.covariance)[np.ix_(present, present)]
+    variances = np.maximum(np.asarray(start.reference_variances)[present], np.diag(F))
+    std = np.sqrt(np.maximum(variances, TINY_VARIANCE))
+
+    eigenvalues, eigenvectors = np.linalg.eigh(np.nan_to_num(F / np.outer(std, std)))
+    null_space = eigenvectors[:, eigenvalues < SINGULAR_EIGENVALUE]
+    takes_part = (np.abs(null_space) > LEAST_WEIGHT).any(axis=1)
+    return present[takes_part].tolist()

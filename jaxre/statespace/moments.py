@@ -2,127 +2,192 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool, Complex, Float
 
+from jaxre.aliases import Number
 from jaxre.linalg.arrays import symmetric, take
 from jaxre.linalg.dense import inverse_logdet_in_scan
-from jaxre.linalg.spectrum import CUTOFF, decays_or_grows, stable_projector
 from jaxre.linalg.stein import lyapunov
-from jaxre.linalg.tracing import compiled, if_needed
+from jaxre.linalg.tracing import compiled
 from jaxre.statespace.responses import impulse_responses
 from jaxre.statespace.space import StateSpace
+from jaxre.statespace.unit_roots import unit_root_projector
 
+# The number of points at which the midpoint rule evaluates a spectrum.
 FREQUENCIES = 512
+# A loading on the unit roots is rounding error if it is below this share of all the variable's loadings, ...
+RELATIVE_LOADING_TOLERANCE = 1e-9
+# ... or below this in any case, which serves a variable whose loadings are all rounding error.
+ABSOLUTE_LOADING_TOLERANCE = 1e-12
+# A variable with no more variance than this, the square of a rounding error, does not move.
+NEGLIGIBLE_VARIANCE = 1e-24
 
-
-def unit_root_projector(T: Array) -> Array:
-    """The orthogonal projector onto the directions in which a(t+1) = T a(t) does not die out."""
-    scaled = T * CUTOFF
-    needed = ~decays_or_grows(scaled)[0] & jnp.isfinite(T).all()
-    # These are the directions that are stable when time runs backwards.
-    return if_needed(needed, lambda: stable_projector(scaled, jnp.eye(len(T))), jnp.zeros_like(T))
+Band: TypeAlias = Sequence[float]
+"""The shortest and the longest period of the cycles that a band-pass filter keeps."""
 
 
 class StationaryPart(NamedTuple):
     """The state space with the unit roots divided out. It is exact for the `stationary` variables."""
 
-    T: Array
-    R: Array
-    H: Array
-    stationary: Array
+    T: Float[Array, "s s"]
+    R: Float[Array, "s k"]
+    H: Float[Array, "n s"]
+    stationary: Bool[Array, " n"]
+
+
+def _is_stationary(space: StateSpace, projector: Float[Array, "s s"]) -> Bool[Array, " n"]:
+    """Tell for each variable whether its loadings on the unit roots, H projector, are mere rounding error."""
+    on_unit_roots = jnp.abs(space.H @ projector).sum(axis=1)
+    on_all_states = jnp.abs(space.H).sum(axis=1)
+    return on_unit_roots <= RELATIVE_LOADING_TOLERANCE * on_all_states + ABSOLUTE_LOADING_TOLERANCE
 
 
 def stationary_part(space: StateSpace) -> StationaryPart:
-    wandering = unit_root_projector(space.T)
-    rest = jnp.eye(len(wandering)) - wandering
-    exposure = jnp.abs(space.H @ wandering).sum(axis=1)
-    stationary = exposure <= 1e-9 * jnp.abs(space.H).sum(axis=1) + 1e-12
-    return StationaryPart(rest @ space.T @ rest, rest @ space.R, space.H @ rest, stationary)
+    """Remove the unit roots from the state.
+
+    With Q the orthogonal projector off their directions, Q a(t+1) = (Q T Q) Q a(t) + Q R u(t) is stationary.
+    A variable that does not load on the unit roots depends on Q a(t) alone.
+    """
+    projector = unit_root_projector(space.T)
+    Q = jnp.eye(len(projector)) - projector
+    return StationaryPart(T=Q @ space.T @ Q, R=Q @ space.R, H=space.H @ Q, stationary=_is_stationary(space, projector))
 
 
 class Filter(NamedTuple):
     """A filter on the variables, as frequencies in (0, π) and the weight of each in a variance."""
 
-    frequencies: Array
-    weights: Array
+    frequencies: Float[Array, " frequencies"]
+    weights: Float[Array, " frequencies"]
 
 
-def frequency_filter(hp_filter: Any = None, band: Any = None) -> Filter | None:
-    """The Hodrick-Prescott filter with the given λ, the band of (shortest, longest) periods, or None."""
+def frequency_filter(hp_filter: Number | None = None, band: Band | None = None) -> Filter | None:
+    """Make the Hodrick-Prescott filter with the given λ, an ideal band-pass filter, both in turn, or None.
+
+    The weight of a frequency ω is its share of (0, π) times the filter's squared gain. The gain of the
+    Hodrick-Prescott cycle is q / (1 + q), with q = 4 λ (1 - cos ω)².
+    """
     if hp_filter is None and band is None:
         return None
-    low, high = (0.0, jnp.pi) if band is None else (2 * jnp.pi / band[1], 2 * jnp.pi / band[0])
-    frequencies = low + (high - low) * (jnp.arange(FREQUENCIES) + 0.5) / FREQUENCIES
-    weights = jnp.full(FREQUENCIES, (high - low) / (FREQUENCIES * jnp.pi))
+    if band is None:
+        lowest = 0.0
+        highest = jnp.pi
+    else:
+        shortest_period, longest_period = band
+        lowest = 2 * jnp.pi / longest_period
+        highest = 2 * jnp.pi / shortest_period
+    width = highest - lowest
+    frequencies = lowest + width * (jnp.arange(FREQUENCIES) + 0.5) / FREQUENCIES
+    weights = jnp.full(FREQUENCIES, width / (FREQUENCIES * jnp.pi))
     if hp_filter is not None:
-        roughness = 4 * hp_filter * (1 - jnp.cos(frequencies)) ** 2
-        weights = weights * (roughness / (1 + roughness)) ** 2
+        q = 4 * hp_filter * (1 - jnp.cos(frequencies)) ** 2
+        weights = weights * (q / (1 + q)) ** 2
     return Filter(frequencies, weights)
 
 
-def _integrate(space: StateSpace, filter: Filter, of: Any, zero: Array) -> Array:
-    """Σ weight · of(frequency, transfer function from the orthogonal shocks to the variables)."""
-    R, J = space.R @ space.impulses, space.J @ space.impulses
+def _integrate_over_frequencies(
+    space: StateSpace,
+    filter: Filter,
+    integrand: Callable[[Complex[Array, ""], Complex[Array, "n k"]], Complex[Array, "*shape"]],
+    shape: tuple[int, ...],
+) -> Float[Array, "*shape"]:
+    """Sum weight · Re integrand(z, G(z)), an array of the given shape, over the filter's frequencies ω.
 
-    def add(total: Array, point: Filter) -> tuple[Array, None]:
+    Here z = exp(iω), and G(z) = J + H (zI - T)⁻¹ R is the transfer function from the orthogonal shocks to
+    the variables.
+    """
+    R = space.R @ space.impulses
+    J = space.J @ space.impulses
+
+    def add_frequency(total: Float[Array, "*shape"], point: Filter) -> tuple[Float[Array, "*shape"], None]:
         z = jnp.exp(1j * point.frequencies)
         resolvent, _ = inverse_logdet_in_scan(z * jnp.eye(len(R)) - space.T)
         transfer = J + space.H @ (resolvent @ R)
-        return total + point.weights * of(z, transfer).real, None
+        return total + point.weights * integrand(z, transfer).real, None
 
-    return lax.scan(add, zero, filter)[0]
+    total, _ = lax.scan(add_frequency, jnp.zeros(shape), filter)
+    return total
+
+
+def _filtered_autocovariances(space: StateSpace, lags: int, filter: Filter) -> Float[Array, "lags+1 n n"]:
+    """Integrate zᵏ G(z) G(z)* over the filter's frequencies, for each lag k."""
+
+    def spectrum_at_lags(z: Complex[Array, ""], transfer: Complex[Array, "n k"]) -> Complex[Array, "lags+1 n n"]:
+        spectrum = transfer @ transfer.conj().T
+        return (z ** jnp.arange(lags + 1))[:, None, None] * spectrum[None]
+
+    n = len(space.H)
+    return _integrate_over_frequencies(space, filter, spectrum_at_lags, (lags + 1, n, n))
 
 
 @partial(compiled, static="lags")
-def autocovariances(space: StateSpace, lags: int, filter: Filter | None = None) -> Array:
-    """[k, i, j] = Cov(x_i(t), x_j(t-k)) for k up to `lags`. NaN for a variable with a unit root."""
+def autocovariances(space: StateSpace, lags: int, filter: Filter | None = None) -> Float[Array, "lags+1 n n"]:
+    """Compute Γ(k) = Cov(x(t), x(t-k)) for k from zero to `lags`.
+
+    With Σ the covariance of the shocks and P = T P T' + R Σ R' that of the state,
+
+        Γ(0) = H P H' + J Σ J',    Γ(k) = H Γ(k-1)[lagged].
+
+    Without a filter, the rows and columns of a variable with a unit root are NaN.
+    """
     if filter is not None:
-        n = len(space.H)
-
-        def spectrum(z: Array, transfer: Array) -> Array:
-            return (z ** jnp.arange(lags + 1))[:, None, None] * (transfer @ transfer.conj().T)[None]
-
-        return _integrate(space, filter, spectrum, jnp.zeros((lags + 1, n, n)))
+        return _filtered_autocovariances(space, lags, filter)
     T, R, H, stationary = stationary_part(space)
     P = lyapunov(T, R @ space.covariance @ R.T)
-    now = symmetric(H @ P @ H.T + space.J @ space.covariance @ space.J.T)
-    later = lax.scan(lambda V, _: (H @ take(V, space.lagged),) * 2, now, length=lags)[1]
-    return jnp.where(jnp.outer(stationary, stationary)[None], jnp.concatenate([now[None], later]), jnp.nan)
+    covariance = symmetric(H @ P @ H.T + space.J @ space.covariance @ space.J.T)
+
+    def next_lag(previous: Float[Array, "n n"], _: None) -> tuple[Float[Array, "n n"], Float[Array, "n n"]]:
+        autocovariance = H @ take(previous, space.lagged)
+        return autocovariance, autocovariance
+
+    _, at_lags = lax.scan(next_lag, covariance, length=lags)
+    exists = jnp.outer(stationary, stationary)
+    return jnp.where(exists[None], jnp.concatenate([covariance[None], at_lags]), jnp.nan)
 
 
 @partial(compiled, static="horizon")
-def variance_by_shock(space: StateSpace, horizon: int | None = None, filter: Filter | None = None) -> Array:
-    """[variable, shock]: each orthogonal shock's part of the variance, or of the forecast error's."""
+def variance_by_shock(
+    space: StateSpace, horizon: int | None = None, filter: Filter | None = None
+) -> Float[Array, "n k"]:
+    """Compute each orthogonal shock's part of each variable's variance.
+
+    At a `horizon` it is the variance of the forecast error, the sum of the squared impulse responses. With
+    neither a horizon nor a filter, the row of a variable with a unit root is NaN.
+    """
     if horizon is not None:
         return (impulse_responses(space, horizon) ** 2).sum(axis=0)
     if filter is not None:
-        return _integrate(space, filter, lambda _, transfer: transfer * transfer.conj(), 0 * space.J)
+        return _integrate_over_frequencies(space, filter, lambda _, G: G * G.conj(), space.J.shape)
     T, R, H, stationary = stationary_part(space)
 
-    def one(impulse: Array) -> Array:
+    def variances_from(impulse: Float[Array, " k"]) -> Float[Array, " n"]:
         P = lyapunov(T, jnp.outer(R @ impulse, R @ impulse))
         return jnp.sum((H @ P) * H, axis=1) + (space.J @ impulse) ** 2
 
-    return jnp.where(stationary[:, None], lax.map(one, space.impulses.T).T, jnp.nan)
+    variances = lax.map(variances_from, space.impulses.T).T
+    return jnp.where(stationary[:, None], variances, jnp.nan)
 
 
-def shares(variances: Array) -> Array:
-    """Each row in per cent of its sum; NaN for a variable that does not move."""
+def shares(variances: Float[Array, "n causes"]) -> Float[Array, "n causes"]:
+    """Express each row in per cent of its sum. A variable that does not move gets NaN."""
     total = variances.sum(axis=-1, keepdims=True)
-    moves = total > 1e-24
+    moves = total > NEGLIGIBLE_VARIANCE
     return jnp.where(moves, 100 * variances / jnp.where(moves, total, 1.0), jnp.nan)
 
 
-def shares_with_errors(variances: Array, error_variances: Array, filter: Filter | None = None) -> Array:
-    """[series, shock and then measurement error]: the shares in the variance of the series as they are measured.
+def shares_with_errors(
+    variances: Float[Array, "m k"], error_variances: Float[Array, " m"], filter: Filter | None = None
+) -> Float[Array, "m k+1"]:
+    """Compute the shares of the shocks, and last of the measurement error, in the variance of the measured series.
 
     Args:
-        variances: [series, shock], from `variance_by_shock`.
-        error_variances: Of each series' measurement error.
+        variances: The series' rows of `variance_by_shock`.
+        error_variances: The variance of each series' measurement error.
         filter: The one that gave `variances`. The errors are white noise, of which it passes a fixed part.
     """
     passed = 1.0 if filter is None else filter.weights.sum()

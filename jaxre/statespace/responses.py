@@ -7,6 +7,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float, PRNGKeyArray
 
 from jaxre.linalg.arrays import Indices, take
 from jaxre.linalg.tracing import compiled
@@ -14,35 +15,54 @@ from jaxre.statespace.space import StateSpace
 
 
 @partial(compiled, static="periods")
-def impulse_responses(space: StateSpace, periods: int, impulses: Array | None = None) -> Array:
-    """[period, variable, experiment], for one column of `impulses` in each experiment."""
-    impact = space.J @ (space.impulses if impulses is None else impulses)
-    return lax.scan(lambda x, _: (space.H @ take(x, space.lagged), x), impact, length=periods)[1]
+def impulse_responses(
+    space: StateSpace, periods: int, impulses: Float[Array, "k experiments"] | None = None
+) -> Float[Array, "periods n experiments"]:
+    """Compute x(0) = J impulses and x(t) = H x(t-1)[lagged]. By default the impulses are `space.impulses`."""
+    if impulses is None:
+        impulses = space.impulses
+
+    def step(x: Float[Array, "n experiments"], _: None) -> tuple[Array, Array]:
+        return space.H @ take(x, space.lagged), x
+
+    _, responses = lax.scan(step, space.J @ impulses, length=periods)
+    return responses
 
 
-def relative_impulses(space: StateSpace) -> Array:
-    """The orthogonal impulses, each scaled to move its own shock by 100, as with Dynare's relative_irf."""
-    sizes = jnp.diagonal(space.impulses)
-    return 100 * space.impulses / jnp.where(sizes > 0, sizes, 1.0)[None, :]
+def relative_impulses(space: StateSpace) -> Float[Array, "k k"]:
+    """Scale each orthogonal impulse to move its own shock by 100, as Dynare's relative_irf does."""
+    own_effects = jnp.diagonal(space.impulses)
+    return 100 * space.impulses / jnp.where(own_effects > 0, own_effects, 1.0)[None, :]
 
 
 @compiled
-def path(space: StateSpace, shocks: Array, state: Array | None = None) -> Array:
-    """[period, variable] in deviations, when each period's shocks come as a surprise."""
-    return space.propagate(jnp.zeros(len(space.lagged)) if state is None else state, shocks @ space.J.T)
+def path(
+    space: StateSpace, shocks: Float[Array, "periods k"], state: Float[Array, " s"] | None = None
+) -> Float[Array, "periods n"]:
+    """Compute the deviations when each period's shocks come as a surprise, by default from the steady state."""
+    if state is None:
+        state = jnp.zeros(len(space.lagged))
+    return space.propagate(state, shocks @ space.J.T)
 
 
 @partial(compiled, static="periods")
-def draw_shocks(space: StateSpace, key: Array, periods: int) -> Array:
+def draw_shocks(space: StateSpace, key: PRNGKeyArray, periods: int) -> Float[Array, "periods k"]:
+    """Draw normal shocks with the model's covariance, independent over time."""
     return jax.random.normal(key, (periods, len(space.covariance))) @ space.impulses.T
 
 
 @partial(compiled, static="led")
-def discounted_future(G: Array, led: Indices, forcing: Array) -> Array:
-    """d(t) = forcing[t] + G d(t+1)[led]: what a path that is known today adds to each period."""
+def discounted_future(
+    G: Float[Array, "n f"], led: Indices, forcing: Float[Array, "periods n"]
+) -> Float[Array, "periods n"]:
+    """Compute what a path that is known today adds to each period: d(t) = forcing[t] + G d(t+1)[led].
 
-    def step(later: Array, push: Array) -> tuple[Array, Array]:
-        now = push + G @ take(later, led)
-        return now, now
+    After the last period d is zero.
+    """
 
-    return lax.scan(step, jnp.zeros(forcing.shape[1:]), forcing, reverse=True)[1]
+    def step(tomorrow: Float[Array, " n"], forcing_today: Float[Array, " n"]) -> tuple[Array, Array]:
+        today = forcing_today + G @ take(tomorrow, led)
+        return today, today
+
+    _, discounted = lax.scan(step, jnp.zeros(forcing.shape[1:]), forcing, reverse=True)
+    return discounted

@@ -7,27 +7,53 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from jaxre.aliases import AnyArray, ArrayLike, FilterStart
 from jaxre.errors import JaxreError, position
-from jaxre.linalg.arrays import as_array, take
+from jaxre.linalg.arrays import Indices, as_array, take
 from jaxre.linalg.stein import lyapunov
 from jaxre.linalg.tracing import is_traced, pytree, static
 from jaxre.statespace.diffuse import UnitRoots, diffuse_state, find_unit_roots
-from jaxre.statespace.diffuse import integrate_diffuse as integrate_diffuse
-from jaxre.statespace.kalman import Belief, Joint, Measurement
+from jaxre.statespace.kalman import Estimate, Measurement, System
 from jaxre.statespace.space import StateSpace
+
+# A negative eigenvalue up to this share of a covariance's largest entry is the rounding error of a zero.
+EIGENVALUE_TOLERANCE = 1e-10
 
 
 @pytree
 class Initial:
-    """The kind of start, and for a given one the moments of all variables at the first date."""
+    """The start that the user asks for.
+
+    Attributes:
+        kind: "stationary", "diffuse" or "given".
+        mean: For a given start, the mean of the deviations of all variables at the first date.
+        covariance: For a given start, their covariance.
+    """
 
     kind: str = static()
-    mean: Any = None
-    covariance: Any = None
+    mean: Any = None  # an array [variable], on the host or on a device, or None
+    covariance: Float[AnyArray, "n n"] | None = None
+
+    def moments(self) -> tuple[Float[Array, " n"], Float[Array, "n n"]]:
+        """Return the mean and the covariance of a given start."""
+        assert self.mean is not None and self.covariance is not None
+        return jnp.asarray(self.mean), jnp.asarray(self.covariance)
 
 
-def as_initial(initial: Any, n: int) -> Initial:
+def _require_covariance(covariance: ArrayLike, n: int) -> None:
+    """Refuse a matrix that is no covariance. A wrong shape is left to `as_array`, which has the words for it."""
+    matrix = np.asarray(covariance, float)
+    if matrix.shape != (n, n):
+        return
+    floor = -EIGENVALUE_TOLERANCE * np.abs(matrix).max()
+    if not (np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix).min() >= floor):
+        raise JaxreError("The initial covariance must be symmetric and positive semidefinite.")
+
+
+def as_initial(initial: FilterStart | Initial, n: int) -> Initial:
+    """Check the user's argument `initial`, for a model with n variables."""
     if isinstance(initial, Initial):
         return initial
     if isinstance(initial, str):
@@ -35,44 +61,56 @@ def as_initial(initial: Any, n: int) -> Initial:
         return Initial(kind=initial)
     if not (isinstance(initial, tuple | list) and len(initial) == 2):
         raise JaxreError("initial must be 'stationary', 'diffuse' or a pair (mean, covariance).")
+    mean, covariance = initial
     if not is_traced(initial):
-        V = np.asarray(initial[1], float)
-        if V.shape == (n, n) and not (np.allclose(V, V.T) and np.linalg.eigvalsh(V).min() >= -1e-10 * np.abs(V).max()):
-            raise JaxreError("The initial covariance must be symmetric and positive semidefinite.")
-    mean, covariance = as_array("The initial mean", initial[0], n), as_array("The initial covariance", initial[1], n, n)
-    return Initial(kind="given", mean=mean, covariance=covariance)
+        _require_covariance(covariance, n)
+    return Initial(
+        kind="given",
+        mean=as_array("The initial mean", mean, n),
+        covariance=as_array("The initial covariance", covariance, n, n),
+    )
 
 
 class Start(NamedTuple):
-    state: Belief | None  # about a(1); a given start has none
-    first: Belief  # about z(1)
-    usual: Array  # a variance of each series against which a singular one is recognised
+    """What the filter knows before it has seen any data.
+
+    Attributes:
+        state: The distribution of a(1). A given start has none, since it describes x(1) itself.
+        prediction: The distribution of z(1).
+        reference_variances: An ordinary variance of each series, against which a singular one is recognised.
+        unit_roots: For a diffuse start, the directions in which it is flat.
+    """
+
+    state: Estimate | None
+    prediction: Estimate
+    reference_variances: Float[Array, " m"]
+    unit_roots: UnitRoots | None
 
 
-def start(space: StateSpace, measurement: Measurement, system: Joint, initial: Initial) -> Start:
-    """What the filter believes before it has seen any data."""
-    return start_and_unit_roots(space, measurement, system, initial)[0]
+def given_prediction(initial: Initial, measurement: Measurement, rows: Indices) -> Estimate:
+    """Take the distribution of some rows of x(1) from a given start. The rows begin with the observed series."""
+    mean, covariance = initial.moments()
+    covariance = take(take(covariance, rows), rows, axis=1)
+    return Estimate.proper(take(mean, rows), measurement.with_errors(covariance))
 
 
-def start_and_unit_roots(
-    space: StateSpace, measurement: Measurement, system: Joint, initial: Initial
-) -> tuple[Start, UnitRoots | None]:
-    """The start, and if it is diffuse the unit roots in which it is flat."""
-    series = len(measurement.observed)
-    states = len(space.lagged)
-    T = system.F[series:]
-    V = system.V[series:, series:]
+def start_filter(space: StateSpace, measurement: Measurement, system: System, initial: Initial) -> Start:
+    """Work out the start of the kind that `initial` names.
+
+    The stationary state has mean zero and the covariance P = T P T' + V, which is NaN if there is a unit root.
+    """
+    m = system.series_count
     if initial.kind == "given":
-        rows = measurement.rows(space)
-        covariance = measurement.with_errors(take(take(initial.covariance, rows), rows, axis=1))
-        two_steps = Belief(jnp.zeros(states), V, jnp.zeros((states, 0))).ahead(system).covariance
-        first = Belief(take(initial.mean, rows), covariance, jnp.zeros((series + states, 0)))
-        return Start(None, first, jnp.diagonal(two_steps)[:series]), None
+        prediction = given_prediction(initial, measurement, measurement.rows(space))
+        # The given variances may be zero or huge, so the reference is the variance of a two-step forecast.
+        two_steps_ahead = system.predicted_covariance(system.V)
+        return Start(None, prediction, jnp.diagonal(two_steps_ahead)[:m], None)
+
     if initial.kind == "stationary":
-        roots = None
-        state = Belief(jnp.zeros(states), lyapunov(T, V), jnp.zeros((states, 0)))
+        unit_roots = None
+        state = Estimate.proper(jnp.zeros(system.state_count), lyapunov(system.T, system.V))
     else:
-        roots = find_unit_roots(system)
-        state = diffuse_state(system, roots)
-    first = state.ahead(system)
-    return Start(state, first, jnp.diagonal(first.covariance)[:series]), roots
+        unit_roots = find_unit_roots(system)
+        state = diffuse_state(system, unit_roots)
+    prediction = state.predict(system)
+    return Start(state, prediction, jnp.diagonal(prediction.covariance)[:m], unit_roots)

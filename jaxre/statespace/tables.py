@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from jaxre.statespace import moments as theory
+from jaxre.aliases import AnyArray, Selection
+from jaxre.statespace.moments import NEGLIGIBLE_VARIANCE, Filter, autocovariances, shares, variance_by_shock
 from jaxre.statespace.responses import impulse_responses, relative_impulses
 from jaxre.statespace.space import StateSpace
 from jaxre.tables.labelled import horizons, table
@@ -15,58 +15,75 @@ from jaxre.tables.labelled import horizons, table
 MEASUREMENT_ERROR = "measurement error"  # its label beside the shocks
 
 
-def chosen(space: StateSpace, variables: Any) -> tuple[list[int], pd.Index]:
+def chosen(space: StateSpace, variables: Selection) -> tuple[list[int], pd.Index]:
+    """Find the positions and the labels of the variables that the user chose."""
     rows = list(space.names.rows(variables))
     return rows, pd.Index([space.names.variables[i] for i in rows], name="variable")
 
 
 def _one_period_earlier(name: str) -> str:
-    """k becomes k(-1), and the auxiliary k(-1) becomes k(-2)."""
+    """Write the lag of a variable: k becomes k(-1), and the auxiliary k(-1) becomes k(-2)."""
     base, _, shift = name.removesuffix(")").rpartition("(")
-    if base and shift.lstrip("+-").isdigit():
-        return f"{base}({int(shift) - 1:+d})".removesuffix("(+0)")
-    return f"{name}(-1)"
+    if not (base and shift.lstrip("+-").isdigit()):
+        return f"{name}(-1)"
+    earlier = int(shift) - 1
+    return f"{base}({earlier:+d})" if earlier else base
 
 
-def decision_rules(space: StateSpace, variables: Any) -> pd.DataFrame:
+def decision_rules(space: StateSpace, variables: Selection) -> pd.DataFrame:
+    """Tabulate the mean, H and J, with a column for each variable."""
     rows, labels = chosen(space, variables)
-    causes = ["Constant", *(_one_period_earlier(space.names.variables[i]) for i in space.lagged), *space.names.shocks]
-    values = np.column_stack([space.mean, space.H, space.J])[rows].T
-    return table(values, "rules", causes, variable=labels)
+    states = [_one_period_earlier(space.names.variables[i]) for i in space.lagged]
+    coefficients = np.column_stack([space.mean, space.H, space.J])[rows].T
+    return table(coefficients, "rules", ["Constant", *states, *space.names.shocks], variable=labels)
 
 
-def responses(space: StateSpace, periods: int, variables: Any, shocks: Any, relative: bool = False) -> pd.DataFrame:
-    """The responses to one standard deviation, or if `relative` in per cent of the shock, by (shock, variable)."""
+def responses(
+    space: StateSpace, periods: int, variables: Selection, shocks: Selection, relative: bool = False
+) -> pd.DataFrame:
+    """Tabulate by (shock, variable) the responses to one standard deviation, or if `relative` in per cent of it."""
     rows, labels = chosen(space, variables)
     columns = list(space.names.columns(shocks))
-    paths = impulse_responses(space, periods, relative_impulses(space) if relative else None)
-    values = np.asarray(paths)[:, rows][:, :, columns].transpose(0, 2, 1)
-    return table(
-        values, "responses", horizons(periods), shock=[space.names.shocks[j] for j in columns], variable=labels
-    )
+    shock_names = [space.names.shocks[j] for j in columns]
+    impulses = relative_impulses(space) if relative else None
+    paths = np.asarray(impulse_responses(space, periods, impulses))[:, rows][:, :, columns]
+    return table(paths.transpose(0, 2, 1), "responses", horizons(periods), shock=shock_names, variable=labels)
 
 
-def second_moments(mean: Any, autocovariances: Any, labels: pd.Index) -> dict[str, pd.DataFrame]:
-    """The tables of moments, correlations and autocorrelations, from [lag, variable, variable]."""
+def second_moments(
+    mean: Float[AnyArray, " n"], autocovariances: Float[AnyArray, "lags+1 n n"], labels: pd.Index
+) -> dict[str, pd.DataFrame]:
+    """Make the tables "moments", "correlations" and "autocorrelations".
+
+    A variable without a variance has no mean either, and one that does not move has no correlations.
+    """
     variance = np.maximum(np.diagonal(autocovariances[0]), 0)
-    scale = np.where(variance > 1e-24, np.sqrt(variance), np.nan)
-    correlations = autocovariances / np.outer(scale, scale)
-    first = np.column_stack([np.where(np.isnan(variance), np.nan, mean), np.sqrt(variance), variance])
-    orders = range(1, len(correlations))
+    std = np.sqrt(variance)
+    moments = np.column_stack([np.where(np.isnan(variance), np.nan, mean), std, variance])
+
+    divisor = np.where(variance > NEGLIGIBLE_VARIANCE, std, np.nan)
+    correlations = autocovariances / np.outer(divisor, divisor)
+    autocorrelations = np.diagonal(correlations[1:], axis1=1, axis2=2).T
     return {
-        "moments": table(first, "moments", labels, moment=["mean", "std", "variance"]),
+        "moments": table(moments, "moments", labels, moment=["mean", "std", "variance"]),
         "correlations": table(correlations[0], "correlations", labels, variable=labels),
-        "autocorrelations": table(np.diagonal(correlations[1:], 0, 1, 2).T, "autocorrelations", labels, lag=orders),
+        "autocorrelations": table(autocorrelations, "autocorrelations", labels, lag=range(1, len(correlations))),
     }
 
 
-def theoretical_moments(space: StateSpace, lags: int, variables: Any, filter: Any) -> dict[str, pd.DataFrame]:
+def theoretical_moments(
+    space: StateSpace, lags: int, variables: Selection, filter: Filter | None
+) -> dict[str, pd.DataFrame]:
+    """Make the tables of `second_moments` from the model's own autocovariances."""
     rows, labels = chosen(space, variables)
-    values = np.asarray(theory.autocovariances(space, lags, filter))[:, rows][:, :, rows]
-    return second_moments(np.asarray(space.mean)[rows], values, labels)
+    covariances = np.asarray(autocovariances(space, lags, filter))[:, rows][:, :, rows]
+    return second_moments(np.asarray(space.mean)[rows], covariances, labels)
 
 
-def variance_decomposition(space: StateSpace, horizon: int | None, variables: Any, filter: Any) -> pd.DataFrame:
+def variance_decomposition(
+    space: StateSpace, horizon: int | None, variables: Selection, filter: Filter | None
+) -> pd.DataFrame:
+    """Tabulate each shock's share of each variable's variance, in per cent."""
     rows, labels = chosen(space, variables)
-    values = np.asarray(theory.shares(theory.variance_by_shock(space, horizon, filter)))[rows]
-    return table(values, "shares", labels, shock=space.names.shocks)
+    per_cent = np.asarray(shares(variance_by_shock(space, horizon, filter)))[rows]
+    return table(per_cent, "shares", labels, shock=space.names.shocks)

@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import numpy as np
-from jax import lax
+from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import PyTree
 
+from jaxre.aliases import AnyArray
 from jaxre.linalg.tracing import QUICK_COMPILE
 
 
 def is_leader() -> bool:
-    """Whether this is the process that prints and writes files."""
+    """Tell whether this is the process that prints and writes files."""
     return jax.process_index() == 0
 
 
-def usable_devices(tasks: int, devices: Sequence[Any] | None = None) -> list[Any]:
-    """As few devices as finish the tasks in the fewest turns. With several processes, all take part."""
-    everything = list(devices or jax.devices())
+def usable_devices(tasks: int, devices: Sequence[jax.Device] | None = None) -> list[jax.Device]:
+    """Choose as few devices as finish the tasks in the fewest turns. With several processes, all take part."""
+    available = list(devices or jax.devices())
     if jax.process_count() > 1:
-        return everything
-    turns = -(-tasks // len(everything))
-    return everything[: -(-tasks // turns)]
+        return available
+    turns = math.ceil(tasks / len(available))
+    return available[: math.ceil(tasks / turns)]
+
+
+def _on_devices(values: AnyArray, sharding: NamedSharding) -> Array:
+    """Place an array of which every process has a full copy. Each hands its own devices their parts."""
+    array = np.asarray(values)
+    return jax.make_array_from_callback(array.shape, sharding, lambda index: array[index])
+
+
+def _padded(items: AnyArray, multiple: int) -> np.ndarray:
+    """Repeat the last item until the number of items is a multiple of the given one."""
+    missing = -len(items) % multiple
+    return np.concatenate([items, np.repeat(items[-1:], missing, axis=0)])
 
 
 class Spread:
@@ -32,39 +46,49 @@ class Spread:
 
     A CPU takes its share one item after another, so that each leaves its loops when it is done and its
     arrays stay in the cache. Other devices take theirs as one batch. Every process gets all the results.
+
+    Attributes:
+        mesh: The devices, along one axis.
     """
 
-    def __init__(self, function: Callable[..., Any], devices: Sequence[Any]) -> None:
+    def __init__(self, function: Callable[..., PyTree], devices: Sequence[jax.Device]) -> None:
         self.mesh = Mesh(np.array(devices), ("items",))
-        self._split, self._whole = (NamedSharding(self.mesh, PartitionSpec(*axes)) for axes in (["items"], []))
+        self._split = NamedSharding(self.mesh, PartitionSpec("items"))
+        self._replicated = NamedSharding(self.mesh, PartitionSpec())
 
-        def share(items: Any, shared: Any) -> Any:
-            def one(item: Any) -> Any:
+        def share(items: PyTree, shared: PyTree) -> PyTree:
+            """Do the work of one device."""
+
+            def one(item: PyTree) -> PyTree:
                 return function(item, *shared)
 
-            return lax.map(one, items) if devices[0].platform == "cpu" else jax.vmap(one)(items)
+            if devices[0].platform == "cpu":
+                return lax.map(one, items)
+            return jax.vmap(one)(items)
 
-        specs = {"in_specs": (self._split.spec, self._whole.spec), "out_specs": self._split.spec}
-        everywhere = jax.shard_map(share, mesh=self.mesh, check_vma=False, **specs)  # type: ignore[call-overload]
-        gathered = self._whole if jax.process_count() > 1 else self._split
-        self._run = jax.jit(everywhere, out_shardings=gathered, compiler_options=QUICK_COMPILE)
-
-    def _placed(self, items: Any, shared: Any) -> tuple[Any, Any]:
-        def place(x: Any, sharding: NamedSharding) -> jax.Array:
-            array = np.asarray(x)
-            return jax.make_array_from_callback(array.shape, sharding, lambda index: array[index])
-
-        def padded(x: Any) -> np.ndarray:
-            return np.concatenate([x, np.repeat(x[-1:], -len(x) % self.mesh.size, axis=0)])
-
-        return jax.tree.map(lambda x: place(padded(x), self._split), items), jax.tree.map(
-            lambda x: place(x, self._whole), shared
+        on_every_device = jax.shard_map(
+            share,
+            mesh=self.mesh,
+            in_specs=(self._split.spec, self._replicated.spec),
+            out_specs=self._split.spec,
+            check_vma=False,
         )
+        # A process can read only its own devices, so among several each device needs all the results.
+        results = self._replicated if jax.process_count() > 1 else self._split
+        self._run = jax.jit(on_every_device, out_shardings=results, compiler_options=QUICK_COMPILE)
 
-    def prepare(self, items: Any, *shared: Any) -> Callable[[], Any]:
+    def _placed(self, items: PyTree, shared: PyTree) -> tuple[PyTree, PyTree]:
+        """Divide the items equally among the devices, and copy what is shared to each."""
+        split = jax.tree.map(lambda leaf: _on_devices(_padded(leaf, self.mesh.size), self._split), items)
+        replicated = jax.tree.map(lambda leaf: _on_devices(leaf, self._replicated), shared)
+        return split, replicated
+
+    def prepare(self, items: PyTree, *shared: PyTree) -> Callable[[], jax.stages.Compiled]:
         """Trace for inputs like these. The function returned compiles, and may run on another thread."""
         return self._run.lower(*self._placed(items, shared)).compile
 
-    def __call__(self, items: Any, *shared: Any) -> Any:
+    def __call__(self, items: PyTree, *shared: PyTree) -> PyTree:
+        """Return the results as NumPy arrays, with a row for each item."""
         count = len(jax.tree.leaves(items)[0])
-        return jax.tree.map(lambda x: np.asarray(x)[:count], self._run(*self._placed(items, shared)))
+        padded_results = self._run(*self._placed(items, shared))
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], padded_results)

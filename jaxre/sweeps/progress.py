@@ -3,16 +3,30 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
 
 from tqdm import tqdm
 
 from jaxre.sweeps.devices import is_leader
 
+_PER_CENT_ONLY = "{l_bar}{bar}| [{elapsed}<{remaining}]"
 
-def progress_bar(total: int, title: str, show: bool | None, counted: bool = True) -> Any:
-    """By default it shows in a terminal and in a notebook. Unless its work is `counted`, it shows only per cent."""
+
+def _is_interactive() -> bool:
+    in_terminal = sys.stderr is not None and sys.stderr.isatty()
+    in_notebook = "ipykernel" in sys.modules
+    return in_terminal or in_notebook
+
+
+def progress_bar(total: int, title: str, show: bool | None, counted: bool = True) -> tqdm:
+    """Make a bar, which only the leading process draws.
+
+    Args:
+        total: The amount of work.
+        title: The words before the bar.
+        show: Whether to draw it; None draws it in a terminal and in a notebook.
+        counted: Whether the units of work mean something to the user. If not, the bar shows only per cent.
+    """
     if show is None:
-        show = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-    layout = None if counted else "{l_bar}{bar}| [{elapsed}<{remaining}]"
+        show = _is_interactive()
+    layout = None if counted else _PER_CENT_ONLY
     return tqdm(total=total, desc=title, bar_format=layout, disable=not (show and is_leader()), leave=False)

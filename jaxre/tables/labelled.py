@@ -2,25 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from jaxre.aliases import ArrayLike
 
-def table(values: Any, kind: str, index: Any, **columns: Sequence[Any]) -> pd.DataFrame:
-    """An array [row, ...] with one level of column labels for each further axis."""
-    (name, labels), *more = columns.items()
-    header = (
-        pd.MultiIndex.from_product([list(level) for level in columns.values()], names=list(columns))
-        if more
-        else pd.Index(list(labels), name=name)
-    )
-    frame = pd.DataFrame(np.asarray(values).reshape(len(index), len(header)), index=index, columns=header)
+Labels: TypeAlias = "pd.Index | Sequence[object]"
+
+
+def _header(levels: Mapping[str, Labels]) -> pd.Index:
+    """Make the column labels: a plain index for one level, and all combinations for several."""
+    if len(levels) > 1:
+        return pd.MultiIndex.from_product([list(labels) for labels in levels.values()], names=list(levels))
+    [(name, labels)] = levels.items()
+    return pd.Index(list(labels), name=name)
+
+
+def table(values: ArrayLike, kind: str, index: Labels, **columns: Labels) -> pd.DataFrame:
+    """Label an array [row, ...], with one level of column labels for each further axis.
+
+    Args:
+        values: The numbers.
+        kind: What they are, such as "responses". It is kept in `attrs["kind"]`.
+        index: The labels of the rows.
+        columns: The labels along each further axis, in the order of the axes, under the name of the level.
+    """
+    header = _header(columns)
+    cells = np.asarray(values).reshape(len(index), len(header))
+    frame = pd.DataFrame(cells, index=index, columns=header)
     frame.attrs["kind"] = kind
     return frame
 
 
 def horizons(periods: int, first: int = 0) -> pd.Index:
+    """Number the rows of a path that has no dates."""
     return pd.RangeIndex(first, first + periods, name="period")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
+from jaxre.aliases import Selection
 from jaxre.errors import position
 from jaxre.linalg.arrays import Indices
 
@@ -17,24 +19,31 @@ class Names(NamedTuple):
 
     @classmethod
     def numbered(cls, visible: int, shocks: int, auxiliary: int = 0) -> Names:
-        variables = tuple(f"x{i + 1}" for i in range(visible + auxiliary))
-        return cls(variables, tuple(f"u{i + 1}" for i in range(shocks)), visible)
+        """Make the names x1, x2, ... and u1, u2, ... for a model that is given as matrices."""
+        variable_names = tuple(f"x{i + 1}" for i in range(visible + auxiliary))
+        shock_names = tuple(f"u{i + 1}" for i in range(shocks))
+        return cls(variable_names, shock_names, visible)
 
-    def rows(self, chosen: Any = None) -> Indices:
-        """Positions of variables given by name or by number; by default, of all the visible ones."""
+    def rows(self, chosen: Selection = None) -> Indices:
+        """Find the positions of variables given by name or by number; by default, of all the visible ones."""
         if chosen is None:
             return tuple(range(self.visible))
         return _positions(chosen, self.variables, "a variable of the model")
 
-    def columns(self, chosen: Any = None) -> Indices:
-        """The same for shocks."""
-        return _positions(self.shocks if chosen is None else chosen, self.shocks, "a shock of the model")
+    def columns(self, chosen: Selection = None) -> Indices:
+        """Find the positions of shocks given by name or by number; by default, of all."""
+        if chosen is None:
+            chosen = self.shocks
+        return _positions(chosen, self.shocks, "a shock of the model")
 
 
-def _positions(chosen: Any, known: tuple[str, ...], what: str) -> Indices:
-    def one(name: Any) -> int:
-        if hasattr(name, "__index__") and 0 <= name < len(known):
-            return int(name)
-        return position(name, known, what)
+def _position(name: str | int, known: tuple[str, ...], what: str) -> int:
+    """Find one name or number. A number out of range gets the same error as an unknown name."""
+    if not isinstance(name, str) and hasattr(name, "__index__") and 0 <= name < len(known):
+        return int(name)
+    return position(name, known, what)
 
-    return tuple(map(one, [chosen] if isinstance(chosen, str | int) else chosen))
+
+def _positions(chosen: str | int | Iterable[str | int], known: tuple[str, ...], what: str) -> Indices:
+    names = [chosen] if isinstance(chosen, str | int) else chosen
+    return tuple(_position(name, known, what) for name in names)
