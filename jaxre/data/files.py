@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from jaxre.errors import JaxreError, did_you_mean
+from jaxre.matlab.values import Value
 
 MEGABYTE = 1 << 20
 MAX_DATA_BYTES = 200 * MEGABYTE
 
-_MARKS = (
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -22,12 +24,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+# In UTF-16 every other byte of Latin text is zero, and in UTF-8 none is. A sample from the start tells them apart.
+_SAMPLE_BYTES = 4000
+_ZERO_SHARE_OF_UTF16 = 0.25
+
 
 def read_bytes(path: Path, limit: int = MAX_DATA_BYTES) -> bytes:
+    """The content of a file of at most `limit` bytes. For a missing one, the error suggests the nearest name."""
     try:
         if not path.exists():
             nearby = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-            raise JaxreError(f"{path}: There is no such file.{did_you_mean(path.name, nearby) or ' Check the path.'}")
+            advice = did_you_mean(path.name, nearby) or " Check the path."
+            raise JaxreError(f"{path}: There is no such file.{advice}")
         if not path.is_file():
             raise JaxreError(f"{path}: This is not a file. Give the path of one.")
         if path.stat().st_size > limit:
@@ -37,17 +45,26 @@ def read_bytes(path: Path, limit: int = MAX_DATA_BYTES) -> bytes:
         raise JaxreError(f"{path}: The file cannot be read ({getattr(error, 'strerror', error)}).") from error
 
 
+def _evident_encoding(content: bytes) -> str | None:
+    """The encoding that a file shows by its byte order mark, or by the zero bytes of UTF-16."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    sample = content[:_SAMPLE_BYTES]
+    if sample.count(0) <= _ZERO_SHARE_OF_UTF16 * len(sample):
+        return None
+    zeros_come_second = sample[1::2].count(0) > sample[0::2].count(0)
+    return "utf-16-le" if zeros_come_second else "utf-16-be"
+
+
 def decode(content: bytes, name: object, encoding: str | None = None) -> str:
     """Text with plain line ends. Unmarked bytes are UTF-8 if they can be, and else Windows-1252."""
-    head = content[:4000]
-    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
-    if not marked and head.count(0) > len(head) / 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    evident = _evident_encoding(content)
     try:
-        text = content.decode(encoding or marked or "utf-8")
+        text = content.decode(encoding or evident or "utf-8")
     except (UnicodeDecodeError, LookupError) as error:
-        if encoding or marked not in (None, "utf-8-sig"):
-            raise JaxreError(f"{name}: This is not {encoding or marked} text. Save it as UTF-8.") from error
+        if encoding or evident not in (None, "utf-8-sig"):
+            raise JaxreError(f"{name}: This is not {encoding or evident} text. Save it as UTF-8.") from error
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0"):
         raise JaxreError(f"{name}: This is not a text file. Save it as plain text, in UTF-8.")
@@ -55,26 +72,36 @@ def decode(content: bytes, name: object, encoding: str | None = None) -> str:
 
 
 def plain_lines(text: str) -> str:
-    return text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    """Text with Unix line ends, and without byte order marks, trailing zeros or the end-of-file mark of DOS."""
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _from_scipy(value: object) -> Value | None:
+    """What SciPy read from a .mat file, as a value of the interpreter's; None for any other type."""
+    if not isinstance(value, np.ndarray):
+        return None
+    if value.dtype.names and value.size == 1:
+        return {name: _from_scipy(value[name].item()) for name in value.dtype.names}
+    is_text = value.dtype.kind == "U"
+    if is_text and value.size == 1:
+        return str(value.item())
+    if is_text:
+        return [row.rstrip() for row in value.ravel()]  # MATLAB pads the rows of a text matrix with spaces
+    if value.dtype == object:
+        return [_from_scipy(item) for item in value.ravel()]
+    is_real = value.dtype.kind in "fiub"
+    return value.astype(float) if is_real and value.ndim == 2 else None
 
 
 def read_mat(path: Path) -> dict[str, Any]:
     """The variables of a .mat file: matrices as 2-D arrays, text as str, structs as dicts, cells as lists."""
     from scipy.io import loadmat
 
-    def plain(value: Any) -> Any:
-        if not isinstance(value, np.ndarray):
-            return None
-        if value.dtype.names and value.size == 1:
-            return {name: plain(value[name].item()) for name in value.dtype.names}
-        if value.dtype.kind == "U":
-            return str(value.item()) if value.size == 1 else [row.rstrip() for row in value.ravel()]
-        if value.dtype.kind == "O":
-            return [plain(item) for item in value.ravel()]
-        return value.astype(float) if value.dtype.kind in "fiub" and value.ndim == 2 else None
-
     content = read_bytes(path)
     try:
-        return {name: plain(value) for name, value in loadmat(io.BytesIO(content)).items() if not name.startswith("__")}
+        found = loadmat(io.BytesIO(content))
+        # SciPy adds the file's header and version under names like __header__.
+        return {name: _from_scipy(value) for name, value in found.items() if not name.startswith("__")}
     except Exception as error:  # SciPy's reader raises many kinds on a damaged file
         raise JaxreError(f"{path}: This .mat file cannot be read. Save it again with save('-v7', ...).") from error

@@ -10,19 +10,33 @@ import statistics
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+
+# What a symbol stands for. The graph only hashes it, so its users may choose any hashable type.
+Key: TypeAlias = Any
 
 
 class Node:
-    """A number, a symbol, or a primitive applied to nodes. Build them with the functions below."""
+    """A number, a symbol, or a primitive applied to nodes. Build them with `number`, `symbol` and `apply`.
+
+    Equal expressions are the same object, so `is` compares them.
+
+    Attributes:
+        operation: "number", "symbol", or a name in `PRIMITIVES`.
+        arguments: The operands of a primitive.
+        value: The float of a number, the key of a symbol, and otherwise None.
+    """
 
     __slots__ = ("__weakref__", "arguments", "operation", "value")
 
-    def __init__(self, operation: str, arguments: tuple[Node, ...], value: Any) -> None:
-        self.operation, self.arguments, self.value = operation, arguments, value
+    def __init__(self, operation: str, arguments: tuple[Node, ...], value: Key) -> None:
+        self.operation = operation
+        self.arguments = arguments
+        self.value = value
 
     def __add__(self, other: Node | float) -> Node:
         return apply("+", self, other)
@@ -50,14 +64,19 @@ class Node:
 _NODES: weakref.WeakValueDictionary[Hashable, Node] = weakref.WeakValueDictionary()
 
 
-def _node(operation: str, arguments: tuple[Node, ...] = (), value: Any = None) -> Node:
-    key = operation, *map(id, arguments), value
-    if (node := _NODES.get(key)) is None:
-        node = _NODES[key] = Node(operation, arguments, value)
+def _node(operation: str, arguments: tuple[Node, ...] = (), value: Hashable = None) -> Node:
+    """The one node with these contents, which is made if it does not exist yet."""
+    contents = (operation, *map(id, arguments), value)
+    node = _NODES.get(contents)
+    if node is None:
+        node = Node(operation, arguments, value)
+        _NODES[contents] = node
     return node
 
 
 def number(value: float) -> Node:
+    """A constant."""
+    # Adding zero turns -0.0 into 0.0. The two compare equal, so they must be one node with one value.
     return _node("number", value=float(value) + 0.0)
 
 
@@ -66,25 +85,39 @@ def symbol(key: Hashable) -> Node:
     return _node("symbol", value=key)
 
 
-ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
+ZERO = number(0)
+ONE = number(1)
+MINUS_ONE = number(-1)
 
 
 class Primitive(NamedTuple):
-    on_numbers: Callable[..., Any]
-    on_arrays: Callable[..., Any]
-    slopes: Callable[..., Sequence[Node]]  # of the result y and the arguments
+    """An operation y = f(a) or y = f(a, b) of which all expressions are made.
+
+    Attributes:
+        on_numbers: f on floats, to fold constants.
+        on_arrays: f on JAX arrays, entry by entry.
+        slopes: From the nodes y, a and b, the derivative of f in each argument.
+    """
+
+    on_numbers: Callable[..., float]
+    on_arrays: Callable[..., Array]
+    slopes: Callable[..., Sequence[Node]]
 
     @property
     def arity(self) -> int:
+        """The number of arguments. NumPy's functions know theirs, and the special functions take one."""
         return getattr(self.on_numbers, "nin", 1)
 
 
 def _ufunc(name: str, slopes: Callable[..., Sequence[Node]]) -> Primitive:
+    """A primitive that NumPy and JAX both have under this name."""
     return Primitive(getattr(np, name), getattr(jnp, name), slopes)
 
 
 def _special(name: str, on_numbers: Callable[[float], float], slopes: Callable[..., Sequence[Node]]) -> Primitive:
-    def on_arrays(a: Any) -> Any:
+    """A primitive from `jax.scipy.special`, which is imported only once a model uses it."""
+
+    def on_arrays(a: Array) -> Array:
         from jax.scipy import special
 
         return getattr(special, name)(a)
@@ -93,16 +126,23 @@ def _special(name: str, on_numbers: Callable[[float], float], slopes: Callable[.
 
 
 def _normal_quantile(p: float) -> float:
+    """The z at which the standard normal distribution reaches p; NaN if p is no probability."""
     if 0 < p < 1:
         return statistics.NormalDist().inv_cdf(p)
-    return {0: -math.inf, 1: math.inf}.get(p, math.nan)  # type: ignore[call-overload]
+    if p == 0:
+        return -math.inf
+    if p == 1:
+        return math.inf
+    return math.nan
 
 
 def normal_density(z: Node) -> Node:
+    """The standard normal density, exp(-z²/2) / √(2π)."""
     return apply("exp", z * z * -0.5) / math.sqrt(2 * math.pi)
 
 
 def _flat(y: Node, *arguments: Node) -> list[Node]:
+    """The slopes of a step function."""
     return [ZERO] * len(arguments)
 
 
@@ -143,42 +183,54 @@ PRIMITIVES: dict[str, Primitive] = {
 
 
 def _simplified(operation: str, a: Node, b: Node) -> Node | None:
-    if operation == "+":
-        return b if a is ZERO else a if b is ZERO else None
-    if operation == "-":
-        return a if b is ZERO else ZERO if a is b else None
-    if operation == "*":
-        return ZERO if a is ZERO or b is ZERO else b if a is ONE else a if b is ONE else None
-    if operation == "/":
-        return a if a is ZERO or b is ONE else None
-    if operation == "^":
-        return ONE if b is ZERO else a if b is ONE else None
+    """The result of `a operation b` if it needs no new node, as in x + 0 or x * 1; otherwise None."""
+    if b is ZERO and operation in ("+", "-"):
+        return a
+    if b is ONE and operation in ("*", "/", "^"):
+        return a
+    if (a is ZERO and operation == "+") or (a is ONE and operation == "*"):
+        return b
+    if (a is ZERO and operation in ("*", "/")) or (b is ZERO and operation == "*"):
+        return ZERO
+    if a is b and operation == "-":
+        return ZERO
+    if b is ZERO and operation == "^":
+        return ONE
     return None
 
 
 def apply(operation: str, *operands: Node | float) -> Node:
     """A primitive on nodes. Numbers are folded, and neutral elements dropped."""
-    arguments = tuple(a if isinstance(a, Node) else number(a) for a in operands)
-    if all(a.operation == "number" for a in arguments):
+    arguments = tuple(operand if isinstance(operand, Node) else number(operand) for operand in operands)
+    if all(argument.operation == "number" for argument in arguments):
+        values = [argument.value for argument in arguments]
         with np.errstate(all="ignore"):
-            return number(PRIMITIVES[operation].on_numbers(*(a.value for a in arguments)))
-    return (len(arguments) == 2 and _simplified(operation, *arguments)) or _node(operation, arguments)
+            return number(PRIMITIVES[operation].on_numbers(*values))
+    if len(arguments) == 2 and (simpler := _simplified(operation, *arguments)):
+        return simpler
+    return _node(operation, arguments)
 
 
 def total(terms: Sequence[Node]) -> Node:
     """A sum as a balanced tree, so that its depth is the logarithm of its length."""
+    if not terms:
+        return ZERO
     while len(terms) > 1:
-        terms = [terms[i] + terms[i + 1] if i + 1 < len(terms) else terms[i] for i in range(0, len(terms), 2)]
-    return terms[0] if terms else ZERO
+        pairs = [left + right for left, right in zip(terms[0::2], terms[1::2])]
+        if len(terms) % 2:
+            pairs.append(terms[-1])
+        terms = pairs
+    return terms[0]
 
 
 def in_order(roots: Iterable[Node]) -> list[Node]:
     """Every node below the roots, once, and each after its arguments."""
-    ordered, seen = [], set()
+    ordered = []
+    seen = set()
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
-        node, ready = stack.pop()
-        if ready:
+        node, arguments_are_done = stack.pop()
+        if arguments_are_done:
             ordered.append(node)
         elif node not in seen:
             seen.add(node)
@@ -192,29 +244,30 @@ class Graph(list[Node]):
 
     def __reduce__(self) -> tuple[object, ...]:
         nodes = in_order(self)
-        place = {node: i for i, node in enumerate(nodes)}
-        table = [(node.operation, [place[argument] for argument in node.arguments], node.value) for node in nodes]
-        return _from_table, (table, [place[root] for root in self])
+        row = {node: i for i, node in enumerate(nodes)}
+        table = [(node.operation, [row[argument] for argument in node.arguments], node.value) for node in nodes]
+        return _from_table, (table, [row[root] for root in self])
 
 
 def _from_table(table: list[tuple[str, list[int], Hashable]], roots: list[int]) -> Graph:
     """The expressions again, made of the same nodes as any equal ones in this process."""
     nodes: list[Node] = []
-    for operation, arguments, value in table:
-        nodes.append(_node(operation, tuple(nodes[i] for i in arguments), value))
-    return Graph(nodes[i] for i in roots)
+    for operation, argument_rows, value in table:
+        arguments = tuple(nodes[row] for row in argument_rows)
+        nodes.append(_node(operation, arguments, value))
+    return Graph(nodes[row] for row in roots)
 
 
 def _only_root(graph: Graph) -> Node:
     return graph[0]
 
 
-def symbols(roots: Iterable[Node]) -> list[Any]:
+def symbols(roots: Iterable[Node]) -> list[Key]:
     """The keys of the symbols below the roots, in order of appearance."""
     return [node.value for node in in_order(roots) if node.operation == "symbol"]
 
 
-def substitute(roots: Sequence[Node], replace: Callable[[Any], Node | None]) -> list[Node]:
+def substitute(roots: Sequence[Node], replace: Callable[[Key], Node | None]) -> list[Node]:
     """The roots with each symbol replaced by `replace(key)`, unless that is None."""
     new: dict[Node, Node] = {}
     for node in in_order(roots):
@@ -226,20 +279,32 @@ def substitute(roots: Sequence[Node], replace: Callable[[Any], Node | None]) -> 
     return [new[root] for root in roots]
 
 
-def gradient(root: Node, wanted: Callable[[Any], bool]) -> dict[Any, Node]:
-    """The derivative of the root in each wanted symbol below it, by one backward pass."""
-    active: dict[Node, None] = {}
+def _depending_on(root: Node, wanted: Callable[[Key], bool]) -> dict[Node, None]:
+    """The nodes below the root that depend on a wanted symbol, as an ordered set: each after its arguments."""
+    dependent: dict[Node, None] = {}
     for node in in_order([root]):
-        if (node.operation == "symbol" and wanted(node.value)) or any(a in active for a in node.arguments):
-            active[node] = None
-    parts: dict[Node, list[Node]] = defaultdict(list, {root: [ONE]})
-    found = {}
-    for node in reversed(active):
-        weight = total(parts.pop(node, []))
+        is_wanted = node.operation == "symbol" and wanted(node.value)
+        if is_wanted or any(argument in dependent for argument in node.arguments):
+            dependent[node] = None
+    return dependent
+
+
+def gradient(root: Node, wanted: Callable[[Key], bool]) -> dict[Key, Node]:
+    """The derivative of the root in each wanted symbol below it, in order of appearance.
+
+    It takes one backward pass of the chain rule: d root / d a = Σ (d root / d y) (∂y / ∂a), summed over the
+    nodes y that have a among their arguments.
+    """
+    dependent = _depending_on(root, wanted)
+    chain_terms: dict[Node, list[Node]] = defaultdict(list, {root: [ONE]})
+    derivatives = {}
+    for node in reversed(dependent):
+        derivative = total(chain_terms.pop(node, []))
         if node.operation == "symbol":
-            found[node.value] = weight
+            derivatives[node.value] = derivative
             continue
-        for argument, slope in zip(node.arguments, PRIMITIVES[node.operation].slopes(node, *node.arguments)):
-            if argument in active:
-                parts[argument].append(weight * slope)
-    return dict(reversed(found.items()))
+        slopes = PRIMITIVES[node.operation].slopes(node, *node.arguments)
+        for argument, slope in zip(node.arguments, slopes):
+            if argument in dependent:
+                chain_terms[argument].append(derivative * slope)
+    return dict(reversed(derivatives.items()))

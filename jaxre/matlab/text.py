@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
 
@@ -10,6 +11,12 @@ from lark import Lark
 
 EXPRESSION_GRAMMAR = files(__package__).joinpath("expression.lark").read_text(encoding="utf-8")
 
+# Stands for a quote that transposes, since the grammar could not tell it from one that opens a text.
+TRANSPOSE = "†"
+
+BLOCK_COMMENT = re.compile(r"^[^\S\n]*%\{[^\S\n]*$.*?^[^\S\n]*%\}[^\S\n]*$", re.MULTILINE | re.DOTALL)
+
+# Comments and the ... that continues a line count as space. The point in 1.*x or 1... is not the number's.
 _TOKEN = re.compile(
     r"""(?P<space>[^\S\n]+|\.\.\.[^\n]*\n?|/\*.*?\*/|(?:%|//)[^\n]*)
       | (?P<word>(?:\d+(?:\.(?![*/^']|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|\w+)
@@ -17,19 +24,105 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _STRING = re.compile(r"'(?:[^'\n]|'')*'|\"[^\"\n]*\"")
-_ENDS_VALUE = re.compile(r"[\w)\]}'\"†]$")
+_ENDS_VALUE = re.compile(rf"[\w)\]}}'\"{TRANSPOSE}]")
+# Texts and comparisons are matched only so that an = inside them is passed over.
+_BRACKET_OR_EQUALS = re.compile(rf"{_STRING.pattern}|[<>~!=]=|[()\[\]{{}}=]")
+_OPENING = ("(", "[", "{")
+_CLOSING = (")", "]", "}")
 
 
 @cache
 def expression_parser() -> Lark:
+    """The parser of expression.lark, which is built at its first use."""
     return Lark(EXPRESSION_GRAMMAR, parser="lalr", start="expression")
 
 
-BLOCK_COMMENT = re.compile(r"^[^\S\n]*%\{[^\S\n]*$.*?^[^\S\n]*%\}[^\S\n]*$", re.MULTILINE | re.DOTALL)
-
-
 def without_block_comments(text: str) -> str:
+    """The text with empty lines in place of those from %{ to %}, so that the others keep their numbers."""
     return BLOCK_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+
+
+class _LineReader:
+    """Reads one logical line, token by token. A matrix may run over many lines of the text."""
+
+    def __init__(self, text: str, position: int) -> None:
+        self.text = text
+        self.position = position
+        self.statements: list[str] = []
+        self.pieces: list[str] = []  # of the statement that is being read
+        self.open_brackets: list[str] = []
+        self.after_space = False
+
+    def read(self) -> list[str]:
+        """The statements up to the end of the line. `position` is then at the start of the next."""
+        while found := _TOKEN.match(self.text, self.position):
+            self.position = found.end()
+            if found.lastgroup == "space":
+                self.after_space = True
+                continue
+            token = self._with_quotes_resolved(found)
+            in_matrix = bool(self.open_brackets) and self.open_brackets[-1] != "("
+            if token == "\n" and not in_matrix:
+                break
+            if token in (";", ",") and not self.open_brackets:
+                self._end_statement()
+            elif in_matrix and token in (";", "\n", "]", "}"):
+                self._end_row(token)
+            else:
+                self._add(token, found.lastgroup == "word", in_matrix)
+            self._track_brackets(token)
+            self.after_space = False
+        self._end_statement()
+        return self.statements
+
+    def _after_value(self) -> bool:
+        return bool(self.pieces and _ENDS_VALUE.match(self.pieces[-1][-1]))
+
+    def _with_quotes_resolved(self, found: re.Match[str]) -> str:
+        """The token. A quote right after a value transposes it, and any other opens a text, which is read whole."""
+        token = found[0]
+        if token == ".'" or (token == "'" and self._after_value() and not self.after_space):
+            return TRANSPOSE
+        if token in ("'", '"') and (string := _STRING.match(self.text, found.start())):
+            self.position = string.end()
+            return string[0]
+        return token
+
+    def _end_statement(self) -> None:
+        if self.pieces:
+            self.statements.append("".join(self.pieces))
+        self.pieces = []
+
+    def _end_row(self, token: str) -> None:
+        """End a row of a matrix, or the matrix itself. Spare separators and empty rows are dropped."""
+        while self.pieces[-1] in (",", ";"):
+            self.pieces.pop()
+        if token in _CLOSING:
+            self.pieces.append(token)
+        elif self.pieces[-1] not in ("[", "{"):
+            self.pieces.append(";")
+
+    def _add(self, token: str, is_word: bool, in_matrix: bool) -> None:
+        """Add a token, with what the space before it stands for: in a matrix, a comma between two values."""
+        if self.after_space and self.pieces:
+            if not in_matrix:
+                self.pieces.append(" ")
+            elif self._after_value() and (is_word or self._begins_value(token)):
+                self.pieces.append(",")
+        self.pieces.append(token)
+
+    def _begins_value(self, token: str) -> bool:
+        """Whether a token that is no word begins an entry. [1 -2] has two, but [1 - 2] and [1 ~= 2] have one."""
+        if token in ("+", "-", "~"):
+            following = self.text[self.position : self.position + 1]
+            return following not in ("", " ", "\t", "=")
+        return token.startswith((*_OPENING, "'", '"'))
+
+    def _track_brackets(self, token: str) -> None:
+        if token in _OPENING:
+            self.open_brackets.append(token)
+        elif token in _CLOSING and self.open_brackets:
+            self.open_brackets.pop()
 
 
 def read_line(text: str, position: int) -> tuple[list[str], int]:
@@ -38,56 +131,55 @@ def read_line(text: str, position: int) -> tuple[list[str], int]:
     Comments go, a transposing quote becomes †, and the spaces and line ends that part the entries of a
     matrix become commas and semicolons.
     """
-    statements: list[str] = []
-    pieces: list[str] = []
-    brackets: list[str] = []
-    spaced = False
-    while found := _TOKEN.match(text, position):
-        token, position = found[0], found.end()
-        if found.lastgroup == "space":
-            spaced = True
-            continue
-        in_matrix = bool(brackets) and brackets[-1] != "("
-        after_value = bool(pieces and _ENDS_VALUE.search(pieces[-1][-1]))
-        if token == ".'" or (token == "'" and after_value and not spaced):
-            token = "†"
-        elif token in "'\"" and (string := _STRING.match(text, found.start())):
-            token, position = string[0], string.end()
-        if token == "\n" and not in_matrix:
-            break
-        if token in ";,\n" and not brackets:
-            statements.append("".join(pieces))
-            pieces = []
-        elif in_matrix and token in ";\n]}":
-            while pieces[-1] in ",;":
-                pieces.pop()
-            if token in "]}" or pieces[-1] not in "[{":
-                pieces.append(token.replace("\n", ";"))
-        else:
-            signs = token in "+-~" and text[position : position + 1] not in " \t="
-            if in_matrix and spaced and after_value and (found.lastgroup == "word" or token[0] in "([{'\"" or signs):
-                pieces.append(",")
-            elif spaced and pieces and not in_matrix:
-                pieces.append(" ")
-            pieces.append(token)
-        if token in "([{":
-            brackets.append(token)
-        elif token in ")]}" and brackets:
-            brackets.pop()
-        spaced = False
-    return [statement for statement in (*statements, "".join(pieces)) if statement], position
+    reader = _LineReader(text, position)
+    statements = reader.read()
+    return statements, reader.position
+
+
+def numbered_statements(text: str) -> Iterator[tuple[int, str]]:
+    """Each statement of a whole file, after the number of the line on which its logical line begins."""
+    text = without_block_comments(text)
+    line = 1
+    start = 0
+    while start < len(text):
+        statements, end = read_line(text, start)
+        for statement in statements:
+            yield line, statement
+        line += text.count("\n", start, end)
+        start = end
+
+
+def split_first_word(statement: str) -> tuple[str, str]:
+    """The word with which a statement begins, which may be empty, and the rest."""
+    word = re.split(r"\W", statement, maxsplit=1)[0]
+    return word, statement.removeprefix(word).strip()
 
 
 def split_assignment(statement: str) -> tuple[str, str] | None:
-    """The two sides of `left = right`."""
+    """The two sides of `left = right`; None if the statement is no assignment."""
     depth = 0
-    for found in re.finditer(rf"{_STRING.pattern}|[<>~!=]=|[()\[\]{{}}=]", statement):
-        depth += (found[0] in "([{") - (found[0] in ")]}")
-        if found[0] == "=" and not depth:
+    for found in _BRACKET_OR_EQUALS.finditer(statement):
+        if found[0] in _OPENING:
+            depth += 1
+        elif found[0] in _CLOSING:
+            depth -= 1
+        elif found[0] == "=" and depth == 0:
             return statement[: found.start()].strip(), statement[found.end() :].strip()
     return None
+
+
+def without_shorthand(statement: str) -> str:
+    """Octave's x++ and x += 1, written out as plain assignments."""
+    statement = re.sub(r"^(\w+) ?([-+])\2$", r"\1 \2= 1", statement)
+    return re.sub(r"^(\w+) ?([-+*/])=(.*)", r"\1 = \1 \2 (\3)", statement)
 
 
 def names_in(statement: str) -> list[str]:
     """The names outside strings, without those of fields."""
     return re.findall(r"(?<![\w.])[A-Za-z_]\w*", _STRING.sub("''", statement))
+
+
+def assigned_names(target: str) -> list[str]:
+    """The variables that an assignment changes: all in `[a, b]`, but only the first in `x(i)`."""
+    names = names_in(target)
+    return names if target.startswith("[") else names[:1]

@@ -2,133 +2,215 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
-from lark import Token, Tree
+from lark import Token
 
-from jaxre.errors import did_you_mean
+from jaxre.errors import JaxreError, did_you_mean
+from jaxre.expression.evaluator import OPERATORS, Evaluator, Parsed, subtrees, tokens
 from jaxre.expression.graph import ONE, Node, apply, number, symbol, symbols, total
-from jaxre.expression.library import FUNCTIONS
-from jaxre.matlab.evaluator import to_float
+from jaxre.expression.library import FUNCTIONS, Function
 from jaxre.model.equations import Term
 from jaxre.model.symbolic import shifted
 from jaxre.modfile.scanner import Statement
 from jaxre.modfile.source import MAX_SHIFT, Refusal
 from jaxre.modfile.state import PARAMETER, Equation, State
 
-_BINARY: dict[str, Callable[[Node, Node], Node]] = {
-    **{operator: functools.partial(apply, operator) for operator in ("*", "/", "^", "<", "<=", "==")},
+_RULES_WITH_OPERATORS = ("prefix", "sum", "product", "power", "comparison")
+_OTHER_RULES = ("number", "name", "call")
+
+# Python's own comparisons would compare the nodes themselves, and not build new ones.
+_COMPARISONS: dict[str, Callable[[Node, Node], Node]] = {
+    "<": lambda a, b: apply("<", a, b),
+    "<=": lambda a, b: apply("<=", a, b),
     ">": lambda a, b: apply("<", b, a),
     ">=": lambda a, b: apply("<=", b, a),
+    "==": lambda a, b: apply("==", a, b),
     "!=": lambda a, b: ONE - apply("==", a, b),
 }
 
 
+def _is_constant_over_time(node: Node) -> bool:
+    """Whether the expression holds only parameters and steady states."""
+    return all(isinstance(key, str) or key.shift is None for key in symbols([node]))
+
+
 def _difference(added: list[Node], subtracted: list[Node]) -> Node:
-    """log(x) - log(x_bar) is real in MATLAB even where both are negative, since the imaginary parts cancel."""
-    above, below = ([node for node in side if node.operation == "log"] for side in (added, subtracted))
-    if len(above) == len(below) == 1 and all(isinstance(key, str) or key.shift is None for key in symbols(below)):
-        ratio = apply("log", above[0].arguments[0] / below[0].arguments[0])
-        added = [ratio if node is above[0] else node for node in added]
-        subtracted = [node for node in subtracted if node is not below[0]]
+    """The sum of the added terms less that of the subtracted, with log(x) - log(x_bar) as log(x / x_bar).
+
+    That difference is real in MATLAB even where both are negative, since the imaginary parts cancel.
+    """
+    added_logs = [node for node in added if node.operation == "log"]
+    subtracted_logs = [node for node in subtracted if node.operation == "log"]
+    if len(added_logs) == len(subtracted_logs) == 1 and _is_constant_over_time(subtracted_logs[0]):
+        log_x = added_logs[0]
+        log_x_bar = subtracted_logs[0]
+        log_ratio = apply("log", log_x.arguments[0] / log_x_bar.arguments[0])
+        added = [log_ratio if node is log_x else node for node in added]
+        subtracted = [node for node in subtracted if node is not log_x_bar]
     return total(added) - total(subtracted)
 
 
-class _Expectation(NamedTuple):
-    """`expectation(-1)`, waiting for its argument."""
-
-    periods: int
+def _is_one_whole_number(arguments: list[Node]) -> bool:
+    return len(arguments) == 1 and arguments[0].operation == "number" and arguments[0].value % 1 == 0
 
 
-class Translator:
-    """Names stand for `bindings` first, and then for what they were declared as.
+class Translator(Evaluator[Node]):
+    """Called with a parsed expression of a statement, it gives the expression's node in the graph.
 
-    With `dynamic`, variables may have leads and lags; otherwise they stand for their steady state.
+    Args:
+        state: What the file has declared. Each `expectation(-1)(x)` adds an equation to it.
+        statement: Where the expression stands, for messages.
+        bindings: Local names. A name stands for its binding first, and then for what it was declared as.
+        dynamic: Whether variables may have leads and lags. If not, they stand for their steady state.
     """
 
     def __init__(self, state: State, statement: Statement, bindings: dict[str, Node], dynamic: bool) -> None:
-        self.state, self.statement, self.bindings, self.dynamic = state, statement, bindings, dynamic
+        super().__init__()
+        self.state = state
+        self.statement = statement
+        self.bindings = bindings
+        self.dynamic = dynamic
 
-    def __call__(self, root: Tree) -> Node:
-        done: dict[int, Any] = {}
-        for tree in root.iter_subtrees():  # children first, without recursion
-            parts = [done[id(child)] if isinstance(child, Tree) else child for child in tree.children]
-            done[id(tree)] = self._reduce(str(tree.data), parts)
-        return self._node(done[id(root)])
+    def __call__(self, root: Parsed) -> Node:
+        return self.value_from_below(root, self._may_be_called)
 
-    def _reduce(self, kind: str, parts: list[Any]) -> Any:
-        if kind == "number":
-            return number(to_float(parts[0]))
-        if kind == "name":
-            return parts[0]  # a token, until it is known whether it is called
-        if kind == "call":
-            return self._call(parts[0], [self._node(part) for part in parts[1:]])
-        if kind == "prefix" and parts[0] in "+-":
-            return self._node(parts[1]) * (-1 if parts[0] == "-" else 1)
-        if kind == "sum":
-            nodes = [self._node(part) for part in parts[::2]]
-            added = [node for node, sign in zip(nodes, ["+", *parts[1::2]]) if sign == "+"]
-            return _difference(added, [node for node, sign in zip(nodes[1:], parts[1::2]) if sign == "-"])
-        if kind in ("product", "power", "comparison") and all(operator in _BINARY for operator in parts[1::2]):
-            result = self._node(parts[0])
-            for operator, operand in zip(parts[1::2], parts[2::2]):
-                result = _BINARY[operator](result, self._node(operand))
-            return result
-        raise self.statement.place.error(
-            "An equation may hold only numbers, names, calls, + - * / ^, comparisons and round brackets."
-        )
+    def _may_be_called(self, tree: Parsed) -> bool:
+        """Whether the meaning of this part depends on a bracket after it."""
+        return tree.data == "name" or self._is_expectation_operator(tree)
 
-    def _node(self, part: Any, shift: int = 0) -> Node:
-        if isinstance(part, Node):
-            return part
-        if isinstance(part, _Expectation):
+    def enter(self, tree: Parsed) -> None:
+        """Refuse the parts of the grammar that are only MATLAB's."""
+        if tree.data in _OTHER_RULES:
+            return
+        if tree.data not in _RULES_WITH_OPERATORS or any(sign not in OPERATORS for sign in tokens(tree)):
+            raise self.statement.place.error(
+                "An equation may hold only numbers, names, calls, + - * / ^, comparisons and round brackets."
+            )
+
+    # Arithmetic
+
+    def number(self, value: float) -> Node:
+        """A constant of the graph."""
+        return number(value)
+
+    def prefix(self, sign: Token, operand: Node) -> Node:
+        """A signed term."""
+        return operand * -1 if sign == "-" else operand
+
+    def binary(self, sign: Token, left: Node, right: Node) -> Node:
+        """A product, a quotient, a power, or a comparison, which is worth one or zero."""
+        if sign in _COMPARISONS:
+            return _COMPARISONS[sign](left, right)
+        return OPERATORS[sign](left, right)
+
+    def on_sum(self, tree: Parsed) -> Node:
+        """A sum is taken as a whole, so that its graph stays shallow."""
+        terms = [self.value(term) for term in subtrees(tree)]
+        signs = ["+", *tokens(tree)]
+        added = [term for sign, term in zip(signs, terms) if sign == "+"]
+        subtracted = [term for sign, term in zip(signs, terms) if sign == "-"]
+        return _difference(added, subtracted)
+
+    # Names, with their leads and lags
+
+    def _is_known(self, name: str) -> bool:
+        return name in self.bindings or name in self.state.declared.kinds
+
+    def name(self, name: Token) -> Node:
+        """What a name stands for in the present period."""
+        return self._dated(name, 0)
+
+    def _dated(self, token: Token, shift: int) -> Node:
+        """What a name stands for, `shift` periods ahead."""
+        name = str(token)
+        kinds = self.state.declared.kinds
+        if name in self.bindings:
+            return shifted(self.bindings[name], shift) if shift else self.bindings[name]
+        if kinds.get(name) == PARAMETER:
+            return symbol(name)
+        if name in kinds:
+            return symbol(Term(name, shift if self.dynamic else None))
+        if name.lower() in ("inf", "nan"):
+            return number(float(name))
+        hint = did_you_mean(name, [*kinds, *self.bindings]) or " Declare it, or correct the name."
+        raise self.statement.at(token).error(f"'{name}' is not declared.{hint}")
+
+    def _periods(self, name: Token, arguments: list[Node]) -> int:
+        """The lead or lag in `name(arguments)`."""
+        place = self.statement.at(name)
+        if not _is_one_whole_number(arguments):
+            raise place.error(f"'{name}(...)' needs a whole number of periods. If it is a product, write {name}*(...).")
+        periods = arguments[0].value
+        if abs(periods) > MAX_SHIFT:
+            raise place.error(f"A lead or lag of {periods:.0f} passes the limit of {MAX_SHIFT}.")
+        if not self.dynamic:
+            raise place.error(f"'{name}' cannot have a lead or a lag here. If it is a product, write {name}*(...).")
+        return int(periods)
+
+    # Calls
+
+    def on_call(self, tree: Parsed) -> Node:
+        """Something before round brackets: a dated name, a function, or `expectation(-1)`."""
+        if self._is_expectation_operator(tree):
+            self._information_date(tree)  # a mistake in the date is the first thing to report
             raise self.statement.place.error(
                 "Write expectation(-1)(x): the date of the information, then the expression."
             )
-        name = str(part)
-        if name in self.bindings:
-            return shifted(self.bindings[name], shift) if shift else self.bindings[name]
-        if name in self.state.declared.kinds:
-            return symbol(
-                name if self.state.declared.kinds[name] == PARAMETER else Term(name, shift if self.dynamic else None)
-            )
-        if name.lower() in ("inf", "nan"):
-            return number(float(name))
-        hint = did_you_mean(name, [*self.state.declared.kinds, *self.bindings]) or " Declare it, or correct the name."
-        raise self.statement.at(part).error(f"'{name}' is not declared.{hint}")
-
-    def _periods(self, head: Token, arguments: list[Node]) -> int:
-        place = self.statement.at(head)
-        if len(arguments) != 1 or arguments[0].operation != "number" or arguments[0].value % 1 != 0:
-            raise place.error(f"'{head}(...)' needs a whole number of periods. If it is a product, write {head}*(...).")
-        if abs(arguments[0].value) > MAX_SHIFT:
-            raise place.error(f"A lead or lag of {arguments[0].value:.0f} passes the limit of {MAX_SHIFT}.")
-        if not self.dynamic:
-            raise place.error(f"'{head}' cannot have a lead or a lag here. If it is a product, write {head}*(...).")
-        return int(arguments[0].value)
-
-    def _call(self, head: Any, arguments: list[Node]) -> Any:
-        if isinstance(head, _Expectation) and len(arguments) == 1:
-            name = f"expectation {len(self.state.model.expectations) + 1}"
-            definition = symbol(Term(name, 0)) - shifted(arguments[0], -head.periods)
-            self.state.model.expectations[name] = Equation(definition, self.statement.place, {"name": name})
-            return symbol(Term(name, head.periods))
-        if not isinstance(head, Token):
+        head, *operands = subtrees(tree)
+        date = self._information_date(head) if self._is_expectation_operator(head) else None
+        arguments = [self.value(operand) for operand in operands]
+        if date is not None and len(arguments) == 1:
+            return self._expectation(date, arguments[0])
+        if head.data != "name":
             raise self.statement.place.error("An operator is missing before a bracket. If it is a product, write *.")
-        if head in self.bindings or head in self.state.declared.kinds:
-            return self._node(head, self._periods(head, arguments))
-        name, place = head.lower(), self.statement.at(head)
-        if name == "expectation":
-            return _Expectation(self._periods(head, arguments))
-        if name in ("steady_state", "diff") and len(arguments) == 1:
-            return arguments[0] - shifted(arguments[0], -1) if name == "diff" else shifted(arguments[0], None)
+        name = tokens(head)[0]
+        if self._is_known(name):
+            return self._dated(name, self._periods(name, arguments))
+        return self._function(name, arguments)
+
+    def _function(self, written: Token, arguments: list[Node]) -> Node:
+        """The value of one of Dynare's functions, whose names may be in any letter case."""
+        name = written.lower()
+        if name == "steady_state" and len(arguments) == 1:
+            return shifted(arguments[0], None)
+        if name == "diff" and len(arguments) == 1:
+            return arguments[0] - shifted(arguments[0], -1)
         if name in FUNCTIONS:
-            build, counts = FUNCTIONS[name]
-            if len(arguments) not in counts:
-                raise place.error(f"{name} takes {' or '.join(map(str, counts))} argument(s), not {len(arguments)}.")
-            return build(*arguments)
-        if len(arguments) == 1 and arguments[0].operation == "number" and arguments[0].value % 1 == 0:
-            return self._node(head)  # it looks like a lead or lag of a misspelt name
-        raise Refusal(place, f"the function '{head}'", f"Write it out in the file.{did_you_mean(head, FUNCTIONS)}")
+            return self.call_library(written.update(value=name), arguments)
+        if _is_one_whole_number(arguments):
+            return self.name(written)  # it looks like a lead or lag of a misspelt name
+        advice = f"Write it out in the file.{did_you_mean(written, FUNCTIONS)}"
+        raise Refusal(self.statement.at(written), f"the function '{written}'", advice)
+
+    def apply(self, function: Function, arguments: list[Node]) -> Node:
+        """The function, written out in primitives."""
+        return function.build(*arguments)
+
+    def wrong_arguments(self, name: Token, count: int) -> JaxreError:
+        """The error names the line of the call."""
+        counts = " or ".join(map(str, FUNCTIONS[name].argument_counts))
+        return self.statement.at(name).error(f"{name} takes {counts} argument(s), not {count}.")
+
+    def _is_expectation_operator(self, tree: Parsed) -> bool:
+        """Whether this is the `expectation(-1)` of `expectation(-1)(x)`."""
+        if tree.data != "call":
+            return False
+        head = subtrees(tree)[0]
+        if head.data != "name":
+            return False
+        name = tokens(head)[0]
+        return name.lower() == "expectation" and not self._is_known(name)
+
+    def _information_date(self, operator: Parsed) -> int:
+        """The -1 of `expectation(-1)`."""
+        head, *operands = subtrees(operator)
+        return self._periods(tokens(head)[0], [self.value(operand) for operand in operands])
+
+    def _expectation(self, date: int, expected: Node) -> Node:
+        """E(t+d) x(t), as z(t+d) for a new auxiliary variable with the equation z(t) = x(t-d)."""
+        expectations = self.state.model.expectations
+        name = f"expectation {len(expectations) + 1}"
+        residual = symbol(Term(name, 0)) - shifted(expected, -date)
+        expectations[name] = Equation(residual, self.statement.place, {"name": name})
+        return symbol(Term(name, date))

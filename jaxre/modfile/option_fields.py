@@ -6,11 +6,10 @@ wrong number in silence.
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
-from jaxre.matlab.evaluator import matrix
+from jaxre.matlab.text import split_first_word
+from jaxre.matlab.values import matrix
 from jaxre.modfile.source import Place
 
 _NAMED_AS_THEIR_OPTION = """qz_criterium loglinear irf irf_shocks relative_irf ar periods drop hp_filter nograph noprint
@@ -44,7 +43,8 @@ _HARMLESS = frozenset(f"{_DISPLAY} {_MACHINE} {_ALGORITHMS} order".split())
 
 def is_harmless(field: str) -> bool:
     """Whether no result depends on this field, which may be a part of one, like "dynatol.f"."""
-    return re.split(r"\W", field, maxsplit=1)[0] in _HARMLESS
+    outermost, _ = split_first_word(field)
+    return outermost in _HARMLESS
 
 
 def is_ignored(field: str) -> bool:
@@ -64,7 +64,8 @@ def as_text(value: object) -> str:
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         return " ".join(value)
     numbers = matrix(value).ravel()
-    return " ".join(repr(x).removesuffix(".0") for x in numbers[~np.isnan(numbers)].tolist())
+    given = numbers[~np.isnan(numbers)].tolist()
+    return " ".join(repr(number).removesuffix(".0") for number in given)
 
 
 def assign(options: dict[str, str], field: str, text: str) -> None:

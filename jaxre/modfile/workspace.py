@@ -1,149 +1,102 @@
-"""The MATLAB between Dynare's statements: follow what is plain, skip what is harmless, refuse the rest."""
+"""What ties the MATLAB in a model file to Dynare: the parameters, and the structures M_, oo_ and options_.
+
+The statements themselves are carried out by `matlab.interpreter`.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 import re
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from jaxre.data.files import read_mat
 from jaxre.errors import JaxreError, did_you_mean, warn
-from jaxre.expression.library import FUNCTIONS
-from jaxre.matlab.evaluator import Evaluator, Unclear, matrix, scalar
-from jaxre.matlab.text import names_in, read_line, split_assignment, without_block_comments
+from jaxre.expression.evaluator import Parsed, all_tokens
+from jaxre.matlab import values
+from jaxre.matlab.blocks import CLOSES_A_BLOCK, NO, OPENS_A_BLOCK, YES
+from jaxre.matlab.evaluator import MatlabEvaluator
+from jaxre.matlab.folder import Folder
+from jaxre.matlab.interpreter import ENDS_THE_FILE, Interpreter
+from jaxre.matlab.text import assigned_names, names_in, split_assignment, split_first_word
+from jaxre.matlab.values import Matrix, Unclear, Value, matrix, scalar
+from jaxre.matlab.variables import Variable
 from jaxre.modfile import option_fields
 from jaxre.modfile.source import Place, Refusal, read_text, shortened
 from jaxre.modfile.state import PARAMETER, VARIABLE, State, Unknown
 
-HARMLESS = frozenset(
-    """addpath annotation area assert axes axis bar barh beep box cla clc clf close colorbar colormap contour
-    contourf csvwrite datatip delete diary disp display dlmwrite drawnow dyn_latex_table dyntable errorbar
-    exportgraphics fclose figure fill format fprintf fwrite global grid hist histogram hold legend line linkaxes
-    loglog mesh mkdir more nexttile orient patch path pause pkg plot plot3 plotyy print printf quiver rand randn
-    rmpath rng saveas savefig scatter semilogx semilogy set set_dynare_seed sgtitle shading shg skipline sprintf
-    stairs stem subplot suptitle surf text tic tiledlayout title toc view warning who whos writematrix writetable
-    xlabel xlim xline xlswrite xticklabels xticks ylabel ylim yline yticklabels yticks yyaxis zlabel zlim
-    send_endogenous_variables_to_workspace send_exogenous_variables_to_workspace send_irfs_to_workspace""".split()
+__all__ = ["CLOSES_A_BLOCK", "ENDS_THE_FILE", "NO", "OPENS_A_BLOCK", "Workspace"]
+
+T = TypeVar("T")
+
+_STRUCTURES = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")
+_HARMLESS_IN_DYNARE = frozenset(
+    """dyn_latex_table dyntable set_dynare_seed skipline send_endogenous_variables_to_workspace
+    send_exogenous_variables_to_workspace send_irfs_to_workspace""".split()
 )
-_REACHES_THE_MODEL = frozenset(
-    ["eval", "evalc", "evalin", "assignin", "feval", "run", "set_param_value", "set_all_parameters"]
-)
-_GLOBALS = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")
-_TOUCHES = re.compile(r"set_param_value|assignin|evalin|M_\.(params|Sigma_e|H)\b[^=\n;]*=(?!=)")
+# Functions that can change the model, and the signs of the same in a user's function file.
+_REACHES_THE_MODEL = frozenset("eval evalc evalin assignin feval run set_param_value set_all_parameters".split())
+_CHANGES_THE_MODEL = re.compile(r"set_param_value|assignin|evalin|M_\.(params|Sigma_e|H)\b[^=\n;]*=(?!=)")
 
-OPENS_A_BLOCK = ("for", "parfor", "while", "try", "if", "switch", "function")
-CLOSES_A_BLOCK = ("end", "endif", "endfor", "endwhile")
-ENDS_THE_FILE = ("return", "exit", "quit")
-
-YES, NO, MAYBE = "yes", "no", "maybe"
+# The author's own message is quoted at more length than a statement.
+_MESSAGE_LENGTH = 200
 
 
-@dataclasses.dataclass
-class Block:
-    """An open if, loop, switch or try: whether the present branch runs, and whether one before it did."""
-
-    keyword: str
-    place: Place
-    runs: str
-    taken: str = NO
-    subject: str = ""
+def _in_matlab(value: float | Unknown) -> Value:
+    """A number of the model's as a value of MATLAB's."""
+    if isinstance(value, Unknown):
+        return values.Unknown(str(value.place), value.reason)
+    return matrix(value)
 
 
-class Workspace:
-    """`settle` brings the results of the last `steady` into the state, if some expression needs them."""
+class Workspace(Interpreter[Place]):
+    """The interpreter for the MATLAB between Dynare's statements, and for the expressions inside them.
+
+    Args:
+        state: What the file has said so far.
+        settle: Brings the results of the last `steady` into the state. It is called once an expression needs them.
+        keywords: Dynare's statements, to suggest for a misspelt one.
+    """
 
     def __init__(self, state: State, settle: Callable[[], None], keywords: frozenset[str]) -> None:
-        self.state, self.settle, self.keywords = state, settle, keywords
-        self.helpers: dict[str, tuple[Any, frozenset[str]]] = {}
-        self.blocks: list[Block] = []
-        self.finished = False
-        self._folder: Path | None = state.path.parent
-        self._saved: set[str] = set()
-        self._scripts: list[Path] = []
+        super().__init__(Folder(state.path.parent, read_text, read_mat))
+        self.state = state
+        self.settle = settle
+        self.keywords = keywords
 
     @property
-    def runs(self) -> str:
-        answers = [block.runs for block in self.blocks]
-        return NO if NO in answers else MAYBE if MAYBE in answers else YES
+    def helpers(self) -> dict[str, Variable]:
+        """MATLAB's variables, as distinct from the model's."""
+        return self.variables
 
-    def require_certain(self, place: Place, what: str) -> None:
-        if block := next((block for block in self.blocks if block.runs == MAYBE), None):
-            kind = "loop" if block.keyword in ("for", "parfor", "while") else f"'{block.keyword}' block"
-            advice = "Use @#for and @#if, or jaxre.sweep."
-            raise Refusal(block.place, f"this MATLAB {kind}, in which line {place.line} {what}", advice)
-
-    # Values
-
-    def _declared(self, name: str) -> Any:
-        state = self.state
-        if name in state.outdated:
-            self.settle()
-        value = (
-            state.numbers.values.get(name, np.nan)
-            if state.declared.kinds[name] == PARAMETER
-            else state.scenario.levels.get(name, 0.0)
-        )
-        return value if isinstance(value, Unknown) else matrix(value)
-
-    def _global(self, name: str, sources: set[str]) -> dict[str, Any]:
-        parameters, variables = self.state.declared.names(PARAMETER), self.state.declared.names(VARIABLE)
-
-        def column(names: tuple[str, ...]) -> Callable[[], Any]:
-            return lambda: np.vstack([self._read(name, True, sources) for name in names])
-
-        def steady_state() -> np.ndarray:
-            if self.state.options.get("loglinear", "0") != "0":
-                raise Unclear(
-                    "under loglinear, Dynare's oo_ holds the steady state now in logarithms and now in levels"
-                )
-            return column(variables)()
-
-        if name == "oo_":
-            return {"steady_state": steady_state, "dr": {"ys": steady_state}}
-        lists = {"param_names": list(parameters), "endo_names": list(variables)}
-        return {"params": column(parameters), "param_nbr": matrix(len(parameters)), **lists} if name == "M_" else {}
-
-    def _read(self, name: str, in_dynare: bool, sources: set[str]) -> Any:
-        """In Dynare's own statements a declared name is the model's; in MATLAB it is a variable like any other."""
-        if in_dynare and name in self.state.declared.kinds:
-            value, origins = self._declared(name), self.state.numbers.sources.get(name, frozenset()) | {name}
-        elif name in _GLOBALS:
-            return self._global(name, sources)
-        elif name not in self.helpers and name not in FUNCTIONS and self._beside(name):
-            raise Unclear(f"it calls {name}.m")
-        else:
-            value, origins = self.helpers.get(name, (None, frozenset()))
-        if isinstance(value, Unknown):
-            known = value.reason.startswith("it needs")
-            raise Unclear(value.reason if known else f"it needs '{name}' from {value.place}, where {value.reason}")
-        sources.update(origins)
-        return value
-
-    def _evaluator(self, in_dynare: bool, sources: set[str]) -> Evaluator:
-        known = [*self.helpers, *self.state.declared.kinds]
-        return Evaluator(
-            lambda name: self._read(name, in_dynare, sources), lambda name: did_you_mean(name, set(known) - {name})
-        )
+    # For Dynare's statements
 
     def evaluate(
-        self, expression: Any, place: Place, in_dynare: bool, convert: Any = None
-    ) -> tuple[Any, frozenset[str]]:
-        """The value or an `Unknown`, and the parameters that went into it."""
+        self, expression: str | Parsed, place: Place, in_dynare: bool, convert: Callable[[Value], T]
+    ) -> tuple[T | Unknown, frozenset[str]]:
+        """The value of an expression or an `Unknown`, and the parameters that went into it.
+
+        Args:
+            expression: As text or parsed.
+            place: Where it stands.
+            in_dynare: Whether it is part of one of Dynare's own statements. There a declared name is the model's;
+                in MATLAB it is a variable like any other.
+            convert: Turns the value into what is needed, like `scalar`. It may raise `Unclear`.
+        """
         sources: set[str] = set()
+        look_up = self._look_up_in_model if in_dynare else self.look_up
+        evaluator = MatlabEvaluator(lambda name: look_up(name, sources), self.hint)
         try:
-            value = self._evaluator(in_dynare, sources)(expression)
-            return convert(value) if convert else value, frozenset(sources)
+            return convert(evaluator(expression)), frozenset(sources)
         except Unclear as reason:
+            # Text comes from a MATLAB statement, whose calls have been noted already.
             if not isinstance(expression, str):
-                self._require_pure([str(token) for token in expression.scan_values(lambda token: True)], place)
+                self.note_calls(all_tokens(expression), place)
             return Unknown(place, str(reason)), frozenset()
 
-    def number(self, expression: Any, place: Place, what: str) -> float:
-        """An expression of Dynare's whose value is needed now."""
+    def number(self, expression: str | Parsed, place: Place, what: str) -> float:
+        """The value of an expression of Dynare's that is needed now. `what` names it in messages."""
         value, _ = self.evaluate(expression, place, True, scalar)
         if isinstance(value, Unknown):
             raise value.refusal(what)
@@ -151,138 +104,164 @@ class Workspace:
             raise place.error(f"The value of {what} is NaN. Assign the parameters in it before this line.")
         return value
 
-    def set_parameter(self, name: str, value: Any, sources: frozenset[str]) -> None:
+    def set_parameter(self, name: str, value: float | Unknown, sources: frozenset[str]) -> None:
         """Dynare's assignment sets both the model's parameter and MATLAB's variable."""
         self.state.set(name, value, sources)
-        self.helpers[name] = value if isinstance(value, Unknown) else matrix(value), sources | {name}
+        self.variables[name] = Variable(_in_matlab(value), sources | {name})
 
-    # Statements
+    # Messages
 
-    def execute(self, statement: str, place: Place) -> None:
-        # Octave's x++ and x += 1.
-        statement = re.sub(r"^(\w+) ?([-+])\2$", r"\1 \2= 1", statement)
-        statement = re.sub(r"^(\w+) ?([-+*/])=(.*)", r"\1 = \1 \2 (\3)", statement)
-        word = re.match(r"\w*", statement)[0]  # type: ignore[index]
-        rest, sides = statement[len(word) :].strip(), split_assignment(statement)
-        if self.finished or self._control(word, rest, place) or self.runs == NO:
-            return
-        if word == "set_param_value" and not sides:
-            self._set_param_value(rest, place)
-            return
-        self._require_pure(names_in(statement), place)
-        if sides:
-            self._assign(*sides, place)
-        elif word == "load":
-            self.require_certain(place, "loads a file")
-            self.helpers |= {name: (value, frozenset()) for name, value in self._load(rest, place).items()}
-        elif word in ENDS_THE_FILE:
-            self.require_certain(place, "ends the file")
-            self.finished = True
-        elif word == "error" and self.runs == YES:
-            raise place.error(f"The file stops itself: {shortened(rest, 200)}")
-        elif (script := self._beside(word)) and not rest and word not in self.helpers:
-            self._run_script(script, place)
-        elif (
-            word in HARMLESS
-            or word in (*self.helpers, *_GLOBALS, "error", "save", "cd", "clear", "clearvars")
-            or not word
-        ):
-            self._note_effects(word, rest)
-            self.state.skip(place, shortened(statement))
-        elif "(" in rest and not isinstance(self.evaluate(statement, place, False)[0], Unknown):
-            self.state.skip(place, shortened(statement))
+    def place_in(self, file: str, line: int) -> Place:
+        """A line of a script that the model file runs."""
+        return Place(file, line)
+
+    def refusal(self, place: Place, what: str, advice: str | None = None) -> Refusal:
+        """The same error as for a statement of Dynare's that is not followed."""
+        return Refusal(place, what, advice) if advice else Refusal(place, what)
+
+    def skip(self, place: Place, statement: str) -> None:
+        """List the statement in `model.skipped`."""
+        self.state.skip(place, shortened(statement))
+
+    def hint(self, name: str) -> str:
+        """Suggest the nearest of MATLAB's variables and the declared names."""
+        return did_you_mean(name, {*self.variables, *self.state.declared.kinds} - {name})
+
+    def stop(self, message: str, place: Place) -> JaxreError:
+        """Quote the beginning of the file's message."""
+        return super().stop(shortened(message, _MESSAGE_LENGTH), place)
+
+    def unknown_statement(self, statement: str, place: Place) -> Refusal:
+        """What looks like unknown MATLAB may be a misspelt statement of Dynare's."""
+        word, _ = split_first_word(statement)
+        hint = "" if word in self.keywords else did_you_mean(word, self.keywords)
+        what = f"'{shortened(statement)}', which may change the model"
+        return Refusal(place, what, f"Remove it if it does not.{hint}")
+
+    def uncertain(self, place: Place, what: str) -> Refusal:
+        """Macros and sweeps do what such loops and branches are written for."""
+        return Refusal(place, what, "Use @#for and @#if, or jaxre.sweep.")
+
+    # Reading the model
+
+    def has_variable(self, name: str) -> bool:
+        """A declared name is never a function."""
+        return super().has_variable(name) or name in self.state.declared.kinds
+
+    def look_up(self, name: str, sources: set[str]) -> Value | None:
+        """One of Dynare's structures, or a variable of MATLAB's."""
+        if name in _STRUCTURES:
+            return self._structure(name, sources)
+        return super().look_up(name, sources)
+
+    def _look_up_in_model(self, name: str, sources: set[str]) -> Value | None:
+        """The same as `look_up`, except that the declared names come first."""
+        if name in self.state.declared.kinds:
+            return self._declared(name, sources)
+        return self.look_up(name, sources)
+
+    def _declared(self, name: str, sources: set[str]) -> Value:
+        """A parameter's value, or the level of a variable or a shock."""
+        state = self.state
+        if name in state.outdated:
+            self.settle()
+        if state.declared.kinds[name] == PARAMETER:
+            value = state.numbers.values.get(name, np.nan)
         else:
-            hint = did_you_mean(word, self.keywords) if word not in self.keywords else ""
-            raise Refusal(
-                place, f"'{shortened(statement)}', which may change the model", f"Remove it if it does not.{hint}"
-            )
+            value = state.scenario.levels.get(name, 0.0)
+        own_sources = state.numbers.sources.get(name, frozenset()) | {name}
+        return Variable(_in_matlab(value), own_sources).read_as(name, sources)
 
-    def _note_effects(self, word: str, rest: str) -> None:
-        words = re.findall(r"[\w.\-*]+", rest)
-        if word == "cd":
-            self._folder = None
-        elif word == "save":
-            self._saved.update(Path(name).stem for name in words or ["matlab"])
-        elif word == "clear":
-            for name in words:
-                self.helpers.pop(name, None)
+    def _structure(self, name: str, sources: set[str]) -> dict[str, object]:
+        """The fields of one of Dynare's structures that jaxre has. Those that may need a steady state wait."""
+        parameters = self.state.declared.names(PARAMETER)
+        variables = self.state.declared.names(VARIABLE)
 
-    def _beside(self, name: str) -> Path | None:
-        path = self.state.path.parent / f"{name[:100]}.m"
-        return path if name.isidentifier() and path.is_file() else None
+        def column(names: tuple[str, ...]) -> Matrix:
+            return np.vstack([matrix(self._declared(name, sources)) for name in names])
 
-    def _require_pure(self, names: list[str], place: Place) -> None:
-        """A function can reach the model through MATLAB's globals, whatever is done with its result."""
-        for name in dict.fromkeys(names):
-            if name in self.helpers or name in self.state.declared.kinds:
-                continue
-            text = read_text(path) if (path := self._beside(name)) else ""
-            is_function = re.search(r"^\s*function\b", text, re.MULTILINE)
-            if name in _REACHES_THE_MODEL or (is_function and _TOUCHES.search(text)):
-                raise Refusal(place, f"'{name}', which may change the model")
-            for shared in " ".join(re.findall(r"\bglobal\b([\w ]*)", text)).split() if is_function else ():
-                if shared in self.helpers and re.search(rf"\b{shared}\s*(\([^=\n]*\))?\s*=(?!=)", text):
-                    self.helpers[shared] = Unknown(place, f"{name}.m changes it"), frozenset()
+        def steady_state() -> Matrix:
+            if self.state.options.get("loglinear", "0") != "0":
+                raise Unclear(
+                    "under loglinear, Dynare's oo_ holds the steady state now in logarithms and now in levels"
+                )
+            return column(variables)
 
-    def _run_script(self, path: Path, place: Place) -> None:
-        text, position = without_block_comments(read_text(path)), 0
-        if path in self._scripts or re.search(r"^\s*function\b", text, re.MULTILINE):
-            raise Refusal(place, f"{path.name}, which may change the model")
-        self._scripts.append(path)
-        while position < len(text):
-            line = Place(path.name, text.count("\n", 0, position) + 1)
-            statements, position = read_line(text, position)
-            for statement in statements:
-                self.execute(statement, line)
-        self._scripts.pop()
-        self.finished = False
+        if name == "oo_":
+            return {"steady_state": steady_state, "dr": {"ys": steady_state}}
+        if name == "M_":
+            return {
+                "params": lambda: column(parameters),
+                "param_nbr": matrix(len(parameters)),
+                "param_names": list(parameters),
+                "endo_names": list(variables),
+            }
+        return {}
+
+    # Changing the model
+
+    def carry_out(self, statement: str, place: Place) -> None:
+        """Carry out `set_param_value`, or any statement of MATLAB's."""
+        word, rest = split_first_word(statement)
+        if word == "set_param_value" and not split_assignment(statement):
+            self._set_param_value(rest, place)
+        else:
+            super().carry_out(statement, place)
 
     def _set_param_value(self, arguments: str, place: Place) -> None:
+        """Set the model's parameter. As in Dynare, MATLAB's variable of that name keeps its value."""
         self.require_certain(place, "sets a parameter")
-        if not (found := re.fullmatch(r"\(\s*['\"](\w+)['\"]\s*,(.*)\)", arguments)):
+        found = re.fullmatch(r"\(\s*['\"](?P<name>\w+)['\"]\s*,(?P<value>.*)\)", arguments)
+        if not found:
             raise Refusal(place, "this set_param_value, whose parameter is not named in quotes")
-        self.state.set(
-            self.state.declared.require(found[1], place, PARAMETER), *self.evaluate(found[2], place, False, scalar)
-        )
+        name = self.state.declared.require(found["name"], place, PARAMETER)
+        value, sources = self.evaluate(found["value"], place, False, scalar)
+        self.state.set(name, value, sources)
 
-    def _assign(self, target: str, expression: str, place: Place) -> None:
-        names = names_in(target)
-        if any(name in _GLOBALS for name in (names if target.startswith("[") else names[:1])):
-            self._assign_global(target, expression, place)
+    def holds_statement(self, condition: str) -> bool:
+        """`set_param_value` is a statement too."""
+        return super().holds_statement(condition) or "set_param_value" in condition
+
+    def is_harmless(self, statement: str, place: Place) -> bool:
+        """Showing one of Dynare's structures is harmless, and so are some of its functions."""
+        word, _ = split_first_word(statement)
+        return word in _STRUCTURES or word in _HARMLESS_IN_DYNARE or super().is_harmless(statement, place)
+
+    def note_call(self, name: str, text: str, place: Place) -> None:
+        """Refuse a function that can reach the model, through MATLAB's globals or otherwise."""
+        if name in _REACHES_THE_MODEL or _CHANGES_THE_MODEL.search(text):
+            raise Refusal(place, f"'{name}', which may change the model")
+        super().note_call(name, text, place)
+
+    def take_over(self, loaded: dict[str, Value], place: Place) -> None:
+        """Refuse a file of Dynare's results."""
+        if any(name in _STRUCTURES for name in loaded):
+            raise Refusal(place, "this load, which replaces Dynare's own structures")
+        super().take_over(loaded, place)
+
+    def assign(self, target: str, expression: str, place: Place) -> None:
+        """Assign to one of Dynare's structures, or to a variable of MATLAB's, which leaves the model as it is."""
+        if any(name in _STRUCTURES for name in assigned_names(target)):
+            self._assign_in_structure(target, expression, place)
             return
-        if names[:1] == ["Sigma_e"]:
+        if names_in(target)[:1] == ["Sigma_e"]:
             raise Refusal(place, "the old Sigma_e statement", "Use a shocks block.")
-        value, sources = self.evaluate(expression, place, False)
-        if self.runs == MAYBE:
-            value = Unknown(place, "it is set in a MATLAB loop or branch that jaxre cannot follow")
-        elif target.startswith("["):
-            value = Unknown(place, "a MATLAB function returns it")
-        elif re.match(r"load\s*\(", expression):
-            loaded = self._load(expression[4:].strip(), place, quietly=True)
-            value = loaded if ".mat" in expression or "." not in expression else next(iter(loaded.values()), value)
-        elif not target.isidentifier() and not isinstance(value, Unknown):
-            try:
-                more: set[str] = set()
-                value, sources = self._evaluator(False, more).assigned(target, value), sources | more
-            except Unclear as reason:
-                value = Unknown(place, str(reason))
-        if isinstance(value, Unknown):
-            self.state.skip(place, shortened(f"{target} = {expression}"))
-        if self.state.declared.kinds.get(target) == PARAMETER and not self._scripts and self.runs == YES:
+        super().assign(target, expression, place)
+        is_parameter = self.state.declared.kinds.get(target) == PARAMETER
+        if is_parameter and not self.scripts and self.runs == YES:
             warn(
                 f"{place}: As in Dynare, '{target}' does not change here: the line is MATLAB. Start a new line with it."
             )
-        for name in names if target.startswith("[") else names[:1]:
-            self.helpers[name] = value, sources
 
-    def _assign_global(self, target: str, expression: str, place: Place) -> None:
+    def _assign_in_structure(self, target: str, expression: str, place: Place) -> None:
+        """Follow an option, skip a change to the results, and refuse a change to the model."""
         if target.startswith("options_."):
             self._assign_option(target, expression, place)
         elif re.match(r"oo_\.(irfs|var|mean)\b", target):
-            self.state.skip(place, shortened(f"{target} = {expression}"))
+            self.skip(place, f"{target} = {expression}")
         elif re.match(r"oo_\.(endo|exo|exo_det)_simul\b", target):
             self.state.options["changed_paths"] = str(place)
-            self.state.skip(place, shortened(f"{target} = {expression}"))
+            self.skip(place, f"{target} = {expression}")
         else:
             self.require_certain(place, "changes the model")
             raise Refusal(place, f"the assignment to {shortened(target)}", "Use plain assignments, or set_param_value.")
@@ -292,82 +271,11 @@ class Workspace:
         field = target.removeprefix("options_.")
         if field in option_fields.FOLLOWED:
             self.require_certain(place, "sets an option")
-            value, _ = self.evaluate(expression, place, False, option_fields.as_text)
-            if isinstance(value, Unknown):
-                raise value.refusal(target)
-            option_fields.assign(self.state.options, field, value)
+            text, _ = self.evaluate(expression, place, False, option_fields.as_text)
+            if isinstance(text, Unknown):
+                raise text.refusal(target)
+            option_fields.assign(self.state.options, field, text)
         elif option_fields.is_harmless(field):
-            self.state.skip(place, shortened(f"{target} = {expression}"))
+            self.skip(place, f"{target} = {expression}")
         else:
             warn(option_fields.not_carried_out(place, target))
-
-    def _load(self, arguments: str, place: Place, quietly: bool = False) -> dict[str, Any]:
-        words: Any = arguments.replace("'", " ").split()
-        if arguments.startswith("("):
-            words = self.evaluate("{" + arguments[1:-1] + "}", place, False)[0]
-        try:
-            if not isinstance(words, list) or not words or not all(isinstance(word, str) for word in words):
-                raise JaxreError("the file's name is not plain text")
-            name, *wanted = [word for word in words if not word.startswith("-")] or [""]
-            if self._folder is None or Path(name).stem in self._saved:
-                raise JaxreError("an earlier cd or save decides what it reads")
-            path = self._folder / (name if Path(name).suffix else f"{name}.mat")
-            if path.suffix.lower() == ".mat":
-                found = read_mat(path)
-            else:
-                found = {path.stem: Evaluator(lambda name: None)(read_line(f"[{read_text(path)}\n]", 0)[0][0])}
-        except (JaxreError, Unclear) as error:
-            if quietly:
-                return {}
-            raise Refusal(place, f"this load: {str(error).rstrip('.')}") from None
-        found = {name: value for name, value in found.items() if not wanted or name in wanted}
-        if not quietly and any(name in _GLOBALS for name in found):
-            raise Refusal(place, "this load, which replaces Dynare's own structures")
-        return {
-            name: Unknown(place, "its type is not read") if value is None else value for name, value in found.items()
-        }
-
-    # Branches and loops
-
-    def _test(self, condition: str, place: Place) -> str:
-        value, _ = self.evaluate(condition, place, False, matrix)
-        return MAYBE if isinstance(value, Unknown) else YES if value.size and value.all() else NO
-
-    def _control(self, word: str, rest: str, place: Place) -> bool:
-        """Follow the statement if it opens, continues or closes a block."""
-        if word in OPENS_A_BLOCK:
-            outer = self.runs
-            self.blocks.append(block := Block(word, place, YES if word == "try" else MAYBE, subject=rest))
-            if outer == NO or word in ("function", "switch"):
-                block.runs, block.taken = NO, YES if outer == NO else NO
-            elif word == "if":
-                self._branch(rest, place)
-            elif word in ("for", "parfor") and names_in(rest):
-                self.helpers[names_in(rest)[0]] = Unknown(place, "it is the counter of a MATLAB loop"), frozenset()
-        elif word in ("elseif", "else", "case", "otherwise", "catch", *CLOSES_A_BLOCK):
-            if not self.blocks:
-                raise place.error(f"This '{word}' closes nothing. Check the blocks above it.")
-            if word.startswith("end"):
-                self.blocks.pop()
-            elif word == "catch":
-                self.blocks[-1].runs = NO if self.blocks[-1].taken == YES else MAYBE
-            else:
-                self._branch(
-                    {"elseif": rest, "case": f"ismember({self.blocks[-1].subject},{rest})"}.get(word, "1"), place
-                )
-                if word == "else" and rest:
-                    self.execute(rest, place)
-        else:
-            return word in ("break", "continue")
-        return True
-
-    def _branch(self, condition: str, place: Place) -> None:
-        block = self.blocks[-1]
-        if block.taken == YES:
-            block.runs = NO
-            return
-        if split_assignment(condition) or "set_param_value" in condition:
-            raise Refusal(place, "a statement on the same line as its condition", "Put it on a line of its own.")
-        holds = self._test(condition, place)
-        block.runs = MAYBE if holds == YES and block.taken == MAYBE else holds
-        block.taken = block.taken if holds == NO else holds

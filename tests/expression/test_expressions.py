@@ -44,8 +44,6 @@ def test_a_negative_base_has_second_derivatives():
     ("unif", (-1.0, 3.0), stats.uniform(-1, 4)),
 ])  # fmt: skip
 def test_distribution_functions(prefix, arguments, peer):
-    got = [FUNCTIONS[prefix + kind][0](*map(number, (0.3, *arguments))).value for kind in ("cdf", "pdf", "inv")]
+    got = [FUNCTIONS[prefix + kind].at(0.3, *arguments) for kind in ("cdf", "pdf", "inv")]
     close(got, [peer.cdf(0.3), peer.pdf(0.3), peer.ppf(0.3)])
-    close(
-        [FUNCTIONS[name][0](number(0.3)).value for name in ("erfc", "erfinv")], [special.erfc(0.3), special.erfinv(0.3)]
-    )
+    close([FUNCTIONS[name].at(0.3) for name in ("erfc", "erfinv")], [special.erfc(0.3), special.erfinv(0.3)])
