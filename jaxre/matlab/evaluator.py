@@ -189,6 +189,8 @@ class MatlabEvaluator(Evaluator[Value]):
         """The value of c{i}."""
         owner, index = subtrees(tree)
         cells = self.value(owner)
+        if isinstance(cells, dict):
+            raise TypeError("a struct has no cells")
         entry = cells[self._positions(index, len(cells)).item()]
         if entry is None:
             raise Unclear("a cell is unknown")

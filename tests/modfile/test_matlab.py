@@ -69,6 +69,7 @@ def test_skipped_statements_are_listed(load):
     ("load absent", "no such file"),
     ("save values\nload values", "earlier cd or save"),
     ("x = ones(1e9);\nrho = x(1);", "at most"),
+    ("p.a = 1; x = p{1};\nrho = x;", "needs 'x' from m.mod:2, .*a struct has no cells"),
     ("alpha = 1;\nrho = alpah;", "Did you mean 'alpha'"),
 ])  # fmt: skip
 def test_refused(load, matlab, message):
