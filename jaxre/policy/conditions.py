@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
-from jaxre.aliases import Values
+from jaxre.aliases import AnyArray, Values
 from jaxre.expression.graph import ONE, Node, gradient, symbol, total
 from jaxre.model.equations import Equations, Term
 from jaxre.model.formula import Objective
@@ -18,7 +19,7 @@ from jaxre.model.symbolic import SymbolicEquations, shifted
 from jaxre.policy.objective import discount_factor
 from jaxre.tables.names import Names
 
-MULTIPLIER = "multiplier "
+MULTIPLIER = "multiplier "  # how the name of each multiplier begins; the space keeps it apart from users' names
 
 
 def planner_equations(constraints: Equations, objective: Objective) -> Equations:
@@ -27,72 +28,136 @@ def planner_equations(constraints: Equations, objective: Objective) -> Equations
     With L(t) = U(t) + φ(t)'f(t), the condition for x is Σ_j β⁻ʲ ∂L(t-j)/∂x(t) = 0, over all the leads and
     lags j at which x appears. Hespeler (2006), equation (7), corrected.
     """
-    if not (isinstance(constraints, SymbolicEquations) and isinstance(objective.period, SymbolicEquations)):
-        return _ByAutodiff(constraints, objective)
-    multipliers, names, labels = _extended(constraints)
-    lagrangian = total(
-        objective.period.nodes + [symbol(Term(name, 0)) * f for name, f in zip(multipliers, constraints.nodes)]
-    )
-    beta = objective.discount.expressions[0] if objective.discount else ONE
-    parts: dict[str, list[Node]] = defaultdict(list)
-    for term, slope in gradient(lagrangian, lambda key: isinstance(key, Term) and key.shift is not None).items():
-        parts[term.name].append(beta**-term.shift * shifted(slope, -term.shift))
+    if isinstance(constraints, SymbolicEquations) and isinstance(objective.period, SymbolicEquations):
+        beta = objective.discount.expressions[0] if objective.discount else ONE
+        return _symbolic_conditions(constraints, objective.period, beta)
+    return _AutodiffConditions(constraints, objective)
+
+
+def _multipliers(constraints: Equations) -> tuple[Term, ...]:
+    """Today's multiplier of each constraint."""
+    return tuple(Term(f"{MULTIPLIER}{row + 1}", 0) for row in range(len(constraints.labels)))
+
+
+def _names_with_multipliers(constraints: Equations) -> Names:
+    added = tuple(multiplier.name for multiplier in _multipliers(constraints))
+    return constraints.names._replace(variables=constraints.names.variables + added)
+
+
+def _labels_with_conditions(constraints: Equations) -> tuple[str, ...]:
+    added = tuple(f"the planner's condition for '{name}'" for name in constraints.names.variables)
+    return added + constraints.labels
+
+
+def _symbolic_conditions(constraints: SymbolicEquations, period: SymbolicEquations, beta: Node) -> SymbolicEquations:
+    """The conditions as expressions, for equations and an objective that were read from a file."""
+    penalties = [symbol(multiplier) * f for multiplier, f in zip(_multipliers(constraints), constraints.nodes)]
+    lagrangian = total(period.nodes + penalties)
+    slopes = gradient(lagrangian, lambda key: isinstance(key, Term) and key.shift is not None)
+
+    summands: dict[str, list[Node]] = defaultdict(list)
+    for term, slope in slopes.items():
+        summands[term.name].append(beta**-term.shift * shifted(slope, -term.shift))
+    conditions = [total(summands[name]) for name in constraints.names.variables]
     return SymbolicEquations(
-        names, labels, [total(parts[name]) for name in constraints.names.variables] + constraints.nodes
+        _names_with_multipliers(constraints), _labels_with_conditions(constraints), conditions + constraints.nodes
     )
 
 
-def _extended(constraints: Equations) -> tuple[tuple[str, ...], Names, tuple[str, ...]]:
-    base = constraints.names
-    multipliers = tuple(f"{MULTIPLIER}{i + 1}" for i in range(len(constraints.labels)))
-    labels = tuple(f"the planner's condition for '{name}'" for name in base.variables) + constraints.labels
-    return multipliers, base._replace(variables=base.variables + multipliers), labels
+class _Choice(NamedTuple):
+    """A term that the planner chooses: its place in a list of terms, its variable's row, and its lead or lag."""
+
+    position: int
+    row: int
+    shift: int
 
 
-class _ByAutodiff(Equations):
-    """For equations that are a JAX function, and so can be differentiated only as a whole."""
+class _AutodiffConditions(Equations):
+    """The conditions for equations that are a JAX function, and so can be differentiated only as a whole.
+
+    The arguments of L are the constraints' terms, the objective's terms and the multipliers. L(t-j) is
+    differentiated once for each lead or lag j, and each condition gathers its summands from those gradients.
+    """
 
     def __init__(self, constraints: Equations, objective: Objective) -> None:
-        self.constraints, self.objective, base = constraints, objective, constraints.names
-        self.multipliers, self.names, self.labels = _extended(constraints)
+        self.constraints = constraints
+        self.objective = objective
+        self.names = _names_with_multipliers(constraints)
+        self.labels = _labels_with_conditions(constraints)
         self.parameters = constraints.parameters | objective.period.parameters
 
-        # The arguments of L, and which of them meet in a constraint or in the objective.
-        self._arguments = [*constraints.terms, *objective.period.terms, *(Term(name, 0) for name in self.multipliers)]
-        meetings: dict[int, list[Term]] = defaultdict(list, {-1: list(objective.period.terms)})
-        for row, column in zip(*constraints.entries):
-            meetings[row].append(constraints.terms[column])
-        n, row_of = len(base.variables), {name: i for i, name in enumerate(base.variables)}
-        pairs = {(n + row, term): None for row, terms in meetings.items() if row >= 0 for term in terms}
-        for row, terms in meetings.items():
-            others = terms + ([Term(self.multipliers[row], 0)] if row >= 0 else [])
-            for name, shift in terms:
-                if name in row_of and shift is not None:
-                    pairs |= {(row_of[name], _earlier(other, shift)): None for other in others}
-        self.terms = tuple(dict.fromkeys([*(term for _, term in pairs), *self._arguments]))
-        column_of = {term: j for j, term in enumerate(self.terms)}
-        self.entries = np.array([row for row, _ in pairs]), np.array([column_of[term] for _, term in pairs])
+        arguments = [*constraints.terms, *objective.period.terms, *_multipliers(constraints)]
+        dependencies = _dependencies(constraints, objective.period)
+        needed = [term for _, term in dependencies]
+        self.terms = tuple(dict.fromkeys(needed + arguments))
+        column_of = {term: column for column, term in enumerate(self.terms)}
+        self.entries = (np.array([row for row, _ in dependencies]), np.array([column_of[term] for term in needed]))
 
-        # L is differentiated once for each date. A term that no condition needs may stand in at any date.
-        self._dates = sorted({0} | {shift for name, shift in self._arguments if name in row_of and shift is not None})
-        self._windows = np.array(
-            [[column_of.get(_earlier(term, date), column_of[term]) for term in self._arguments] for date in self._dates]
-        )
-        chosen = [(i, term) for i, term in enumerate(self._arguments) if term.name in row_of and term.shift is not None]
-        self._picks = np.array([(self._dates.index(t.shift), i, row_of[t.name]) for i, t in chosen]).T  # type: ignore[arg-type]
+        self._choices = _choices(arguments, constraints.names)
+        self._shifts = sorted({0} | {choice.shift for choice in self._choices})
+        self._argument_columns = _argument_columns(arguments, self._shifts, column_of)
 
-    def residuals(self, at: Any, p: Values) -> Array:
-        def lagrangian(arguments: Array) -> tuple[Array, Array]:
-            ends = np.cumsum([len(self.constraints.terms), len(self.objective.period.terms)])
-            for_constraints, for_objective, multipliers = jnp.split(arguments, ends)
-            f = jnp.asarray(self.constraints.residuals(for_constraints, p))
-            return self.objective.period.residuals(for_objective, p)[0] + multipliers @ f, f
+    def residuals(self, at: Float[AnyArray, " terms"], p: Values) -> Float[Array, " equations"]:
+        """The condition Σ_j β⁻ʲ ∂L(t-j)/∂x(t) for each variable, then today's constraints."""
+        differentiate = jax.grad(lambda arguments: self._lagrangian(arguments, p), has_aux=True)
+        slopes, constraints = jax.vmap(differentiate)(jnp.asarray(at)[self._argument_columns])
 
-        slopes, f = jax.vmap(jax.grad(lagrangian, has_aux=True))(jnp.asarray(at)[self._windows])
-        dates, arguments, rows = self._picks
-        weights = discount_factor(self.objective, p) ** -np.array(self._dates, float)[dates]
-        conditions = jnp.zeros(len(self.constraints.names.variables)).at[rows].add(weights * slopes[dates, arguments])
-        return jnp.concatenate([conditions, f[self._dates.index(0)]])
+        positions, rows, shifts = np.array(self._choices).T
+        dates = np.searchsorted(self._shifts, shifts)
+        discounts = discount_factor(self.objective, p) ** -shifts.astype(float)
+        summands = discounts * slopes[dates, positions]
+        conditions = jnp.zeros(len(self.constraints.names.variables)).at[rows].add(summands)
+        return jnp.concatenate([conditions, constraints[self._shifts.index(0)]])
+
+    def _lagrangian(
+        self, arguments: Float[Array, " arguments"], p: Values
+    ) -> tuple[Float[Array, ""], Float[Array, " constraints"]]:
+        """L = U + φ'f in one period, and f."""
+        ends = np.cumsum([len(self.constraints.terms), len(self.objective.period.terms)])
+        of_constraints, of_objective, multipliers = jnp.split(arguments, ends)
+        f = jnp.asarray(self.constraints.residuals(of_constraints, p))
+        U = self.objective.period.residuals(of_objective, p)[0]
+        return U + multipliers @ f, f
+
+
+def _choices(terms: list[Term], names: Names) -> list[_Choice]:
+    """The dated variables among the terms. Shocks, multipliers and steady states are not chosen."""
+    row_of = {name: row for row, name in enumerate(names.variables)}
+    return [
+        _Choice(position, row_of[term.name], term.shift)
+        for position, term in enumerate(terms)
+        if term.name in row_of and term.shift is not None
+    ]
+
+
+def _dependencies(constraints: Equations, period: Equations) -> list[tuple[int, Term]]:
+    """The pairs (equation, term) of the planner's equations whose slope may be nonzero.
+
+    L is a sum of the objective and of each constraint times its multiplier. If x(t+j) appears in one of these
+    summands, the condition for x depends on all the terms of that summand, j periods earlier.
+    """
+    terms_of: dict[int, list[Term]] = defaultdict(list)
+    for row, column in zip(*constraints.entries):
+        terms_of[row].append(constraints.terms[column])
+    n_conditions = len(constraints.names.variables)
+    pairs = [(n_conditions + row, term) for row, terms in terms_of.items() for term in terms]
+
+    multipliers = _multipliers(constraints)
+    penalties = [[*terms, multipliers[row]] for row, terms in terms_of.items()]
+    for summand in [list(period.terms), *penalties]:
+        for choice in _choices(summand, constraints.names):
+            pairs += [(choice.row, _earlier(term, choice.shift)) for term in summand]
+    return list(dict.fromkeys(pairs))
+
+
+def _argument_columns(
+    arguments: list[Term], shifts: list[int], column_of: dict[Term, int]
+) -> Int[np.ndarray, "shifts arguments"]:
+    """For each j, where the arguments of L(t-j) stand among all terms.
+
+    An argument that no condition needs at that date has no column, and the one of L(t) stands in for it.
+    """
+    return np.array([[column_of.get(_earlier(term, j), column_of[term]) for term in arguments] for j in shifts])
 
 
 def _earlier(term: Term, periods: int) -> Term:

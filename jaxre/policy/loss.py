@@ -1,20 +1,23 @@
-"""The expected discounted value of an objective under any policy."""
+"""The expected discounted value of an objective under any policy.
+
+This module checks the user's question, solves the model and explains a failure. The formulas stand in
+`discounted_sum`.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float, Int
 
-from jaxre.aliases import Values
+from jaxre.aliases import Number, Params, Values
 from jaxre.errors import JaxreError, Status, warn
-from jaxre.linalg.arrays import as_array, norm, take
-from jaxre.linalg.dense import inverse, pseudo_inverse, rank
-from jaxre.linalg.stein import lyapunov
+from jaxre.linalg.arrays import as_array, norm
 from jaxre.linalg.tracing import flat_where_infinite, is_traced, nan_unless
 from jaxre.model import observing, solving
 from jaxre.model.definition import Definition
@@ -23,178 +26,201 @@ from jaxre.model.keywords import takes_params
 from jaxre.model.linearisation import Linearisation
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
-from jaxre.policy.conditions import MULTIPLIER
-from jaxre.policy.objective import discount_factor, expansion, frozen_weights, tracking, with_objective
+from jaxre.policy.discounted_sum import Given, Scenario, discounted_sum
+from jaxre.policy.objective import (
+    DiscountLike,
+    ObjectiveLike,
+    Quadratic,
+    discount_factor,
+    frozen_weights,
+    objective_of,
+    quadratic_expansion,
+    tracking_objective,
+    with_objective,
+)
 from jaxre.solvers.core import Solved
-from jaxre.statespace.moments import stationary_part
-from jaxre.statespace.space import StateSpace
+
+Start: TypeAlias = str | Mapping[str, Number] | None
+"""Where the sum starts: "unconditional", "stationary", or the levels of period -1 by name."""
+
+# A slope up to this share of the curvature is rounding error: the objective is at its best in the steady state.
+NEGLIGIBLE_SLOPE = 1e-8
 
 
-class Scenario(NamedTuple):
-    """The part of a question that decides what is compiled."""
+class Caveats(NamedTuple):
+    """What a caller must know beside the loss: the solution's status, and whether the curvature was left out."""
 
-    start: str  # "given", "stationary" or "unconditional"
-    past: tuple[int, ...] = ()
-    struck: tuple[int, ...] = ()
-    shocks: bool = True
-    timeless: bool = False
-
-
-def _is_promise(space: StateSpace) -> np.ndarray:
-    return np.array([space.names.variables[i].startswith(MULTIPLIER) for i in space.lagged], bool)
-
-
-def _inherited(space: StateSpace, state: Array, past: tuple[int, ...], deviations: Array) -> Array:
-    """The multipliers that are to be expected, in the long run of this policy, beside the given past."""
-    promise = _is_promise(space)
-    T, R, H, _ = stationary_part(space)
-    V = H @ lyapunov(T, R @ space.covariance @ R.T) @ H.T + space.J @ space.covariance @ space.J.T
-    known = {i: state[k] for k, i in enumerate(space.lagged) if not promise[k]} | dict(zip(past, deviations))
-    rows = tuple(known)
-    # A lag that the solution does not depend on is no part of the past, unless the user named it.
-    matters = dict(zip(space.lagged, jnp.abs(space.H).sum(axis=0) > 1e-12))
-    scale = jnp.array([i in past or matters[i] for i in rows]) / jnp.sqrt(take(jnp.diagonal(V), rows) + 1e-30)
-    among = scale[:, None] * take(take(V, rows), rows, axis=1) * scale[None, :]
-    weights = scale * (pseudo_inverse(among, rank(among, 1e-10)) @ (scale * jnp.array(list(known.values()), float)))
-    return jnp.where(promise, take(take(V, space.lagged), rows, axis=1) @ weights, state)
-
-
-def _discounted_sum(
-    definition: Definition, linear: Linearisation, solved: Solved, levels: Array, impulse: Array, scenario: Scenario
-) -> tuple[Array, tuple]:
-    """The loss; beside it the status, and whether second-order terms had to be left out."""
-    assert definition.objective is not None
-    space, p = definition.state_space(linear, solved), definition.values(linear.parameters)
-    beta, (value, g, W) = (
-        discount_factor(definition.objective, p),
-        expansion(definition, definition.objective, linear.levels, p),
-    )
-    # In a nonlinear model, second-order terms of the solution would weigh as much as the curvature does.
-    constraints = (definition.method.problem or definition).economy.equations
-    rough = (norm(g) > 1e-8 * norm(W)) & (not constraints.is_linear(definition.calibration.values))
-    W = jnp.where(rough, 0.0, W)
-
-    H, J, T, Sigma = space.H, space.J, space.T, space.covariance
-    promise, P = _is_promise(space), jnp.zeros_like(T)
-    if scenario.start != "given":
-        part = stationary_part(space)
-        bounded = jnp.all(part.stationary | (jnp.abs(W).sum(axis=0) == 0))
-        P = lyapunov(part.T, part.R @ Sigma @ part.R.T)
-        if scenario.start == "unconditional":
-            period = value + jnp.sum(W * (part.H @ P @ part.H.T + J @ Sigma @ J.T)) / 2
-            return nan_unless(bounded & solved.usable, period / jnp.where(beta < 1, 1 - beta, 1.0)), (
-                space.status,
-                rough,
-            )
-        P = nan_unless(bounded, P)
-
-    deviations = levels - take(space.mean, scenario.past)
-    state = take(jnp.zeros(len(H)).at[np.array(scenario.past, int)].set(deviations), space.lagged)
-    if promise.any() and scenario.timeless:
-        state = _inherited(space, state, scenario.past, deviations)
-    elif promise.any():
-        state, P = jnp.where(promise, -take(space.mean, space.lagged), state), P * np.outer(~promise, ~promise)
-
-    u = jnp.zeros(len(Sigma)).at[np.array(scenario.struck, int)].set(impulse)
-    x = H @ state + J @ u
-    second = H @ P @ H.T + (scenario.start == "stationary") * J @ Sigma @ J.T + jnp.outer(x, x)
-    second += beta / (1 - beta) * J @ Sigma @ J.T if scenario.shocks else 0.0
-    # Each innovation is carried on by the state: Σ βᵗ E x x' solves a Lyapunov equation.
-    carried = lyapunov(jnp.sqrt(beta) * T, beta * take(take(second, space.lagged), space.lagged, axis=1))
-    mean_path = x + beta * H @ (inverse(jnp.eye(len(T)) - beta * T) @ take(x, space.lagged))
-    level = value / jnp.where(value == 0, 1.0, 1 - beta)
-    total = level + g @ mean_path + jnp.sum(W * (second + H @ carried @ H.T)) / 2
-    return nan_unless(solved.usable, total), (space.status, rough)
-
-
-def guarded(
-    definition: Definition, overrides: Values, levels: Array, impulse: Array, scenario: Scenario
-) -> tuple[Array, tuple]:
-    """The loss, with a zero gradient wherever it is not finite."""
-
-    def evaluate(inputs: tuple) -> tuple[Array, tuple]:
-        run = solving.program(definition, _discounted_sum, "scenario")
-        return run(*solving.solution_at(definition, inputs[0]), *inputs[1:], scenario=scenario)
-
-    return flat_where_infinite(evaluate)((overrides, levels, impulse))
-
-
-def prepared(model: Model, objective: Any, discount: Any) -> Definition:
-    """The model's definition with this objective; kept, so that the next call compiles nothing."""
-    base = definition_of(model)
-    weights = frozen_weights(objective) if isinstance(objective, Mapping) else objective
-    factor = (
-        None if discount is None else number_or_parameter(discount, "The discount factor", base.calibration.parameters)
-    )
-
-    def prepare() -> Definition:
-        definition = with_objective(base, objective, discount)
-        return tracking(
-            dataclasses.replace(definition, observation=dataclasses.replace(definition.observation, logs=False))
-            if definition.observation.logs
-            else definition
-        )
-
-    return base.with_objectives.fetch((weights, factor), prepare) if isinstance(weights, Hashable) else prepare()
-
-
-def scenario_of(
-    definition: Definition, start: Any, impulse: Any, shocks: bool, timeless: bool
-) -> tuple[Scenario, Any, Any]:
-    names, past, struck = definition.names, {} if isinstance(start, str) else start or {}, impulse or {}
-    if isinstance(start, str) and start not in ("stationary", "unconditional"):
-        raise JaxreError(f"start must be 'unconditional', 'stationary' or a dict of past levels, not '{start}'.")
-    kind = start if isinstance(start, str) else "given"
-    assert definition.objective is not None
-    if kind != "unconditional" and shocks and discount_factor(definition.objective, definition.calibration.values) == 1:
-        raise JaxreError(
-            "Without discounting, the loss from a given start is infinite. Pass discount=, or shocks=False."
-        )
-    scenario = Scenario(kind, names.rows(past), names.columns(struck), bool(shocks), bool(timeless))
-    return scenario, as_array("start", list(past.values()), None), as_array("impulse", list(struck.values()), None)
+    status: Int[Array, ""]
+    first_order_only: Bool[Array, ""]
 
 
 @takes_params
 def loss(
     model: Model,
-    params: Any = None,
+    params: Params = None,
     *,
-    objective: Any = None,
-    discount: Any = None,
-    start: Any = "unconditional",
-    impulse: Any = None,
+    objective: ObjectiveLike = None,
+    discount: DiscountLike = None,
+    start: Start = "unconditional",
+    impulse: Mapping[str, Number] | None = None,
     shocks: bool = True,
     timeless: bool = False,
-) -> Array:
+) -> Float[Array, ""]:
     """E Σ βᵗ objective(t) from period 0 on, under the model's policy: a rule, commitment or discretion.
 
     It is exact for a linear model and a quadratic objective. For a nonlinear model whose objective has a
-    slope at the steady state, it is of first order only, with a warning.
+    slope at the steady state, it is of first order only, with a warning. It works under `jit`, `vmap` and
+    `grad`; there a failure gives NaN, with a zero gradient.
 
     Args:
+        model: A model with its policy.
+        params: The parameters that differ from the model's own.
         objective: As in `commitment`; by default the model's own.
         discount: Likewise. With a factor of one, the unconditional loss is that of one period.
         start: "unconditional", the long-run average. Or a dict of levels in period -1, with all else at the
             steady state. Or "stationary": that past and the shocks of period 0 are drawn from the long run.
         impulse: The shocks of period 0, by name.
         shocks: Whether there are random shocks from period 1 on.
-        timeless: Under commitment, whether past promises are honoured. If not, the multipliers start at zero.
+        timeless: Under commitment, whether past promises are honoured: the multipliers start where the
+            past leads one to expect them. If not, they start at zero.
+
+    Returns:
+        The loss, or the welfare if the objective is a utility.
+
+    Raises:
+        SolutionError: If the model has no unique solution.
+        JaxreError: If there is no objective, or the loss is infinite.
+
+    Example:
+        Here u is an AR(1) with persistence 0.5. The long-run loss is 1 / ((1 - 0.25) (1 - 0.9)), and that of
+        a single shock is 1 / (1 - 0.9 · 0.25).
+
+        >>> question = {"objective": {"u": 1}, "discount": 0.9}
+        >>> print(np.round(jaxre.loss(model, **question), 4))
+        13.3333
+        >>> print(np.round(jaxre.loss(model, **question, start={}, impulse={"e": 1}, shocks=False), 4))
+        1.2903
     """
     definition = prepared(model, objective, discount)
     definition.require_square()
     overrides = definition.overrides(params)
-    scenario, levels, sizes = scenario_of(definition, start, impulse, shocks, timeless)
-    value, (status, rough) = guarded(definition, overrides, levels, sizes, scenario)
+    scenario, given = scenario_of(definition, start, impulse, shocks, timeless)
+    value, caveats = guarded_loss(definition, overrides, scenario, given)
     if not is_traced(value):
-        if status != Status.UNIQUE:
-            observing.explain_failure(definition, overrides, int(status))
-        if not np.isfinite(value):
-            raise JaxreError(
-                "The loss is infinite: a variable in it has a unit root. Give a start, and a discount factor."
-            )
-        if rough:
-            warn(
-                "This value is of first order only: in a nonlinear model the cost of risk needs a second-order "
-                "solution."
-            )
+        _raise_or_warn(definition, overrides, value, caveats)
     return value
+
+
+def prepared(model: Model, objective: ObjectiveLike, discount: DiscountLike) -> Definition:
+    """The model's definition, ready to measure this objective. It is kept, so that the next call compiles nothing."""
+    definition = definition_of(model)
+    objective_key = frozen_weights(objective) if isinstance(objective, Mapping) else objective
+    discount_key = None
+    if discount is not None:
+        discount_key = number_or_parameter(discount, "The discount factor", definition.calibration.parameters)
+
+    def prepare() -> Definition:
+        return tracking_objective(_in_levels(with_objective(definition, objective, discount)))
+
+    if not isinstance(objective_key, Hashable):
+        return prepare()
+    return definition.with_objectives.fetch((objective_key, discount_key), prepare)
+
+
+def _in_levels(definition: Definition) -> Definition:
+    """The definition without `loglinear`, because an objective is a function of the levels."""
+    if not definition.observation.logs:
+        return definition
+    return dataclasses.replace(definition, observation=dataclasses.replace(definition.observation, logs=False))
+
+
+def scenario_of(
+    definition: Definition,
+    start: Start = "unconditional",
+    impulse: Mapping[str, Number] | None = None,
+    shocks: bool = True,
+    timeless: bool = False,
+) -> tuple[Scenario, Given]:
+    """The arguments of `loss`, checked and split into what decides the program and the numbers that it takes."""
+    kind, past = _kind_and_past(start)
+    impulse = impulse or {}
+    if kind != "unconditional" and shocks:
+        _require_discounting(discount_factor(objective_of(definition), definition.calibration.values))
+    scenario = Scenario(
+        start=kind,
+        past_rows=definition.names.rows(past),
+        impulse_columns=definition.names.columns(impulse),
+        later_shocks=bool(shocks),
+        timeless=bool(timeless),
+    )
+    given = Given(
+        past_levels=as_array("start", list(past.values()), None),
+        impulse=as_array("impulse", list(impulse.values()), None),
+    )
+    return scenario, given
+
+
+def _kind_and_past(start: Start) -> tuple[str, Mapping[str, Number]]:
+    """The name of the scenario, and the levels of period -1 that the user gave."""
+    if not isinstance(start, str):
+        return "given", start or {}
+    if start not in ("stationary", "unconditional"):
+        raise JaxreError(f"start must be 'unconditional', 'stationary' or a dict of past levels, not '{start}'.")
+    return start, {}
+
+
+def _require_discounting(beta: Number) -> None:
+    if beta == 1:
+        raise JaxreError(
+            "Without discounting, the loss from a given start is infinite. Pass discount=, or shocks=False."
+        )
+
+
+def guarded_loss(
+    definition: Definition, overrides: Values, scenario: Scenario, given: Given
+) -> tuple[Float[Array, ""], Caveats]:
+    """The loss of a `prepared` definition, with a zero gradient wherever it is not finite. It never raises."""
+
+    def evaluate(inputs: tuple[Values, Given]) -> tuple[Float[Array, ""], Caveats]:
+        overrides, given = inputs
+        linear, solved = solving.solution_at(definition, overrides)
+        run = solving.program(definition, _loss_of_solution, "scenario")
+        return run(linear, solved, given, scenario=scenario)
+
+    return flat_where_infinite(evaluate)((overrides, given))
+
+
+def _loss_of_solution(
+    definition: Definition, linear: Linearisation, solved: Solved, given: Given, scenario: Scenario
+) -> tuple[Float[Array, ""], Caveats]:
+    """Expand the objective around the steady state, and sum it under the solution."""
+    objective = objective_of(definition)
+    p = definition.values(linear.parameters)
+    quadratic = quadratic_expansion(definition.economy, objective, linear.levels, p)
+    first_order_only = _needs_second_order_solution(definition, quadratic)
+    quadratic = quadratic._replace(curvature=jnp.where(first_order_only, 0.0, quadratic.curvature))
+
+    space = definition.state_space(linear, solved)
+    total = discounted_sum(space, quadratic, discount_factor(objective, p), scenario, given)
+    return nan_unless(solved.usable, total), Caveats(space.status, first_order_only)
+
+
+def _needs_second_order_solution(definition: Definition, objective: Quadratic) -> Bool[Array, ""]:
+    """Whether the objective has a slope in a nonlinear model.
+
+    The slope times the second-order terms of the solution, which are not known, would then weigh as much as
+    the curvature does.
+    """
+    constraints = (definition.method.problem or definition).economy.equations
+    has_slope = norm(objective.slope) > NEGLIGIBLE_SLOPE * norm(objective.curvature)
+    return has_slope & (not constraints.is_linear(definition.calibration.values))
+
+
+def _raise_or_warn(definition: Definition, overrides: Values, value: Float[Array, ""], caveats: Caveats) -> None:
+    """Outside `jit`, put into words why the loss is not finite, or not exact."""
+    if caveats.status != Status.UNIQUE:
+        observing.explain_failure(definition, overrides, int(caveats.status))
+    if not np.isfinite(value):
+        raise JaxreError("The loss is infinite: a variable in it has a unit root. Give a start, and a discount factor.")
+    if caveats.first_order_only:
+        warn("This value is of first order only: in a nonlinear model the cost of risk needs a second-order solution.")

@@ -3,32 +3,93 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
-from jaxre.aliases import Values
+from jaxre.aliases import AnyArray, Number, Selection, Values
 from jaxre.errors import JaxreError, counted, listed
 from jaxre.model.definition import Definition
+from jaxre.model.economy import Economy
+from jaxre.model.equations import Equations
 from jaxre.model.formula import Objective, formula_of, number_or_parameter
 from jaxre.model.function import FunctionEquations, Lookup, Timeline, require_untraced
+from jaxre.model.method import Method
+from jaxre.tables.names import Names
 
-Weights = tuple[tuple[str, str, float | str], ...]
+Weight: TypeAlias = float | str
+"""A number, or the name of a parameter."""
+
+Weights: TypeAlias = Mapping[str, Weight] | Mapping[tuple[str, str], Weight] | Mapping[str | tuple[str, str], Weight]
+"""Weights on the squared deviation of a variable, or on the product of the deviations of two."""
+
+ObjectiveLike: TypeAlias = Weights | Callable[[Timeline, Lookup], Number] | None
+"""An objective as users give it: weights, a function of (x, p), or None for the model's own."""
+
+DiscountLike: TypeAlias = float | str | None
+"""A discount factor as users give it: a number, the name of a parameter, or None for the model's own."""
+
+FrozenWeights: TypeAlias = tuple[tuple[str, str, Weight], ...]
 
 
-def frozen_weights(weights: Mapping[str | tuple[str, str], float | str]) -> Weights:
+class Quadratic(NamedTuple):
+    """The objective of one period to second order: value + slope'x + ½ x' curvature x, for deviations x."""
+
+    value: Float[Array, ""]
+    slope: Float[Array, " n"]
+    curvature: Float[Array, "n n"]
+
+
+def with_objective(definition: Definition, objective: ObjectiveLike, discount: DiscountLike) -> Definition:
+    """The definition with what the user gave in place of what the file said."""
+    own = definition.objective
+    parameters = definition.calibration.parameters
+    if objective is not None:
+        period = _period_objective(objective, definition.economy.equations.names, parameters)
+    elif own is None:
+        raise JaxreError(
+            "There is no objective. Pass one, like {'pi': 1, 'x': 0.25}, or put planner_objective in the file."
+        )
+    elif discount is None:
+        return definition
+    else:
+        period = own.period
+
+    if discount is None:
+        factor = own.discount if own else None
+    else:
+        factor = formula_of([number_or_parameter(discount, "The discount factor", parameters)])
+    return dataclasses.replace(definition, objective=Objective(period, factor))
+
+
+def _period_objective(objective: ObjectiveLike, names: Names, parameters: tuple[str, ...]) -> Equations:
+    """A user's function or weights as one "equation", whose residual is the objective of a period."""
+    if callable(objective):
+        function = objective
+    elif isinstance(objective, Mapping):
+        function = partial(_weighted_squares, frozen_weights(objective))
+    else:
+        raise JaxreError("The objective must be a dict of weights, like {'pi': 1, 'x': 0.25}, or a function of (x, p).")
+    period = FunctionEquations(function, names, parameters)
+    if len(period.labels) != 1:
+        raise JaxreError(f"The objective must return one number, not {len(period.labels)}.")
+    return period
+
+
+def frozen_weights(weights: Weights) -> FrozenWeights:
     """A user's dict as (variable, variable, weight), in which nothing can change any more."""
     frozen = []
     for names, weight in weights.items():
         require_untraced(weight, "The objective")
         try:
-            a, b = (names, names) if isinstance(names, str) else names
-            frozen.append((a, b, weight if isinstance(weight, str) else float(weight)))
+            first, second = (names, names) if isinstance(names, str) else names
+            frozen.append((first, second, weight if isinstance(weight, str) else float(weight)))
         except (TypeError, ValueError):
             raise JaxreError(
                 f"The objective has {names!r}: {weight!r}. Give a variable or a pair of them a number, or the "
@@ -37,98 +98,96 @@ def frozen_weights(weights: Mapping[str | tuple[str, str], float | str]) -> Weig
     return tuple(frozen)
 
 
-def _weighted_squares(weights: Weights, x: Timeline, p: Lookup) -> Array:
+def _weighted_squares(weights: FrozenWeights, x: Timeline, p: Lookup) -> Float[Array, ""]:
+    """Σ weight · (a - a*) (b - b*) over the pairs of variables a and b, with steady states a* and b*."""
     total = jnp.zeros(())
-    for a, b, weight in weights:
-        size = p[weight] if isinstance(weight, str) else weight
-        total += size * (x[0][a] - x.steady[a]) * (x[0][b] - x.steady[b])
+    for first, second, weight in weights:
+        coefficient = p[weight] if isinstance(weight, str) else weight
+        total += coefficient * (x[0][first] - x.steady[first]) * (x[0][second] - x.steady[second])
     return total
 
 
-def with_objective(definition: Definition, objective: Any, discount: Any) -> Definition:
-    """The definition with what the user gave in place of what the file said."""
-    parameters, old = definition.calibration.parameters, definition.objective
-    if objective is None and discount is None and old:
-        return definition
-    if objective is None and old is None:
-        raise JaxreError(
-            "There is no objective. Pass one, like {'pi': 1, 'x': 0.25}, or put planner_objective in the file."
-        )
-    if objective is None and old:
-        period = old.period
-    elif isinstance(objective, Mapping) or callable(objective):
-        function = objective if callable(objective) else partial(_weighted_squares, frozen_weights(objective))
-        period = FunctionEquations(function, definition.economy.equations.names, parameters)
-        if len(period.labels) != 1:
-            raise JaxreError(f"The objective must return one number, not {len(period.labels)}.")
-    else:
-        raise JaxreError("The objective must be a dict of weights, like {'pi': 1, 'x': 0.25}, or a function of (x, p).")
-    factor = old.discount if old else None
-    if discount is not None:
-        factor = formula_of([number_or_parameter(discount, "The discount factor", parameters)])
-    return dataclasses.replace(definition, objective=Objective(period, factor))
-
-
-def discount_factor(objective: Objective, p: Values) -> Any:
+def discount_factor(objective: Objective, p: Values) -> Number:
     """One, unless another was given, as in Dynare."""
     return objective.discount.evaluate(p)[0] if objective.discount else 1.0
 
 
+def objective_of(definition: Definition) -> Objective:
+    """The objective of a definition that is known to have one."""
+    assert definition.objective is not None
+    return definition.objective
+
+
 def checked_objective(definition: Definition) -> Objective:
-    objective = definition.objective
-    assert objective is not None
-    if (beta := float(discount_factor(objective, definition.calibration.values))) <= 0 or beta > 1:
+    """The objective, after a check that it holds a variable and that its discount factor lies in (0, 1]."""
+    objective = objective_of(definition)
+    beta = float(discount_factor(objective, definition.calibration.values))
+    if beta <= 0 or beta > 1:
         raise JaxreError(f"The planner's discount factor must lie above 0 and not above 1, but it is {beta:g}.")
-    if not any(term.shift is not None for term in objective.period.terms):
+    if all(term.shift is None for term in objective.period.terms):
         raise JaxreError("The objective holds no variable, so there is nothing to optimise.")
     return objective
 
 
-def require_instruments(definition: Definition, instruments: Any) -> None:
-    equations = definition.economy.equations
-    free = len(equations.names.variables) - len(equations.labels)
-    if definition.economy.sunspots or definition.method.information:
+def require_instruments(economy: Economy, method: Method, instruments: Selection) -> None:
+    """Raise unless the equations leave a planner something to choose: as many variables as `instruments` names."""
+    if economy.sunspots or method.information:
         raise JaxreError("A planner cannot be added to a model with sunspots, or with timing within the period.")
-    if free < 1:
+    names = economy.equations.names
+    n_equations = len(economy.equations.labels)
+    n_free = len(names.variables) - n_equations
+    if n_free < 1:
         raise JaxreError(
-            f"The model has {counted(len(equations.labels), 'equation')} for "
-            f"{counted(len(equations.names.variables), 'variable')}, which leaves the planner no instrument. "
-            "Remove the policy rule."
+            f"The model has {counted(n_equations, 'equation')} for {counted(len(names.variables), 'variable')}, "
+            "which leaves the planner no instrument. Remove the policy rule."
         )
-    if instruments is not None and len(rows := equations.names.rows(instruments)) != free:
+    if instruments is None:
+        return
+    named = [names.variables[row] for row in names.rows(instruments)]
+    if len(named) != n_free:
         raise JaxreError(
-            f"The equations leave {counted(free, 'variable')} free, but there are {counted(len(rows), 'instrument')}: "
-            f"{listed(equations.names.variables[i] for i in rows)}. Leave out one equation for each instrument."
+            f"The equations leave {counted(n_free, 'variable')} free, but there are "
+            f"{counted(len(named), 'instrument')}: {listed(named)}. Leave out one equation for each instrument."
         )
 
 
-def tracking(definition: Definition) -> Definition:
-    """The definition with a variable for each term of the objective, so that it depends on today alone."""
-    terms = tuple(term for term in checked_objective(definition).period.terms if term.shift is not None)
-    if ahead := [term for term in terms if (term.shift or 0) > 0]:
-        raise JaxreError(f"The objective looks ahead to {listed(ahead)}. Write that term one period later.")
-    terms = tuple(dict.fromkeys(definition.economy.tracked + terms))
-    return (
-        definition
-        if terms == definition.economy.tracked
-        else dataclasses.replace(definition, economy=dataclasses.replace(definition.economy, tracked=terms))
-    )
+def tracking_objective(definition: Definition) -> Definition:
+    """The definition with a variable for each term of the objective, which then depends on today's variables alone."""
+    dated = tuple(term for term in checked_objective(definition).period.terms if term.shift is not None)
+    leads = [term for term in dated if (term.shift or 0) > 0]
+    if leads:
+        raise JaxreError(f"The objective looks ahead to {listed(leads)}. Write that term one period later.")
+    economy = definition.economy
+    tracked = tuple(dict.fromkeys(economy.tracked + dated))
+    if tracked == economy.tracked:
+        return definition
+    return dataclasses.replace(definition, economy=dataclasses.replace(economy, tracked=tracked))
 
 
-def expansion(definition: Definition, objective: Objective, levels: Array, p: Values) -> tuple[Array, Array, Array]:
-    """The objective as value + slope'x + ½ x' curvature x, in the deviations of a `tracking` definition."""
-    period, n = objective.period, len(definition.names.variables)
-    choose = np.zeros((len(period.terms), n))
-    for term, column in zip(definition.economy.tracked, definition.economy.form.tracked):
-        if term in period.terms:
-            choose[period.terms.index(term), column] = 1
+def quadratic_expansion(
+    economy: Economy, objective: Objective, levels: Float[AnyArray, " levels"], p: Values
+) -> Quadratic:
+    """The objective to second order around `levels`, which holds the equations' variables and then their shocks.
 
-    names = definition.economy.equations.names
-    owners = np.array([(names.variables + names.shocks).index(term.name) for term in period.terms], int)
+    The economy must track the objective's terms: see `tracking_objective`.
+    """
+    period = objective.period
+    names = economy.equations.names
+    positions = np.array([(names.variables + names.shocks).index(term.name) for term in period.terms], int)
 
-    def slope(at: Array) -> tuple[Array, tuple[Array, Array]]:
-        value, gradient = jax.value_and_grad(lambda at: period.residuals(at, p)[0])(at)
+    def differentiate(terms: Float[Array, " terms"]) -> tuple[Array, tuple[Array, Array]]:
+        value, gradient = jax.value_and_grad(lambda terms: period.residuals(terms, p)[0])(terms)
         return gradient, (value, gradient)
 
-    curvature, (value, gradient) = jax.jacfwd(slope, has_aux=True)(jnp.asarray(levels)[owners])
-    return value, gradient @ choose, choose.T @ curvature @ choose
+    hessian, (value, gradient) = jax.jacfwd(differentiate, has_aux=True)(jnp.asarray(levels)[positions])
+    selection = _terms_from_variables(economy, period)
+    return Quadratic(value, gradient @ selection, selection.T @ hessian @ selection)
+
+
+def _terms_from_variables(economy: Economy, period: Equations) -> Float[np.ndarray, "terms n"]:
+    """The matrix that picks the objective's terms out of x(t). A steady-state term does not move: its row is zero."""
+    selection = np.zeros((len(period.terms), len(economy.form.names.variables)))
+    for term, column in zip(economy.tracked, economy.form.tracked):
+        if term in period.terms:
+            selection[period.terms.index(term), column] = 1
+    return selection

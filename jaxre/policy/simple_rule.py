@@ -3,33 +3,54 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypedDict, Unpack
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
-from jaxre.aliases import Values
+from jaxre.aliases import Number, Selection, Values
 from jaxre.errors import JaxreError, Status, warn, whole_number
+from jaxre.linalg.arrays import Indices
 from jaxre.linalg.balance import rescale
 from jaxre.linalg.dense import eigh
 from jaxre.linalg.tracing import flat_where_infinite, nan_unless
 from jaxre.model import solving
 from jaxre.model.definition import Definition
 from jaxre.model.fitting import Search
+from jaxre.model.function import Lookup, Timeline
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
 from jaxre.policy.commitment import under_commitment
 from jaxre.policy.discretion import under_discretion
-from jaxre.policy.loss import guarded, loss, prepared, scenario_of
-from jaxre.policy.objective import expansion, with_objective
+from jaxre.policy.loss import Start, guarded_loss, loss, prepared, scenario_of
+from jaxre.policy.objective import DiscountLike, ObjectiveLike, objective_of, quadratic_expansion, with_objective
 from jaxre.statespace.moments import autocovariances
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_WEIGHT = "frontier weight"
-FLAT = 1e-8  # a scaled curvature below this is rounding error
+Coefficients: TypeAlias = str | Iterable[str] | Mapping[str, tuple[float | None, float | None] | None]
+"""The parameters of a rule: their names, or a dict from names to (lower, upper), where None leaves a side open."""
+
+PLANNERS = {"commitment": under_commitment, "discretion": under_discretion}
+# The parameter that a planner's frontier varies. The space keeps it apart from users' names.
+FRONTIER_WEIGHT = "frontier weight"
+# The least number of descents at each point of a rule's frontier: fewer than for one rule, as there are many points.
+FRONTIER_STARTS = 2
+# A scaled curvature below this is rounding error.
+FLAT = 1e-8
+
+
+class Question(TypedDict, total=False):
+    """The keywords of `jaxre.loss` that say what is known in period 0."""
+
+    start: Start
+    impulse: Mapping[str, Number] | None
+    shocks: bool
+    timeless: bool
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -40,6 +61,13 @@ class OptimalRule:
         params: The best coefficients.
         loss: The loss, or the utility, with them.
         model: The model with them.
+
+    Example:
+        The variance of u is 1 / (1 - rho²), which is least at the lower bound.
+
+        >>> rule = jaxre.optimal_rule(model, {"rho": (0.2, 0.9)}, {"u": 1})
+        >>> print(round(rule.loss, 4), round(rule.model.parameters["rho"], 4))
+        1.0417 0.2
     """
 
     params: dict[str, float]
@@ -47,107 +75,218 @@ class OptimalRule:
     model: Model
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [f"Optimal simple rule, with loss {self.loss:.8g}", *(f"  {k} = {v:.6g}" for k, v in self.params.items())]
-        )
+        lines = [f"Optimal simple rule, with loss {self.loss:.8g}"]
+        lines += [f"  {name} = {value:.6g}" for name, value in self.params.items()]
+        return "\n".join(lines)
 
 
-def _curvatures(definition: Definition, overrides: Values) -> Array:
-    """The eigenvalues of the objective's Hessian at the steady state, scaled to a unit diagonal."""
-    linear = definition.linearise(overrides)
-    W = expansion(definition, definition.objective, linear.levels, definition.values(linear.parameters))[2]  # type: ignore[arg-type]
-    diagonal = jnp.abs(jnp.diagonal(W))
-    scale = jnp.where(diagonal > 0, diagonal, 1.0) ** -0.5
-    return eigh(jnp.nan_to_num(rescale(W, scale, scale)))[0]
+def optimal_rule(
+    model: Model,
+    coefficients: Coefficients,
+    objective: ObjectiveLike = None,
+    *,
+    starts: int = 4,
+    seed: int = 0,
+    discount: DiscountLike = None,
+    **question: Unpack[Question],
+) -> OptimalRule:
+    """The coefficients that minimise `jaxre.loss`, among those that give a unique solution: Dynare's `osr`.
+
+    A concave objective is a utility, and is maximised. The search is the global one of `find_mode`. It warns
+    if the best rule lies on the edge of the determinate region, or at infinity.
+
+    Args:
+        model: A model with its rule.
+        coefficients: Their names, or a dict from names to (lower, upper), where None leaves a side open.
+        objective: As in `commitment`; by default the file's `optim_weights` or `planner_objective`.
+        starts: The least number of descents, as in `find_mode`. The first begins at the calibration.
+        seed: For the random starts.
+        discount: As in `jaxre.loss`.
+        **question: `start`, `impulse` and `shocks`, as in `jaxre.loss`.
+
+    Returns:
+        The best coefficients, with their loss and the model that has them.
+
+    Raises:
+        JaxreError: If no coefficients are found that give a unique solution with a finite loss.
+
+    Example:
+        Under this rule the loss is (1 + phi² / 2) / (1 + phi)², which is least at phi = 2.
+
+        >>> def equations(x, p):
+        ...     return [x[0].pi - 0.9 * x[1].pi - x[0].gap - x[0].e, x[0].gap + p.phi * x[0].pi]
+        >>> ruled = jaxre.Model(equations, "pi gap", "e", {"phi": 1}, steady_state={})
+        >>> rule = jaxre.optimal_rule(ruled, {"phi": (0, 10)}, {"pi": 1, "gap": 0.5})
+        >>> print(round(rule.params["phi"], 2), round(rule.loss, 4))
+        2.0 0.3333
+    """
+    definition = prepared(model, objective, discount)
+    definition.require_square()
+    scenario, given = scenario_of(definition, **question)
+
+    def signed_loss(values: Values, sign: Number) -> Float[Array, ""]:
+        value, _ = guarded_loss(definition, values, scenario, given)
+        return value * sign
+
+    search = Search(definition, coefficients, signed_loss)
+    sign = _sign_of_a_loss(definition, dict(zip(search.keys, search.first)))
+    params, _ = search.best(sign, whole_number("starts", starts, 1), seed)
+    best = loss(model, params, objective=objective, discount=discount, **question)
+    return OptimalRule(params, float(best), search.calibrated(params))
 
 
 def _sign_of_a_loss(definition: Definition, overrides: Values) -> float:
     """One for a loss, which is convex, and minus one for a utility, which is concave."""
     curvatures = np.asarray(solving.program(definition, _curvatures)(overrides))
-    convex, concave = (curvatures > FLAT).any(), (curvatures < -FLAT).any()
-    if convex == concave:
+    curves_up = (curvatures > FLAT).any()
+    curves_down = (curvatures < -FLAT).any()
+    if curves_up == curves_down:
         warn(
             "The objective is neither convex, like a loss, nor concave, like a utility. It is taken for a loss and "
             "minimised. If it is a utility, change its sign."
         )
-    return -1.0 if concave and not convex else 1.0
+        return 1.0
+    return 1.0 if curves_up else -1.0
 
 
-def optimal_rule(
-    model: Model, coefficients: Any, objective: Any = None, *, starts: int = 4, seed: int = 0, **question: Any
-) -> OptimalRule:
-    """The coefficients that minimise `jaxre.loss`, among those that give a unique solution: Dynare's `osr`.
+def _curvatures(definition: Definition, overrides: Values) -> Float[Array, " n"]:
+    """The eigenvalues of the objective's Hessian at the steady state, scaled to a unit diagonal."""
+    linear = definition.linearise(overrides)
+    p = definition.values(linear.parameters)
+    W = quadratic_expansion(definition.economy, objective_of(definition), linear.levels, p).curvature
+    diagonal = jnp.abs(jnp.diagonal(W))
+    scales = jnp.where(diagonal > 0, diagonal, 1.0) ** -0.5
+    eigenvalues, _ = eigh(jnp.nan_to_num(rescale(W, scales, scales)))
+    return eigenvalues
 
-    A concave objective is a utility, and is maximised. The search is the global one of `find_mode`.
 
-    Args:
-        coefficients: Their names, or a dict from names to (lower, upper), where None leaves a side open.
-        objective: As in `commitment`; by default the file's `optim_weights` or `planner_objective`.
-        starts: The least number of descents, as in `find_mode`. The first begins at the calibration.
-        question: `discount`, `start`, `impulse` and `shocks`, as in `jaxre.loss`.
+class _Policies(NamedTuple):
+    """The best policy at each point of a frontier: one definition, and the parameters for each point.
+
+    `shown` names those of the parameters that get a column in the table.
     """
-    settings: dict[str, Any] = {"start": "unconditional", "impulse": None, "shocks": True, "timeless": False} | question
-    definition = prepared(model, objective, settings.pop("discount", None))
-    definition.require_square()
-    scenario, levels, sizes = scenario_of(definition, **settings)
-    search = Search(
-        definition, coefficients, lambda values, sign: sign * guarded(definition, values, levels, sizes, scenario)[0]
-    )
-    sign = _sign_of_a_loss(definition, dict(zip(search.keys, search.first)))
-    params, _ = search.best(sign, whole_number("starts", starts, 1), seed)
-    return OptimalRule(params, float(loss(model, params, objective=objective, **question)), search.calibrated(params))
 
-
-def _variances(definition: Definition, overrides: dict, rows: tuple[int, ...]) -> Array:
-    linear, solved = solving.solution_at(definition, overrides)
-    variances = jnp.diagonal(autocovariances(definition.state_space(linear, solved), 0)[0])
-    return nan_unless(solved.status == Status.UNIQUE, variances[np.array(rows)])
+    definition: Definition
+    params: list[dict[str, float]]
+    shown: Sequence[str]
 
 
 def frontier(
-    model: Model, variables: Any, policy: Any = "commitment", *, discount: Any = None, points: int = 19
+    model: Model,
+    variables: Selection,
+    policy: Coefficients = "commitment",
+    *,
+    discount: DiscountLike = None,
+    points: int = 19,
 ) -> pd.DataFrame:
     """The variances of two variables a and b, as policy minimises w a² + (1 - w) b² for w between 0 and 1.
 
     Args:
+        model: A model without its policy rule for a planner, or with it for a simple rule.
+        variables: The two variables.
         policy: "commitment", "discretion", or the coefficients of a simple rule as in `optimal_rule`.
         discount: The planner's discount factor.
+        points: The number of weights, evenly spaced between 0 and 1 without those two.
+
+    Returns:
+        A table with a row for each weight w. It holds the two variances and, for a simple rule, the best
+        coefficients. `jaxre.plot` draws it.
+
+    Raises:
+        JaxreError: If at no weight there is a unique solution in which both variables have a variance.
+
+    Example:
+        Under discretion, inflation takes the share 1 - w of this shock, and the output gap the rest.
+
+        >>> def phillips(x, p):
+        ...     return x[0].pi - x[1].pi - x[0].gap - x[0].e
+        >>> economy = jaxre.Model(phillips, "pi gap", "e", steady_state={})
+        >>> table = jaxre.frontier(economy, ["pi", "gap"], "discretion", discount=0.99, points=3)
+        >>> print(np.round(table["variance of pi"].to_numpy(), 4))
+        [0.5625 0.25   0.0625]
     """
+    import pandas as pd
+
     from jaxre.tables.labelled import table
 
     definition = definition_of(model)
-    if len(rows := definition.names.rows(variables)) != 2:
+    rows = definition.names.rows(variables)
+    if len(rows) != 2:
         raise JaxreError("A frontier lies between two variables. Name two.")
-    a, b = (model.variables[i] for i in rows)
-    weights, extra = np.linspace(0, 1, whole_number("points", points, 2) + 2)[1:-1], []
-    if policy in ("commitment", "discretion"):
-        base = definition.without_planner()
-        old = base.calibration
-        calibration = dataclasses.replace(old.updated({_WEIGHT: 0.5}), parameters=(*old.parameters, _WEIGHT))
+    a, b = (model.variables[row] for row in rows)
+    with_ends = np.linspace(0, 1, whole_number("points", points, 2) + 2)
+    weights = with_ends[1:-1]
 
-        def objective(x: Any, p: Any) -> Array:
-            return p[_WEIGHT] * (x[0][a] - x.steady[a]) ** 2 + (1 - p[_WEIGHT]) * (x[0][b] - x.steady[b]) ** 2
-
-        under = under_commitment if policy == "commitment" else under_discretion
-        definition = under(with_objective(dataclasses.replace(base, calibration=calibration), objective, discount))
-        settings = [{_WEIGHT: float(w)} for w in weights]
+    if isinstance(policy, str) and policy in PLANNERS:
+        problem = with_objective(_with_weight(definition.without_planner()), _weighted_objective(a, b), discount)
+        policies = _Policies(PLANNERS[policy](problem), [{FRONTIER_WEIGHT: float(w)} for w in weights], shown=())
     else:
-        definition.require_square()
-        weighted: Any = flat_where_infinite(
-            lambda x: (jnp.array([x[1], 1 - x[1]]) @ _variances(definition, x[0], rows), None)  # type: ignore[index]
-        )
-        search = Search(definition, policy, lambda values, w: weighted((values, w))[0])
-        extra, settings = search.names, [search.best(w, 2, 0)[0] for w in weights]
-    run = solving.program(definition, _variances, "rows")
-    values = np.array([[*run(definition.overrides(s), rows=rows), *(s[name] for name in extra)] for s in settings])
-    if np.isnan(values[:, :2]).all():
-        solving.solve(definition, definition.overrides(settings[0])).irf(1)
-        raise JaxreError(f"'{a}' or '{b}' has a unit root under this policy, and so no variance.")
-    import pandas as pd
+        policies = _best_rules(definition, policy, rows, weights)
 
+    variances = _variances_under(policies, rows)
+    coefficients = np.array([[params[name] for name in policies.shown] for params in policies.params])
+    if np.isnan(variances).all():
+        _raise_if_unsolved(policies.definition, policies.params[0])
+        raise JaxreError(f"'{a}' or '{b}' has a unit root under this policy, and so no variance.")
     return table(
-        values,
+        np.concatenate([variances, coefficients], axis=1),
         "frontier",
         pd.Index(weights, name=f"weight on {a}"),
-        quantity=[f"variance of {a}", f"variance of {b}", *extra],
+        quantity=[f"variance of {a}", f"variance of {b}", *policies.shown],
     )
+
+
+def _with_weight(definition: Definition) -> Definition:
+    """The definition with the weight as one more parameter, so that one program serves the whole frontier."""
+    calibration = definition.calibration.updated({FRONTIER_WEIGHT: 0.5})
+    calibration = dataclasses.replace(calibration, parameters=(*calibration.parameters, FRONTIER_WEIGHT))
+    return dataclasses.replace(definition, calibration=calibration)
+
+
+def _weighted_objective(a: str, b: str) -> ObjectiveLike:
+    """w a² + (1 - w) b², in deviations from the steady state."""
+
+    def objective(x: Timeline, p: Lookup) -> Float[Array, ""]:
+        w = p[FRONTIER_WEIGHT]
+        return w * (x[0][a] - x.steady[a]) ** 2 + (1 - w) * (x[0][b] - x.steady[b]) ** 2
+
+    return objective
+
+
+def _best_rules(
+    definition: Definition, coefficients: Coefficients, rows: Indices, weights: Float[np.ndarray, " points"]
+) -> _Policies:
+    """For each weight w, the coefficients that minimise w Var a + (1 - w) Var b."""
+    definition.require_square()
+
+    @flat_where_infinite
+    def guarded(inputs: tuple[Values, Number]) -> tuple[Float[Array, ""], None]:
+        values, w = inputs
+        return jnp.array([w, 1 - w]) @ _variances(definition, values, rows), None
+
+    def weighted_variance(values: Values, w: Number) -> Float[Array, ""]:
+        value, _ = guarded((values, w))
+        return value
+
+    search = Search(definition, coefficients, weighted_variance)
+    best = [search.best(w, FRONTIER_STARTS, seed=0) for w in weights]
+    return _Policies(definition, [params for params, _ in best], shown=search.names)
+
+
+def _variances_under(policies: _Policies, rows: Indices) -> Float[np.ndarray, "points 2"]:
+    """The variances of the two variables at each point of the frontier."""
+    definition = policies.definition
+    run = solving.program(definition, _variances, "rows")
+    return np.array([run(definition.overrides(params), rows=rows) for params in policies.params])
+
+
+def _variances(definition: Definition, overrides: Values, rows: Indices) -> Float[Array, " rows"]:
+    """The long-run variances of some variables; NaN without a unique solution."""
+    linear, solved = solving.solution_at(definition, overrides)
+    covariance = autocovariances(definition.state_space(linear, solved), 0)[0]
+    return nan_unless(solved.status == Status.UNIQUE, jnp.diagonal(covariance)[np.array(rows)])
+
+
+def _raise_if_unsolved(definition: Definition, params: Values) -> None:
+    # Asking a failed solution for responses raises the error that explains its status.
+    solving.solve(definition, definition.overrides(params)).irf(1)
