@@ -1,15 +1,19 @@
-"""Any number of leads and lags."""
+"""Any number of leads and lags, by stacking the variables of several dates."""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from jaxre.aliases import ArrayLike
 from jaxre.errors import JaxreError, whole_number
-from jaxre.linalg.arrays import as_array
+from jaxre.forms.keywords import SolverKeywords
+from jaxre.linalg.arrays import as_array, take
 from jaxre.linalg.tracing import compiled, pytree
 from jaxre.solvers.core import solve_system
 from jaxre.solvers.options import Options, lean_first, solver_options
@@ -22,70 +26,139 @@ from jaxre.tables.names import Names
 
 @pytree
 class PolynomialSolution(Dynamics):
-    """x(t) = Σ F[k] x(t-1-k) + Q u(t). In responses and moments, earlier values of x follow as auxiliaries."""
+    """x(t) = Σ F[j] x(t-1-j) + Q u(t). In responses and moments, earlier values of x follow as auxiliaries.
 
-    F: Array
-    Q: Array
+    Attributes:
+        F: One matrix for each lag, from the first to the longest.
+        Q: The impact of the shocks.
+
+    Example:
+        The solution of this model is x(t) = 0.1 x(t-1) + 0.2 x(t-2) + 0.5 u(t).
+
+        >>> ar2 = jaxre.solve_polynomial([[[0.4]], [[0]], [[-2.1]], [[1]]], lags=2)
+        >>> print(np.round(ar2.irf(3)[:, 0, 0], 4))
+        [0.5   0.05  0.105]
+    """
+
+    F: Float[Array, "lags n n"]
+    Q: Float[Array, "n k"]
     _stacked: Solution
 
     def _state_space(self) -> StateSpace:
+        """The stacked solution for today and the past, without the expected future."""
         lags, n, _ = self.F.shape
-        rows = max(lags, 1) * n
+        n_rows = max(lags, 1) * n
         return StateSpace(
-            H=self._stacked.F[:rows, : lags * n],
-            J=self._stacked.Q[:rows],
-            mean=jnp.zeros(rows),
+            H=self._stacked.F[:n_rows, : lags * n],
+            J=self._stacked.Q[:n_rows],
+            mean=jnp.zeros(n_rows),
             covariance=self.shock_covariance,
             status=self.status,
             lagged=tuple(range(lags * n)),
-            names=Names.numbered(n, self.Q.shape[1], rows - n),
+            names=Names.numbered(n, self.Q.shape[1], n_rows - n),
         )
 
-    def perfect_foresight(self, shocks: Any) -> Array:
-        """x [period, variable] from rest, when the path of `shocks` [period, shock] is announced in period 0."""
+    def perfect_foresight(self, shocks: ArrayLike) -> Float[Array, "periods n"]:
+        """The path from the steady state, when that of the shocks is announced in period 0.
+
+        Args:
+            shocks: [period, shock]. They are zero after the last period.
+
+        Returns:
+            x [period, variable], for as many periods as `shocks` has.
+
+        Example:
+            The unstable root is 2, so a shock one period ahead has half its impact today.
+
+            >>> ar2 = jaxre.solve_polynomial([[[0.4]], [[0]], [[-2.1]], [[1]]], lags=2)
+            >>> print(np.round(ar2.perfect_foresight([[0], [1]])[:, 0], 4))
+            [0.25  0.525]
+        """
         return self._stacked.perfect_foresight(shocks)[:, : len(self.Q)]
 
 
+def solve_polynomial(
+    matrices: ArrayLike, D: ArrayLike | None = None, lags: int = 1, **options: Unpack[SolverKeywords]
+) -> PolynomialSolution:
+    """Solve Σ_j matrices[j] E x(t - lags + j) + D u(t) = 0.
+
+    Hespeler (2006), equation (1).
+
+    Args:
+        matrices: The coefficients, each n by n, from the longest lag to the longest lead.
+        D: The coefficients on the shocks, n by k; by default the identity.
+        lags: How many of the matrices belong to lags.
+        **options: As in `solve_klein`.
+
+    Returns:
+        The solution, a vector autoregression with that many lags.
+
+    Raises:
+        JaxreError: If the shapes do not fit, or there is no matrix for today.
+
+    Example:
+        The polynomial 0.4 - 2.1 z² + z³ is (z² - 0.1 z - 0.2) (z - 2), and the first factor is the stable one.
+
+        >>> ar2 = jaxre.solve_polynomial([[[0.4]], [[0]], [[-2.1]], [[1]]], lags=2)
+        >>> print(np.round(ar2.F[:, 0, 0], 4), np.round(ar2.Q, 4))
+        [0.1 0.2] [[0.5]]
+    """
+    matrices = as_array("matrices", matrices, None, None, None)
+    n_dates, n, n_columns = matrices.shape
+    if n != n_columns or n == 0:
+        raise JaxreError(f"The matrices must be square and not empty, but they have shape {(n, n_columns)}.")
+    if whole_number("lags", lags) >= n_dates:
+        raise JaxreError(f"{lags} lags need at least {lags + 1} matrices, but there are {n_dates}.")
+    D = jnp.eye(n) if D is None else as_array("D", D, n, None)
+    return lean_first(partial(_solve, lags=int(lags)), solver_options(**options), matrices, D)
+
+
 @partial(compiled, static="lags")
-def _solve(options: Options, matrices: Array, D: Array, lags: int) -> PolynomialSolution:
-    n, leads = len(D), len(matrices) - 1 - lags
-    # The stacked variables are x at these dates: today, the past and the expected future.
-    dates = [0, *range(-1, -lags, -1), *range(1, leads)]
-    size = n * len(dates)
-    block = {date: slice(n * i, n * i + n) for i, date in enumerate(dates)}
-    by_shift = {shift: jnp.zeros((size, size)) for shift in (-1, 0, 1)}
-
-    def put(row: int, date: int, M: Array) -> None:
-        step = (date > 0) - (date < 0)
-        by_shift[step] = by_shift[step].at[block[row], block[date - step]].add(M)
-
-    for j, M in enumerate(matrices):
-        put(0, j - lags, M)
-    for date in dates[1:]:
-        by_shift[0] = by_shift[0].at[block[date], block[date]].set(-jnp.eye(n))
-        put(date, date, jnp.eye(n))
-    lagged = tuple(range(n * lags))
-    led = (*range(n), *range(size - n * (leads - 1), size)) if leads else ()
-    A, C = by_shift[-1][:, : n * lags], by_shift[1][:, jnp.array(led, int)]
-    system = System(A=A, B=by_shift[0], C=C, lagged=lagged, led=led)
-    stacked = as_solution(system, solve_system(system, jnp.pad(D, ((0, size - n), (0, 0))), options))
-    F = stacked.F[:n, : n * lags].reshape(n, lags, n).transpose(1, 0, 2)
+def _solve(
+    options: Options, matrices: Float[Array, "dates n n"], D: Float[Array, "n k"], lags: int
+) -> PolynomialSolution:
+    """Solve the stacked system, whose first n rows are the rule for x(t)."""
+    n = len(D)
+    system = _stacked_system(matrices, lags)
+    stacked_D = jnp.pad(D, ((0, len(system.B) - n), (0, 0)))
+    stacked = as_solution(system, solve_system(system, stacked_D, options))
+    side_by_side = stacked.F[:n, : n * lags]
     return PolynomialSolution(
-        F=F, Q=stacked.Q[:n], status=stacked.status, shock_covariance=stacked.shock_covariance, _stacked=stacked
+        F=side_by_side.reshape(n, lags, n).transpose(1, 0, 2),
+        Q=stacked.Q[:n],
+        status=stacked.status,
+        shock_covariance=stacked.shock_covariance,
+        _stacked=stacked,
     )
 
 
-def solve_polynomial(matrices: Any, D: Any = None, lags: int = 1, **options: Any) -> PolynomialSolution:
-    """Solve Σ_j matrices[j] E x(t - lags + j) + D u(t) = 0.
+def _stacked_system(matrices: Float[Array, "dates n n"], lags: int) -> System:
+    """The model with one lead and one lag, in the variables X_j(t) = E x(t+j).
 
-    The matrices are n by n, from the longest lag to the longest lead. D is n by k and defaults to the
-    identity. The options are those of `solve_klein`. Hespeler (2006), equation (1).
+    They are stacked in the order today, the past, the expected future, and stop one short of the longest lag
+    and lead. The first block of equations is the model. Each of the others defines one X_j, as
+    X_j(t) = X_(j+1)(t-1) for the past and as X_j(t) = E X_(j-1)(t+1) for the future.
     """
-    matrices = as_array("matrices", matrices, None, None, None)
-    count, n, columns = matrices.shape
-    if n != columns or not n:
-        raise JaxreError(f"The matrices must be square and not empty, but they have shape {(n, columns)}.")
-    if whole_number("lags", lags) >= count:
-        raise JaxreError(f"{lags} lags need at least {lags + 1} matrices, but there are {count}.")
-    D = jnp.eye(n) if D is None else as_array("D", D, n, None)
-    return lean_first(partial(_solve, lags=int(lags)), solver_options(**options), matrices, D)
+    n_dates, n, _ = matrices.shape
+    leads = n_dates - 1 - lags
+    dates = [0, *range(-1, -lags, -1), *range(1, leads)]
+    n_stacked = n * len(dates)
+    block_of = {date: slice(n * i, n * (i + 1)) for i, date in enumerate(dates)}
+    by_shift = {shift: jnp.zeros((n_stacked, n_stacked)) for shift in (-1, 0, 1)}
+
+    def add_term(equation: int, date: int, coefficients: Float[Array, "n n"]) -> None:
+        """Add a term in x(t + date), as one lead or lag of the X that is a period nearer to today."""
+        shift = int(np.sign(date))
+        by_shift[shift] = by_shift[shift].at[block_of[equation], block_of[date - shift]].add(coefficients)
+
+    for j, coefficients in enumerate(matrices):
+        add_term(0, j - lags, coefficients)
+    for date in dates[1:]:
+        by_shift[0] = by_shift[0].at[block_of[date], block_of[date]].set(-jnp.eye(n))
+        add_term(date, date, jnp.eye(n))
+
+    lagged = tuple(range(n * lags))
+    led = tuple(row for date in range(leads) for row in range(n_stacked)[block_of[date]])
+    A = take(by_shift[-1], lagged, axis=1)
+    C = take(by_shift[1], led, axis=1)
+    return System(A=A, B=by_shift[0], C=C, lagged=lagged, led=led)

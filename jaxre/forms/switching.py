@@ -3,145 +3,311 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
+from jaxre.aliases import AnyArray, ArrayLike, Number
 from jaxre.errors import JaxreError, SolutionError, Status, position, whole_number
-from jaxre.forms.switching_verdict import CRITERIA, switching_verdict
+from jaxre.forms.switching_verdict import CRITERIA, mix, switching_verdict
 from jaxre.linalg.arrays import as_array, norm
 from jaxre.linalg.balance import balance
 from jaxre.linalg.dense import inverse
 from jaxre.linalg.fixed_point import fixed_point
 from jaxre.linalg.tracing import all_finite, compiled, first_that_holds, is_traced, nan_unless, pytree
-from jaxre.solvers.options import solver_options
+from jaxre.solvers.options import Options, solver_options
 from jaxre.solvers.search import generic_start
 from jaxre.statespace.dynamics import as_key
+
+# Probabilities are often given to a few digits, so a row may miss one by this much.
+ROW_SUM_TOLERANCE = 1e-4
+# A probability that is computed, like 1 - p - q, may be this far below zero by rounding.
+PROBABILITY_ROUNDING = 1e-12
+# From this norm of its balanced inverse on, B is too near singular for the iteration to start at zero.
+SINGULAR_AT_START = 1e8
+# From this norm of the balanced (B + C E F)⁻¹ on, the solution does not determine x(t).
+SINGULAR_AT_SOLUTION = 1e12
+# Keeps an empty equation from being a divisor.
+TINY = 1e-300
 
 
 @pytree
 class SwitchingSolution:
-    """x(t) = F[s] x(t-1) + Q[s] u(t), where s is the regime at t."""
+    """x(t) = F[s] x(t-1) + Q[s] u(t), where s is the regime at t.
 
-    F: Array
-    Q: Array
-    transition: Array
-    status: Array
-    residual: Array
-    iterations: Array
+    Attributes:
+        F: The transition of x in each regime.
+        Q: The impact of the shocks in each regime.
+        transition: The probabilities of the regimes, as they were given.
+        status: The verdict, or the way in which the solve failed: a value of `jaxre.Status`.
+        residual: The largest entry of A[s] + (B[s] + C[s] E F) F[s].
+        iterations: The number of steps that the solver took.
 
-    def _regimes(self, regimes: Any) -> Array:
-        if not is_traced(self.F, self.status) and not all_finite(self.F):
-            raise SolutionError(int(self.status))
-        if not is_traced(regimes):
-            regimes = np.asarray(regimes)
-            if regimes.dtype.kind not in "iu" or not regimes.size or regimes.min() < 0 or regimes.max() >= len(self.F):
-                raise JaxreError(f"Regimes must be whole numbers from 0 to {len(self.F) - 1}.")
-        return jnp.atleast_1d(regimes)
+    Example:
+        >>> A, B, C, D = np.reshape([[-0.4, 0], [1, 1], [-0.8, -0.8], [-1, -1]], (4, 2, 1, 1))
+        >>> switching = jaxre.solve_switching(A, B, C, D, [[0.5, 0.5], [0, 1]])
+        >>> print(jaxre.Status(int(switching.status)).name, np.round(switching.Q[:, 0, 0], 4))
+        UNIQUE [1.25 1.  ]
+    """
 
-    def _path(self, regimes: Array, start: Array, forcing: Array) -> Array:
-        return lax.scan(lambda x, now: (self.F[now[0]] @ x + now[1],) * 2, start, (regimes, forcing))[1]
+    F: Float[Array, "regimes n n"]
+    Q: Float[Array, "regimes n k"]
+    transition: Float[Array, "regimes regimes"]
+    status: Int[Array, ""]
+    residual: Float[Array, ""]
+    iterations: Int[Array, ""]
 
-    def irf(self, regimes: Any, impulses: Any = None) -> Array:
-        """Responses [period, variable, experiment] along a path of regimes, which the agents do not foresee."""
-        regimes = self._regimes(regimes)
+    def irf(self, regimes: ArrayLike, impulses: ArrayLike | None = None) -> Float[Array, "periods n experiments"]:
+        """Impulse responses along a path of regimes, which the agents do not foresee.
+
+        Args:
+            regimes: The regime of each period, counted from 0.
+            impulses: One column of shocks for each experiment; by default the identity.
+
+        Returns:
+            The responses [period, variable, experiment].
+
+        Raises:
+            SolutionError: Outside `jit`, if there is no solution.
+
+        Example:
+            In the first regime of this model, Q is 1.25 and F is 0.5.
+
+            >>> A, B, C, D = np.reshape([[-0.4, 0], [1, 1], [-0.8, -0.8], [-1, -1]], (4, 2, 1, 1))
+            >>> switching = jaxre.solve_switching(A, B, C, D, [[0.5, 0.5], [0, 1]])
+            >>> print(np.round(switching.irf([0, 0, 0])[:, 0, 0], 4))
+            [1.25   0.625  0.3125]
+        """
+        self._require_solved()
+        regimes = self._as_regimes(regimes)
         impact = self.Q[regimes[0]]
         if impulses is not None:
             impact = impact @ as_array("impulses", impulses, impact.shape[1], None)
-        return self._path(regimes, 0 * impact, jnp.zeros((len(regimes), *impact.shape)).at[0].set(impact))
+        forcing = jnp.zeros((len(regimes), *impact.shape)).at[0].set(impact)
+        return self._path(regimes, 0 * impact, forcing)
 
-    def simulate(self, periods: int, seed: Any = 0, *, regime: int = 0, initial: Any = None) -> tuple[Array, Array]:
-        """x [period, variable] and the regimes, from x(-1) = `initial` and the given first regime."""
-        first, (n, k) = self._regimes(regime)[0], self.Q.shape[1:]
-        chain, noise = jax.random.split(as_key(seed))
+    def simulate(
+        self, periods: int, seed: int | Array = 0, *, regime: int = 0, initial: ArrayLike | None = None
+    ) -> tuple[Float[Array, "periods n"], Int[Array, " periods"]]:
+        """A random path of the regimes and the variables, with standard normal shocks.
 
-        def move(s: Array, key: Array) -> tuple[Array, Array]:
-            return jax.random.categorical(key, jnp.log(self.transition[s])).astype(s.dtype), s
+        Args:
+            periods: The length of the path.
+            seed: A whole number, or a JAX random key.
+            regime: The regime of the first period.
+            initial: x(-1); by default zero.
 
-        regimes = lax.scan(move, first, jax.random.split(chain, whole_number("periods", periods, 1)))[1]
-        forcing = jnp.einsum("tij,tj->ti", self.Q[regimes], jax.random.normal(noise, (periods, k)))
-        return self._path(
-            regimes, jnp.zeros(n) if initial is None else as_array("initial", initial, n), forcing
-        ), regimes
+        Returns:
+            x [period, variable], and the regime of each period.
+
+        Raises:
+            SolutionError: Outside `jit`, if there is no solution.
+
+        Example:
+            The second regime is absorbing.
+
+            >>> A, B, C, D = np.reshape([[-0.4, 0], [1, 1], [-0.8, -0.8], [-1, -1]], (4, 2, 1, 1))
+            >>> switching = jaxre.solve_switching(A, B, C, D, [[0.5, 0.5], [0, 1]])
+            >>> x, regimes = switching.simulate(3, regime=1)
+            >>> print(x.shape, regimes)
+            (3, 1) [1 1 1]
+        """
+        self._require_solved()
+        first = self._as_regimes(regime)[0]
+        _, n, k = self.Q.shape
+        key_for_regimes, key_for_shocks = jax.random.split(as_key(seed))
+        regimes = _draw_regimes(self.transition, first, whole_number("periods", periods, 1), key_for_regimes)
+        shocks = jax.random.normal(key_for_shocks, (periods, k))
+        forcing = jnp.einsum("tij,tj->ti", self.Q[regimes], shocks)
+        start = jnp.zeros(n) if initial is None else as_array("initial", initial, n)
+        return self._path(regimes, start, forcing), regimes
+
+    def _require_solved(self) -> None:
+        if not is_traced(self.F, self.status) and not all_finite(self.F):
+            raise SolutionError(int(self.status))
+
+    def _as_regimes(self, regimes: ArrayLike) -> Int[Array, " periods"]:
+        """The user's regime, or path of them. Outside `jit` it is checked."""
+        if is_traced(regimes):
+            return jnp.atleast_1d(jnp.asarray(regimes))
+        path = np.asarray(regimes)
+        are_whole_numbers = path.dtype.kind in "iu" and path.size > 0
+        if not are_whole_numbers or path.min() < 0 or path.max() >= len(self.F):
+            raise JaxreError(f"Regimes must be whole numbers from 0 to {len(self.F) - 1}.")
+        return jnp.atleast_1d(path)
+
+    def _path(
+        self, regimes: Int[Array, " periods"], start: Float[Array, "n ..."], forcing: Float[Array, "periods n ..."]
+    ) -> Float[Array, "periods n ..."]:
+        """x(t) = F[regimes[t]] x(t-1) + forcing[t], from x(-1) = start. A trailing axis holds experiments."""
+
+        def step(before: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
+            regime, push = period
+            x = self.F[regime] @ before + push
+            return x, x
+
+        _, path = lax.scan(step, start, (regimes, forcing))
+        return path
 
     def __repr__(self) -> str:
         return f"SwitchingSolution(status={self.status}, F=\n{self.F})"
 
 
-@partial(compiled, static=("criterion", "select"))
-def _solve(
-    A: Array, B: Array, C: Array, D: Array, transition: Array, tol: Any, most: Any, criterion: str, select: str | None
-) -> SwitchingSolution:
-    finite = all_finite(A, B, C, D, transition)
-    chain = jnp.all(transition >= -1e-12) & jnp.all(jnp.abs(transition.sum(axis=1) - 1) < 1e-4)
-    magnitudes = jnp.abs(A) + jnp.abs(B) + jnp.abs(C)
-    units = balance(magnitudes.sum(axis=0))[1]
-    rows = 1 / lax.stop_gradient(magnitudes @ units + 1e-300)[:, :, None]
-    a, b, c = (rows * M * units[None, None, :] for M in (A, B, C))
+def _draw_regimes(
+    transition: Float[Array, "regimes regimes"], first: Int[Array, ""], periods: int, key: Array
+) -> Int[Array, " periods"]:
+    """A path of the Markov chain that begins with `first`."""
 
-    def inverses(F: Array) -> Array:
-        return jax.vmap(inverse)(b + c @ jnp.einsum("ij,jab->iab", transition, F))
+    def step(regime: Int[Array, ""], key: Array) -> tuple[Int[Array, ""], Int[Array, ""]]:
+        following = jax.random.categorical(key, jnp.log(transition[regime]))
+        return following.astype(regime.dtype), regime
 
-    # Zero is the start that defines the forward solution; it will not do if some B is singular.
-    regular = norm(lax.stop_gradient(inverses(jnp.zeros_like(a)))) < 1e8
-    start = jnp.where(regular, 0.0, generic_start(*a.shape))
-    F, steps, converged = fixed_point(lambda F: -inverses(F) @ a, start, tol, most)
-    W = inverses(F)
-    verdict, stable = switching_verdict(*lax.stop_gradient((F, -W @ c, transition)), criterion)
-    status = first_that_holds(
-        (~finite | ~chain, Status.NOT_FINITE),
-        (~converged, Status.NOT_CONVERGED),
-        (~(norm(W) < 1e12), Status.SINGULAR),
-        otherwise=verdict,
-    )
-    usable = status == Status.UNIQUE
-    if select is not None:
-        usable |= converged & stable if select == "minimal_state" else finite & all_finite(F)
-    F, Q = units[None, :, None] * F / units[None, None, :], -units[None, :, None] * (W @ (rows * D))
-    F, Q = nan_unless(usable, (F, Q))
-    residual = jnp.abs(A + (B + C @ jnp.einsum("ij,jab->iab", transition, F)) @ F).max()
-    return SwitchingSolution(
-        F=F, Q=Q, transition=transition, status=status, residual=lax.stop_gradient(residual), iterations=steps
-    )
+    _, regimes = lax.scan(step, first, jax.random.split(key, periods))
+    return regimes
+
+
+class _Matrices(NamedTuple):
+    """A[s] x(t-1) + B[s] x(t) + C[s] E x(t+1) + D[s] u(t) = 0, and the probabilities of the regimes."""
+
+    A: Float[Array, "regimes n n"]
+    B: Float[Array, "regimes n n"]
+    C: Float[Array, "regimes n n"]
+    D: Float[Array, "regimes n k"]
+    transition: Float[Array, "regimes regimes"]
+
+    def current(self, F: Float[Array, "regimes n n"]) -> Float[Array, "regimes n n"]:
+        """B[s] + C[s] Σ_j transition[s, j] F[j]: the coefficient on x(t), once expectations are formed by F."""
+        return self.B + self.C @ mix(self.transition, F)
+
+    def current_inverse(self, F: Float[Array, "regimes n n"]) -> Float[Array, "regimes n n"]:
+        """The inverse of `current`, in each regime."""
+        return jax.vmap(inverse)(self.current(F))
 
 
 def solve_switching(
-    A: Any,
-    B: Any,
-    C: Any,
-    D: Any,
-    transition: Any,
+    A: ArrayLike,
+    B: ArrayLike,
+    C: ArrayLike,
+    D: ArrayLike | None,
+    transition: ArrayLike,
     criterion: str = "mean_square",
     *,
     select: str | None = None,
-    tol: Any = 1e-13,
-    max_iterations: Any = 100_000,
+    tol: Number = 1e-13,
+    max_iterations: int = 100_000,
 ) -> SwitchingSolution:
     """Solve A[s] x(t-1) + B[s] x(t) + C[s] E x(t+1) + D[s] u(t) = 0, where s is today's regime.
 
-    A, B and C are [regime, n, n]; D is [regime, n, k], or None for the identity. transition[i, j] is the
-    probability of going from regime i to j, and regimes may be absorbing. Time iteration on
-    F[s] = -(B[s] + C[s] Σ_j transition[s, j] F[j])⁻¹ A[s]. Rendahl (2017), section 3.4.
+    The method is time iteration on F[s] = -(B[s] + C[s] Σ_j transition[s, j] F[j])⁻¹ A[s]. Rendahl (2017),
+    section 3.4.
 
     Args:
+        A: The coefficients on the lags, [regime, n, n].
+        B: Those on today's variables, likewise.
+        C: Those on the leads, likewise.
+        D: Those on the shocks, [regime, n, k], or None for the identity.
+        transition: transition[i, j] is the probability of going from regime i to j. Regimes may be absorbing.
         criterion: Among which solutions uniqueness is asked: those stable in "mean_square", or the
             "bounded" ones, as in the paper. The status is UNDECIDED where the bounds do not settle it.
         select: "minimal_state" keeps the solution found if it is stable, and "any" keeps it regardless.
+        tol: The iteration stops when a step changes F by less than this.
+        max_iterations: The most steps that it may take.
+
+    Returns:
+        The law of motion in each regime, with the verdict.
+
+    Raises:
+        JaxreError: If the shapes do not fit, or the rows of `transition` are no probabilities.
+
+    Example:
+        In regime 0, x(t) = 0.4 x(t-1) + 0.8 E x(t+1) + u(t). With probability 0.5 the lag vanishes for good,
+        so F[0] solves F = 0.4 + 0.4 F².
+
+        >>> A, B, C, D = np.reshape([[-0.4, 0], [1, 1], [-0.8, -0.8], [-1, -1]], (4, 2, 1, 1))
+        >>> switching = jaxre.solve_switching(A, B, C, D, [[0.5, 0.5], [0, 1]])
+        >>> print(np.round(switching.F[0], 4))
+        [[0.5]]
     """
     position(criterion, CRITERIA, "a criterion")
     options = solver_options("time_iteration", select, tol=tol, max_iterations=max_iterations)
     A = as_array("A (one matrix for each regime)", A, None, None, None)
-    regimes, n = A.shape[:2]
-    A, B, C = (as_array(name, M, regimes, n, n) for name, M in zip("ABC", (A, B, C)))
-    D = jnp.broadcast_to(jnp.eye(n), A.shape) if D is None else as_array("D", D, regimes, n, None)
-    transition = as_array("transition", transition, regimes, regimes)
-    if not is_traced(transition) and ((transition < 0).any() or np.abs(transition.sum(axis=1) - 1).max() > 1e-4):
+    n_regimes, n, _ = A.shape
+    matrices = _Matrices(
+        A=as_array("A", A, n_regimes, n, n),
+        B=as_array("B", B, n_regimes, n, n),
+        C=as_array("C", C, n_regimes, n, n),
+        D=jnp.broadcast_to(jnp.eye(n), A.shape) if D is None else as_array("D", D, n_regimes, n, None),
+        transition=as_array("transition", transition, n_regimes, n_regimes),
+    )
+    if not is_traced(matrices.transition):
+        _require_probabilities(matrices.transition)
+    return _solve(options, matrices, criterion=criterion)
+
+
+def _require_probabilities(transition: Float[AnyArray, "regimes regimes"]) -> None:
+    """Raise unless each row is a distribution. A transposed matrix is the likely mistake."""
+    sums = transition.sum(axis=1)
+    if (transition < 0).any() or np.abs(sums - 1).max() > ROW_SUM_TOLERANCE:
         raise JaxreError(
-            "Each row of transition must hold probabilities that sum to one, but they sum to "
-            f"{transition.sum(axis=1)}. "
+            f"Each row of transition must hold probabilities that sum to one, but they sum to {sums}. "
             "The row is today's regime: transpose it if the columns sum to one."
         )
-    return _solve(A, B, C, D, transition, options.tol, options.max_iterations, criterion=criterion, select=select)
+
+
+@partial(compiled, static="criterion")
+def _solve(options: Options, matrices: _Matrices, criterion: str) -> SwitchingSolution:
+    """Iterate in balanced units, judge the result, and return to the user's units."""
+    balanced, units = _balanced(matrices)
+
+    def step(F: Float[Array, "regimes n n"]) -> Float[Array, "regimes n n"]:
+        return -balanced.current_inverse(F) @ balanced.A
+
+    F, steps, converged = fixed_point(step, _first_guess(balanced), options.tol, options.max_iterations)
+    W = balanced.current_inverse(F)
+    G = -W @ balanced.C
+    verdict, stable = switching_verdict(*lax.stop_gradient((F, G, matrices.transition)), criterion)
+    finite = all_finite(matrices)
+    is_regular = norm(W) < SINGULAR_AT_SOLUTION
+    status = first_that_holds(
+        (~finite | ~_is_markov_chain(matrices.transition), Status.NOT_FINITE),
+        (~converged, Status.NOT_CONVERGED),
+        (~is_regular, Status.SINGULAR),
+        otherwise=verdict,
+    )
+
+    usable = status == Status.UNIQUE
+    if options.select == "minimal_state":
+        usable |= converged & stable
+    elif options.select == "any":
+        usable |= finite & all_finite(F)
+    F = nan_unless(usable, units[None, :, None] * F / units[None, None, :])
+    Q = nan_unless(usable, -units[None, :, None] * (W @ balanced.D))
+    residual = lax.stop_gradient(jnp.abs(matrices.A + matrices.current(F) @ F).max())
+    return SwitchingSolution(
+        F=F, Q=Q, transition=matrices.transition, status=status, residual=residual, iterations=steps
+    )
+
+
+def _balanced(matrices: _Matrices) -> tuple[_Matrices, Float[Array, " n"]]:
+    """The model scaled to order one, and the variables' units. All regimes share these; each scales its equations."""
+    magnitudes = jnp.abs(matrices.A) + jnp.abs(matrices.B) + jnp.abs(matrices.C)
+    _, units = balance(magnitudes.sum(axis=0))
+    rows = 1 / lax.stop_gradient(magnitudes @ units + TINY)[:, :, None]
+    A, B, C = (rows * M * units[None, None, :] for M in (matrices.A, matrices.B, matrices.C))
+    return _Matrices(A, B, C, rows * matrices.D, matrices.transition), units
+
+
+def _first_guess(matrices: _Matrices) -> Float[Array, "regimes n n"]:
+    """Zero, which is the start that defines the forward solution; but it will not do if some B is singular."""
+    inverses = matrices.current_inverse(jnp.zeros_like(matrices.A))
+    is_regular = norm(lax.stop_gradient(inverses)) < SINGULAR_AT_START
+    return jnp.where(is_regular, 0.0, generic_start(*matrices.A.shape))
+
+
+def _is_markov_chain(transition: Float[Array, "regimes regimes"]) -> Bool[Array, ""]:
+    none_negative = jnp.all(transition >= -PROBABILITY_ROUNDING)
+    return none_negative & jnp.all(jnp.abs(transition.sum(axis=1) - 1) < ROW_SUM_TOLERANCE)
