@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TypedDict
 
 from jaxre.aliases import Number
+from jaxre.linalg.fixed_point import StepLimit
 
 
 class SolverKeywords(TypedDict, total=False):
@@ -14,4 +15,4 @@ class SolverKeywords(TypedDict, total=False):
     select: str | None
     cutoff: Number
     tol: Number
-    max_iterations: int | None
+    max_iterations: StepLimit | None

@@ -17,7 +17,7 @@ from jaxre.forms.switching_verdict import CRITERIA, mix, switching_verdict
 from jaxre.linalg.arrays import as_array, norm
 from jaxre.linalg.balance import balance
 from jaxre.linalg.dense import inverse
-from jaxre.linalg.fixed_point import fixed_point
+from jaxre.linalg.fixed_point import StepLimit, fixed_point
 from jaxre.linalg.tracing import all_finite, compiled, first_that_holds, is_traced, nan_unless, pytree
 from jaxre.solvers.options import Options, solver_options
 from jaxre.solvers.search import generic_start
@@ -198,7 +198,7 @@ def solve_switching(
     *,
     select: str | None = None,
     tol: Number = 1e-13,
-    max_iterations: int = 100_000,
+    max_iterations: StepLimit = 100_000,
 ) -> SwitchingSolution:
     """Solve A[s] x(t-1) + B[s] x(t) + C[s] E x(t+1) + D[s] u(t) = 0, where s is today's regime.
 

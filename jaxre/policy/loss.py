@@ -96,9 +96,9 @@ def loss(
         a single shock is 1 / (1 - 0.9 · 0.25).
 
         >>> question = {"objective": {"u": 1}, "discount": 0.9}
-        >>> print(np.round(jaxre.loss(model, **question), 4))
+        >>> print(round(float(jaxre.loss(model, **question)), 4))
         13.3333
-        >>> print(np.round(jaxre.loss(model, **question, start={}, impulse={"e": 1}, shocks=False), 4))
+        >>> print(round(float(jaxre.loss(model, **question, start={}, impulse={"e": 1}, shocks=False)), 4))
         1.2903
     """
     definition = prepared(model, objective, discount)

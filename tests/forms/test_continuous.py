@@ -1,6 +1,7 @@
+import jax
 import numpy as np
 import pytest
-from helpers import assert_gradient, close, with_roots
+from helpers import assert_gradient, close, differences, with_roots
 from scipy.linalg import expm
 from scipy.stats import norm
 
@@ -45,13 +46,17 @@ def test_systems_built_from_chosen_roots(stable, others, status):
 def test_sampled_ornstein_uhlenbeck_process():
     data, dt = np.array([0.3, -0.2, 0.5]), 0.25
 
+    @jax.jit
+    @jax.value_and_grad
     def likelihood(speed):
         return jaxre.solve_continuous(speed, 1, 0, -0.5).discretise(dt).log_likelihood(data)
 
     rho, variance = np.exp(-2 * dt), 0.5**2 / 4
     steps = norm.logpdf(data[1:], rho * data[:-1], np.sqrt(variance * (1 - rho**2)))
-    close(likelihood(2.0), norm.logpdf(data[0], 0, np.sqrt(variance)) + steps.sum())
-    assert_gradient(likelihood, 2.0)
+    value, slope = likelihood(2.0)
+    close(value, norm.logpdf(data[0], 0, np.sqrt(variance)) + steps.sum())
+    assert abs(slope) > 1e-6
+    close(slope, differences(lambda speed: likelihood(speed)[0], 2.0), 1e-6)
 
 
 def test_gradient_beside_zero_and_infinite_roots():

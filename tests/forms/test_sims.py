@@ -1,9 +1,10 @@
 """Hespeler's cases: higher orders, indeterminacy, spanning conditions and announced shocks."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import assert_gradient, close, system_with, with_roots
+from helpers import assert_gradient, close, differences, system_with, with_roots
 
 import jaxre
 from jaxre import JaxreError, Status
@@ -17,12 +18,16 @@ def test_two_lags_and_more_leads(coefficients, impact):
 
 
 def test_polynomial_with_persistent_forcing():
-    def solve(rho):
+    @jax.jit
+    @jax.value_and_grad
+    def impact(rho):
         matrices = jnp.zeros((5, 2, 2)).at[:, 0, 0].set(jnp.array([-1, 0.4, 5.25, -4.6, 1]))
-        return jaxre.solve_polynomial(matrices.at[2, :, 1].set(1).at[1, 1, 1].set(-rho), [[0], [-1]], 2)
+        return jaxre.solve_polynomial(matrices.at[2, :, 1].set(1).at[1, 1, 1].set(-rho), [[0], [-1]], 2).Q[0, 0]
 
-    close(solve(0.5).Q[0], [-1 / 3])
-    assert_gradient(lambda rho: solve(rho).Q[0, 0], 0.5)
+    value, slope = impact(0.5)
+    close(value, -1 / 3)
+    assert abs(slope) > 1e-6
+    close(slope, differences(lambda rho: impact(rho)[0], 0.5), 1e-6)
 
 
 def test_polynomial_without_lags_or_without_leads():
@@ -94,7 +99,8 @@ def test_repeated_infinite_roots_and_tiny_scales():
 def test_bad_input():
     with pytest.raises(JaxreError, match="3 lags need at least 4"):
         jaxre.solve_polynomial(np.ones((3, 1, 1)), 1, 3)
-    assert jaxre.solve_sims(np.ones((2, 2)), np.ones((2, 2)), np.eye(2, 1), np.eye(2)).status == Status.SINGULAR
+    ones = np.ones((2, 2))
+    assert jaxre.solve_sims(ones, ones, np.eye(2, 1), np.eye(2), select="minimum_norm").status == Status.SINGULAR
 
 
 def test_one_random_model_in_every_form():

@@ -83,7 +83,8 @@ def test_the_bounded_verdict_says_where_it_cannot_decide():
     """Rotations keep every norm, so the true rate is that of the mean of 1.3 and 0.72; no bound here finds it."""
     turn = np.array([[0.0, 1], [-1, 0]])
     C = [1.3 * turn, 0.72 * np.diag([1.0, -1])]
-    solution = jaxre.solve_switching(np.zeros((2, 2, 2)), [np.eye(2)] * 2, C, None, np.full((2, 2), 0.5), "bounded")
+    matrices = np.zeros((2, 2, 2)), [np.eye(2)] * 2, C, np.ones((2, 2, 1))
+    solution = jaxre.solve_switching(*matrices, np.full((2, 2), 0.5), "bounded", select="minimal_state")
     assert solution.status == Status.UNDECIDED
 
 

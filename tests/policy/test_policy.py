@@ -155,14 +155,28 @@ def test_frontiers():
     ("instruments=(x)", "instruments=(x, pi)", "leave 1 variable free, but there are 2 instruments"),
     ("u = rho", "x = 0; u = rho", "no instrument"),
     ("planner_objective pi^2 + w*x^2;", "", "needs an objective"),
-    ("pi^2 + w*x^2", "pi^2 - w*x^2", "no optimum|no stable"),
-    ("pi^2 + w*x^2", "u^2", "singular|no optimum"),
     ("planner_discount=beta", "planner_discount=1.5", "discount factor must lie"),
 ])  # fmt: skip
 @pytest.mark.parametrize("discretion", [False, True])
 def test_problems_without_an_answer(old, new, message, discretion):
     with pytest.raises(JaxreError, match=message):
         jaxre.parse(TEXT.replace(old, new), {"discretion": discretion}).solve().irf(2)
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["commitment", "discretion"])
+def with_free_weights(request):
+    text = TEXT.replace("parameters beta", "parameters on_pi on_u beta")
+    text = text.replace("beta  = 0.99;", "beta = 0.99; on_pi = 1; on_u = 0;")
+    return jaxre.parse(text.replace("pi^2 + w*x^2", "on_pi*pi^2 + w*x^2 + on_u*u^2"), {"discretion": request.param})
+
+
+@pytest.mark.parametrize(("weights", "message"), [
+    ({"on_pi": 1, "w": -0.25, "on_u": 0}, "no optimum|no stable"),
+    ({"on_pi": 0, "w": 0, "on_u": 1}, "singular|no optimum"),
+])  # fmt: skip
+def test_objectives_without_an_optimum(with_free_weights, weights, message):
+    with pytest.raises(JaxreError, match=message):
+        with_free_weights.solve(weights).irf(2)
 
 
 def test_a_saddle_is_a_status_under_jit():
