@@ -17,7 +17,7 @@ from jaxre.linalg.stein import lyapunov
 from jaxre.linalg.tracing import compiled
 from jaxre.statespace.responses import impulse_responses
 from jaxre.statespace.space import StateSpace
-from jaxre.statespace.unit_roots import unit_root_projector
+from jaxre.statespace.unit_roots import average_over_horizon, standard_deviations, unit_root_projector
 
 # The number of points at which the midpoint rule evaluates a spectrum.
 FREQUENCIES = 512
@@ -25,6 +25,11 @@ FREQUENCIES = 512
 RELATIVE_LOADING_TOLERANCE = 1e-9
 # ... or below this in any case, which serves a variable whose loadings are all rounding error.
 ABSOLUTE_LOADING_TOLERANCE = 1e-12
+# With each state at its typical size, the unit roots surely move a variable if they make up this share of its
+# movement. The share is generous, because states of very different sizes magnify the projector's rounding errors.
+RELATIVE_MOVEMENT_TOLERANCE = 1e-4
+# A movement below this may be the solver's error, in a variable whose own shocks are switched off.
+ABSOLUTE_MOVEMENT_TOLERANCE = 1e-9
 # A variable with no more variance than this, the square of a rounding error, does not move.
 NEGLIGIBLE_VARIANCE = 1e-24
 
@@ -42,10 +47,21 @@ class StationaryPart(NamedTuple):
 
 
 def _is_stationary(space: StateSpace, projector: Float[Array, "s s"]) -> Bool[Array, " n"]:
-    """Tell for each variable whether its loadings on the unit roots, H projector, are mere rounding error."""
-    on_unit_roots = jnp.abs(space.H @ projector).sum(axis=1)
-    on_all_states = jnp.abs(space.H).sum(axis=1)
-    return on_unit_roots <= RELATIVE_LOADING_TOLERANCE * on_all_states + ABSOLUTE_LOADING_TOLERANCE
+    """Tell for each variable whether its loadings on the unit roots, H projector, are mere rounding error.
+
+    They must be small beside its loadings on all the states, in two senses. The bare coefficients reveal a unit
+    root that no shock moves. But a huge coefficient on a tiny state would hide a real unit root there, so the
+    loadings are compared again with each state at the size to which the shocks move it.
+    """
+    on_unit_roots = jnp.abs(space.H @ projector)
+    on_all_states = jnp.abs(space.H)
+    loading = on_unit_roots.sum(axis=1)
+    small_loading = loading <= RELATIVE_LOADING_TOLERANCE * on_all_states.sum(axis=1) + ABSOLUTE_LOADING_TOLERANCE
+
+    state_sizes = standard_deviations(average_over_horizon(space.T, space.R @ space.covariance @ space.R.T))
+    tolerance = RELATIVE_MOVEMENT_TOLERANCE * (on_all_states @ state_sizes) + ABSOLUTE_MOVEMENT_TOLERANCE
+    moved_by_unit_roots = (on_unit_roots @ state_sizes > tolerance) & (loading > ABSOLUTE_LOADING_TOLERANCE)
+    return small_loading & ~moved_by_unit_roots
 
 
 def stationary_part(space: StateSpace) -> StationaryPart:

@@ -34,6 +34,21 @@ def test_only_variables_with_a_unit_root_lose_their_moments():
     close(WALK.moments()["variance"], [4 / 3, np.nan, 4 / 3])
 
 
+# x has a unit root in any units. Its stationary part z, and the change d in the walk, have none.
+UNITS = model_from(
+    "w = w(-1) + uw*e; b = 0.5*b(-1) + ub*f; x = w/uw + b/ub; z = b/ub; d = (w - w(-1))/uw;",
+    "w b x z d",
+    "e f",
+    "parameters uw ub;",
+)
+
+
+@pytest.mark.parametrize(("uw", "ub"), [(1, 1), (1, 1e-10), (1e10, 1), (1e5, 1e-6), (1e-10, 1), (1, 1e10)])
+def test_a_unit_root_is_found_whatever_the_units_of_the_states(uw, ub):
+    variances = UNITS.solve({"uw": uw, "ub": ub}).moments(["w", "x", "z", "d"])["variance"]
+    close(variances, [np.nan, np.nan, 4 / 3, 1])
+
+
 def test_filtered_variances_against_quadrature():
     def spectrum(w):
         return 1 / (np.pi * (1.25 - np.cos(w)) * (2 - 2 * np.cos(w)))
