@@ -44,9 +44,11 @@ def shared_by_limit(load):
     return density + norm.logpdf(0) - np.log(length[0])
 
 
+DEFAULTS = {"load": 0.7, "uy": 1.0, "uz": 1.0, "carry": 0.0, "report": 0.0}
+
+
 def shared(data=DATA, presample=0, **params):
-    defaults = {"load": 0.7, "uy": 1.0, "uz": 1.0, "carry": 0.0, "report": 0.0}
-    return SHARED.log_likelihood(defaults | params, data, presample, "diffuse")
+    return SHARED.log_likelihood(DEFAULTS | params, data, presample, "diffuse")
 
 
 @pytest.mark.parametrize(("carry", "report"), [(0, 0), (0, 1), (0.6, 1e4), (1, 1), (1, 1e-5)])
@@ -58,8 +60,8 @@ def test_reported_variables_change_nothing(carry, report):
 def test_units_enter_by_the_jacobian_alone(units):
     want = shared(presample=1) - (len(DATA) - 1) * np.log(units).sum()
     close(shared(DATA * units, 1, uy=units[0], uz=units[1]), want, 1e-8)
-    plain = SHARED.smooth({"uy": 1.0, "uz": 1.0}, DATA, "diffuse")
-    scaled = SHARED.smooth({"uy": units[0], "uz": units[1]}, DATA * units, "diffuse")
+    plain = SHARED.smooth(DEFAULTS, DATA, "diffuse")
+    scaled = SHARED.smooth(DEFAULTS | {"uy": units[0], "uz": units[1]}, DATA * units, "diffuse")
     close(scaled.shocks, plain.shocks, 1e-7)
     close(scaled.variables[["w", "v"]], plain.variables[["w", "v"]], 1e-7)
 
@@ -70,15 +72,30 @@ def test_two_walks_far_apart_in_size(sizes):
     close(value, 2 * norm.logpdf(0) + norm.logpdf(np.diff(DATA * sizes, axis=0), scale=sizes).sum())
 
 
+TREND = model_from(
+    "slope = slope(-1) + moves*e; x = 0.8*x(-1) + e; y = rho*y(-1) + a*slope(-1) + phi*x(-1) + e;",
+    "slope x y",
+    before="parameters moves rho a phi;",
+    after="varobs y;",
+)
+TREND_WITH_GRADIENT = jax.jit(jax.value_and_grad(lambda p: TREND.log_likelihood(p, DATA[:, 0], initial="diffuse")))
+
+
+def slopes_in(name, params, step):
+    """The derivative of the trend model's likelihood, by reverse mode and by central differences."""
+    by_differences = differences(lambda x: TREND_WITH_GRADIENT(params | {name: x})[0], params[name], step)
+    return TREND_WITH_GRADIENT(params)[1][name], by_differences
+
+
 def test_the_gradient_at_a_zero_coefficient_beside_a_fixed_slope():
-    model = model_from(
-        "slope = slope(-1); x = 0.8*x(-1) + e; y = y(-1) + slope(-1) + phi*x(-1) + e;",
-        "slope x y",
-        before="parameters phi;",
-        after="varobs y;",
-    )
-    both = jax.jit(jax.value_and_grad(lambda phi: model.log_likelihood({"phi": phi}, DATA[:, 0], initial="diffuse")))
+    params = {"moves": 0.0, "rho": 1.0, "a": 1.0, "phi": 0.0}
     steps = np.diff(DATA[:, 0])
     want = norm.logpdf(0) + norm.logpdf(steps - steps.mean()).sum() - np.log(len(steps)) / 2
-    close(both(0.0)[0], want)
-    close(both(0.0)[1], differences(lambda phi: both(phi)[0], 0.0, 1e-5), 1e-6)
+    close(TREND_WITH_GRADIENT(params)[0], want)
+    close(*slopes_in("phi", params, 1e-5), 1e-6)
+
+
+def test_the_gradient_where_the_trend_turns_with_a_parameter():
+    got, want = slopes_in("a", {"moves": 1.0, "rho": 0.5, "a": 0.7, "phi": 0.0}, 1e-6)
+    assert abs(got) > 1e-6
+    close(got, want, 1e-6)

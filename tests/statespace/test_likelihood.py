@@ -40,11 +40,19 @@ def test_two_series_that_move_together():
         model.log_likelihood(None, np.ones((3, 2)))
 
 
-@pytest.mark.parametrize("link", ["2*y", "y(-2)"])
+LINKED = model_from(
+    "y = 0.3*y(-1) + 0.7*e + 0.1*f; z = now*y + late*y(-2); w = g;",
+    "y z w",
+    "e f g",
+    "parameters now late;",
+    "varobs y z w;",
+)
+
+
+@pytest.mark.parametrize("link", [{"now": 2.0, "late": 0.0}, {"now": 0.0, "late": 1.0}])
 def test_singularity_is_found_although_there_are_shocks_enough(link):
-    model = model_from(f"y = 0.3*y(-1) + 0.7*e + 0.1*f; z = {link}; w = g;", "y z w", "e f g", after="varobs y z w;")
     with pytest.raises(JaxreError, match="singularity lies in .*'z'\\."):
-        model.log_likelihood(None, np.random.default_rng(0).normal(size=(20, 3)))
+        LINKED.log_likelihood(link, np.random.default_rng(0).normal(size=(20, 3)))
 
 
 @pytest.mark.parametrize("noise", [None, 0.3])
@@ -61,15 +69,17 @@ def test_moving_averages_invertible_or_not(noise):
         close(both(b)[1], differences(density, b, 1e-7), 1e-5)
 
 
+LEVEL = model_from("y = rho*y(-1) + e; p = on*(p(-1) + y);", "y p", before="parameters rho on;", after="varobs y;")
+
+
 def test_a_random_walk_needs_the_diffuse_start():
     with pytest.raises(JaxreError, match="initial='diffuse'"):
         MODEL.log_likelihood({"rho": 1}, [5, 6, 4])
-    close(MODEL.log_likelihood({"rho": 1}, [5, 6, 4], initial="diffuse"), -5.2568155996)
+    close(LEVEL.log_likelihood({"rho": 1.0, "on": 0.0}, [5, 6, 4], initial="diffuse"), -5.2568155996)
 
 
 def test_an_unobserved_price_level_changes_nothing():
-    model = model_from("y = 0.5*y(-1) + e; p = p(-1) + y;", "y p", after="varobs y;")
-    close(model.log_likelihood(None, [1, 0, -1], initial="diffuse"), -3.9006566358)
+    close(LEVEL.log_likelihood({"rho": 0.5, "on": 1.0}, [1, 0, -1], initial="diffuse"), -3.9006566358)
 
 
 def test_bad_points_give_minus_infinity_and_a_finite_gradient():
@@ -142,12 +152,6 @@ def test_filter_and_smoother_against_statsmodels(initial, gaps):
         close(np.where(np.isnan(data), 0, total - data), 0, 1e-8)
 
 
-def test_diffuse_gradient_where_the_trend_turns_with_a_parameter():
-    model = model_from("y = y(-1) + e; z = a*y(-1) + 0.5*z(-1) + f;", "y z", "e f", "parameters a;", "varobs z;")
-    data = np.random.default_rng(0).normal(size=20).cumsum()
-    assert_gradient(lambda a: model.log_likelihood({"a": a}, data, initial="diffuse"), 0.7)
-
-
 def test_trends_and_correlated_measurement_errors():
     after = "varobs y z; observation_trends; y (g); end; shocks; var y = 1; var z = 4; corr y, z = 0.5; end;"
     model = model_from("y = 2 + e; z = e;", "y z", before="parameters g; g = 0.1;", after=after)
@@ -156,30 +160,6 @@ def test_trends_and_correlated_measurement_errors():
         model.log_likelihood(None, data),
         multivariate_normal(cov=[[2, 2], [2, 5]]).logpdf(data - [[2.1, 0], [2.2, 0]]).sum(),
     )
-
-
-def test_the_distribution_draws_from_the_stationary_law():
-    distribution = MODEL.distribution({"rho": 0.8, "stderr_y": 0.5}, 3)
-    draws = distribution.sample(jax.random.key(0), (20_000,))
-    covariance = toeplitz(0.8 ** np.arange(3)) / 0.36 + 0.25 * np.eye(3)
-    close(np.cov(draws[:, :, 0].T), covariance, 0.05)
-    close(distribution.log_prob(draws[:4]), multivariate_normal(cov=covariance).logpdf(draws[:4, :, 0]))
-
-
-@pytest.mark.parametrize(("data", "message"), [
-    (pd.DataFrame({"yy": [1.0]}), "no series 'y'. Did you mean 'yy'"),
-    (pd.DataFrame({"y": [1.0, "x"]}), "holds 'x' at 1"),
-    (pd.DataFrame({"y": [1.0, 2]}, ["1990Q2", "1990Q1"]), "run backwards"),
-    (pd.DataFrame({"y": [1.0, 2]}, pd.PeriodIndex(["1990Q1", "1990Q3"], freq="Q")), "skip from 1990Q1 to 1990Q3"),
-    (pd.DataFrame({"date": ["1990-01-01", "1990-04-01", "1990-04-01"], "y": 1.0}), "repeated"),
-    (pd.DataFrame({"y": [1.0, np.nan, 2]}).dropna(), "rows were dropped"),
-    (np.ones((3, 2)), r"shape \(3, 2\)"),
-    ([1, np.inf], "infinite in row 2"),
-    ("us.csv", "read_data"),
-])  # fmt: skip
-def test_bad_data(data, message):
-    with pytest.raises(JaxreError, match=message):
-        MODEL.log_likelihood(None, data)
 
 
 def test_names_match_in_any_case():

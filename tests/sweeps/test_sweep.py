@@ -57,18 +57,23 @@ def test_a_sweep_stays_on_the_gpu():
     assert_stays_on_device(jax.vmap(lambda a: MODEL.solve({"a": a, "b": a}).covariance()), np.ones(4))
 
 
+# A process on its own has four devices. It uses one and then all, so that the search for the mode is compiled once.
 PROGRAM = """
 import sys, warnings, jax, numpy as np
-out, devices, *cluster = sys.argv[1:]
-jax.config.update("jax_num_cpu_devices", int(devices))
+out, *cluster = sys.argv[1:]
+jax.config.update("jax_num_cpu_devices", 1 if cluster else 4)
 if cluster:
     jax.distributed.initialize(cluster[0], 2, int(cluster[1]), coordinator_bind_address=cluster[0])
 import jaxre
 warnings.simplefilter("ignore")
 model = jaxre.parse("var y; varexo e; model; y = e; end; estimated_params; stderr e, gamma_pdf, 1, 0.3; end; varobs y;")
-table = jaxre.sweep(model, {"stderr_e": np.linspace(-1, 2, 11)}, lambda s: s.irf(1).sum(), chunk=5)
-result = jaxre.estimate(model, [0.3, -1.2, 0.8], chains=3, draws=20, warmup=20)
-np.save(out, np.concatenate([table["value"], result.draws["stderr_e"].ravel()]))
+
+def results(devices):
+    table = jaxre.sweep(model, {"stderr_e": np.linspace(-1, 2, 11)}, lambda s: s.irf(1).sum(), chunk=5, devices=devices)
+    result = jaxre.estimate(model, [0.3, -1.2, 0.8], chains=3, draws=20, warmup=20, devices=devices)
+    return np.concatenate([table["value"], result.draws["stderr_e"].ravel()])
+
+np.save(out, [results(None)] if cluster else [results(jax.devices()[:1]), results(None)])
 """
 
 
@@ -77,16 +82,16 @@ def test_devices_and_processes_give_the_results_of_one(tmp_path):
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     environment = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
-    setups = {"one": ["1"], "four": ["4"], "first": ["1", address, "0"], "second": ["1", address, "1"]}
+    setups = {"alone": [], "first": [address, "0"], "second": [address, "1"]}
     runs = [
         subprocess.Popen([sys.executable, "-c", PROGRAM, tmp_path / name, *rest], env=environment)
         for name, rest in setups.items()
     ]
     try:
-        assert [run.wait(400) for run in runs] == [0] * 4
+        assert [run.wait(400) for run in runs] == [0] * 3
     finally:
         for run in runs:
             run.kill()
-    one, *others = (np.load(tmp_path / f"{name}.npy") for name in setups)
+    one, *others = np.concatenate([np.load(tmp_path / f"{name}.npy") for name in setups])
     close(one[4:11], np.linspace(-1, 2, 11)[4:])
     close(others, [one] * 3)

@@ -1,17 +1,10 @@
-"""Tables of every kind are read by name and joined by date, and a batch of them has a distribution."""
+"""Tables of every kind are read by name and joined by date."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import numpyro
 import pandas as pd
 import pytest
 import xarray as xr
 from helpers import close, model_from
-from numpyro.distributions import Uniform
-from numpyro.infer import Predictive
-from numpyro.infer.util import log_density
-from scipy.stats import norm
 
 from jaxre import JaxreError, JaxreWarning
 from jaxre.tables.observations import observations, row_labels
@@ -67,27 +60,17 @@ def test_the_dates_of_a_dict_label_the_results():
     assert NOISE.smooth(None, {"y": FRAME["a"]}).variables.index.equals(QUARTERS)
 
 
-def test_batches_of_parameters_and_of_data_broadcast():
-    means, sizes = np.array([0.0, 1, 2]), np.array([[1.0], [3]])
-    data = np.arange(6.0).reshape(3, 2, 1)
-    want = norm.logpdf(data[..., 0], means[:, None], sizes[..., None]).sum(axis=-1)
-    distribution = NOISE.distribution({"m": means, "stderr_e": sizes}, 2)
-    assert distribution.batch_shape == (2, 3)
-    close(distribution.log_prob(data), want)
-    mapped = jax.vmap(lambda size: NOISE.distribution({"m": means, "stderr_e": size}, 2))(jnp.array(sizes[:, 0]))
-    close(mapped.expand((1, 2, 3)).log_prob(data), want[None])
-    with pytest.raises(JaxreError, match="do not broadcast"):
-        distribution.log_prob(data[:2])
-
-
-def test_in_a_plate():
-    def countries(data=None):
-        with numpyro.plate("country", 3):
-            mean = numpyro.sample("m", Uniform(-100, 100))
-            numpyro.sample("y", NOISE.distribution({"m": mean}, 2), obs=data)
-
-    draws = jax.jit(Predictive(countries, num_samples=500))(jax.random.key(0))
-    errors = np.asarray(draws["y"] - draws["m"][..., None, None]).reshape(500, 6)
-    close(errors.T @ errors / 500, np.eye(6), 0.2)
-    value = jax.jit(lambda means: log_density(countries, (draws["y"][0],), {}, {"m": means})[0])(draws["m"][0])
-    close(value, norm.logpdf(errors[0]).sum() - 3 * np.log(200))
+@pytest.mark.parametrize(("data", "message"), [
+    (pd.DataFrame({"yy": [1.0]}), "no series 'y'. Did you mean 'yy'"),
+    (pd.DataFrame({"y": [1.0, "x"]}), "holds 'x' at 1"),
+    (pd.DataFrame({"y": [1.0, 2]}, ["1990Q2", "1990Q1"]), "run backwards"),
+    (pd.DataFrame({"y": [1.0, 2]}, pd.PeriodIndex(["1990Q1", "1990Q3"], freq="Q")), "skip from 1990Q1 to 1990Q3"),
+    (pd.DataFrame({"date": ["1990-01-01", "1990-04-01", "1990-04-01"], "y": 1.0}), "repeated"),
+    (pd.DataFrame({"y": [1.0, np.nan, 2]}).dropna(), "rows were dropped"),
+    (np.ones((3, 2)), r"shape \(3, 2\)"),
+    ([1, np.inf], "infinite in row 2"),
+    ("us.csv", "read_data"),
+])  # fmt: skip
+def test_bad_data(data, message):
+    with pytest.raises(JaxreError, match=message):
+        NOISE.log_likelihood(None, data)
