@@ -5,65 +5,60 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from jaxre.aliases import ArrayLike
 from jaxre.errors import JaxreError, position
+from jaxre.model.prior_shapes import REAL_LINE, SHAPES, UNIT_INTERVAL
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
+    from scipy.stats.distributions import rv_frozen
+
+# The absence of a prior, for maximum likelihood: a density of one everywhere. It is no distribution, and so no shape.
+FLAT = "flat"
 
 
-def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import brentq
+class _StandardForm(NamedTuple):
+    """The parameter is location + scale · y^(1/power), where y has its shape's distribution with arguments a and b."""
 
-    return brentq(function, low, high, xtol=1e-14)
-
-
-def _beta(mean: float, std: float) -> tuple[float, float]:
-    strength = mean * (1 - mean) / std**2 - 1
-    return mean * strength, (1 - mean) * strength
+    location: float
+    scale: float
+    a: float
+    b: float
 
 
-def _inverse_gamma_1(mean: float, std: float) -> tuple[float, float]:
-    """(nu/2, s/2), where the square of the variable is inverse gamma with that shape and scale."""
-    if math.isinf(std):
-        return 1.0, mean**2 / math.pi
+class _InScipy(NamedTuple):
+    """The same, with SciPy's distribution of y."""
 
-    def gap(log_excess: float) -> float:
-        half = math.exp(log_excess)  # nu/2 - 1
-        implied = math.log((std**2 + mean**2) * half) / 2 + math.lgamma(half + 0.5) - math.lgamma(half + 1)
-        return implied - math.log(mean)
+    y: rv_frozen
+    location: float
+    scale: float
+    power: int
 
-    half = math.exp(_root(gap, -200, math.log(10 + (mean / std) ** 2)))
-    return half + 1, (std**2 + mean**2) * half
-
-
-def _weibull(mean: float, std: float) -> tuple[float, float]:
-    def gap(k: float) -> float:
-        return math.lgamma(1 + 2 / k) - 2 * math.lgamma(1 + 1 / k) - math.log1p((std / mean) ** 2)
-
-    k = _root(gap, 0.01, 10 + 2 * mean / std)
-    return mean / math.gamma(1 + 1 / k), k
+    def cdf(self, x: ArrayLike) -> np.ndarray:
+        """The probability that the parameter lies below each x."""
+        return self.y.cdf(((np.asarray(x) - self.location) / self.scale) ** self.power)
 
 
-# For each shape: its NumPyro distribution, and that one's two arguments from a mean and a standard deviation.
-SHAPES: dict[str, tuple[str, Callable[[float, float], tuple[float, float]]]] = {
-    "normal": ("Normal", lambda mean, std: (mean, std)),
-    "beta": ("Beta", _beta),
-    "gamma": ("Gamma", lambda mean, std: ((mean / std) ** 2, mean / std**2)),
-    "inv_gamma": ("InverseGamma", _inverse_gamma_1),
-    "inv_gamma2": ("InverseGamma", lambda mean, std: (2 + (mean / std) ** 2, mean * (1 + (mean / std) ** 2))),
-    "weibull": ("Weibull", _weibull),
-    "uniform": ("Uniform", lambda mean, std: (0.0, 1.0)),
-}
+def _own_number(value: float | None) -> float | None:
+    if value is None or isinstance(value, int | float):
+        return value
+    return float(value)
 
 
 @dataclasses.dataclass(frozen=True)
 class Prior:
-    """The prior of one estimated parameter, in Dynare's terms.
+    """The prior of one estimated parameter, in Dynare's terms: a line of `estimated_params`.
+
+    Give it to a model in `priors=`, by the name of a parameter, "stderr_e" or "corr a, b".
 
     Attributes:
         shape: "normal", "beta", "gamma", "inv_gamma" (type 1), "inv_gamma2", "weibull" or "uniform";
@@ -74,6 +69,15 @@ class Prior:
             positive shapes the shift (low, None).
         bounds: They truncate the prior without rescaling it. None leaves a side open.
         start: Where the search for the mode begins; by default at the mean.
+
+    Raises:
+        JaxreError: If no distribution of that shape has these moments, or the bounds leave nothing of it.
+
+    Example:
+        >>> jaxre.Prior("beta", 0.5, 0.2, bounds=(None, 0.9)).limits
+        (0.0, 0.9)
+        >>> jaxre.Prior("uniform", support=(1, 3)).mean
+        2.0
     """
 
     shape: str
@@ -84,128 +88,197 @@ class Prior:
     start: float | None = None
 
     def __post_init__(self) -> None:
-        position(self.shape, [*SHAPES, "flat"], "a shape of prior")
+        position(self.shape, [*SHAPES, FLAT], "a shape of prior")
         self._keep_own_numbers()
-        if self.shape == "uniform" and None not in self.support:
-            low, high = self._ends
-            object.__setattr__(self, "mean", (low + high) / 2)
-            object.__setattr__(self, "std", (high - low) / math.sqrt(12))
-        if self.shape != "flat":
+        if self.shape != FLAT:
+            self._take_moments_from_support()
             self._check_moments()
-        if not self.limits[0] < self.limits[1]:
+        low, high = self.limits
+        if not low < high:
             raise JaxreError(f"The bounds {self.bounds} leave nothing of the prior. Widen them.")
 
     def _keep_own_numbers(self) -> None:
         """Turn arrays into numbers and lists into tuples, so that the caller cannot change them afterwards."""
-
-        def own(value: float | None) -> float | None:
-            return value if value is None or isinstance(value, int | float) else float(value)
-
         try:
             for name in ("mean", "std", "start"):
-                object.__setattr__(self, name, own(getattr(self, name)))
+                object.__setattr__(self, name, _own_number(getattr(self, name)))
             for name in ("support", "bounds"):
                 low, high = getattr(self, name)
-                object.__setattr__(self, name, (own(low), own(high)))
+                object.__setattr__(self, name, (_own_number(low), _own_number(high)))
         except (TypeError, ValueError):
             raise JaxreError(
                 "A prior takes fixed numbers as its mean, std and start, and pairs (low, high) as support and bounds."
             ) from None
 
+    def _take_moments_from_support(self) -> None:
+        """Where both ends of the support decide the moments, they go before any that were given."""
+        half_width = SHAPES[self.shape].half_width
+        low, high = self.support
+        if half_width is not None and low is not None and high is not None:
+            object.__setattr__(self, "mean", (low + high) / 2)
+            object.__setattr__(self, "std", (high - low) / (2 * half_width))
+
     def _check_moments(self) -> None:
-        mean, std = self.mean, self.std
-        if mean is None or std is None:
+        """Refuse a mean and a standard deviation that no distribution of this shape has."""
+        shape = SHAPES[self.shape]
+        if self.mean is None or self.std is None:
             raise JaxreError(f"A {self.shape} prior needs a mean and a standard deviation.")
-        if not (std > 0 and math.isfinite(mean)) or (math.isinf(std) and "inv_gamma" not in self.shape):
+        is_std_allowed = self.std > 0 and (math.isfinite(self.std) or shape.allows_infinite_std)
+        if not (math.isfinite(self.mean) and is_std_allowed):
             raise JaxreError(f"A {self.shape} prior needs a finite mean and a finite, positive standard deviation.")
+
         low, high = self._ends
-        none = f"No {self.shape} distribution has mean {mean:g} and standard deviation {std:g}"
-        if not low < mean < high:
-            raise JaxreError(f"{none}: the mean must lie between {low:g} and {high:g}.")
-        if self.shape == "beta" and std >= (most := math.sqrt((mean - low) * (high - mean))):
-            raise JaxreError(f"{none}: with these moments it would need one below {most:.4g}.")
+        refusal = f"No {self.shape} distribution has mean {self.mean:g} and standard deviation {self.std:g}"
+        if not low < self.mean < high:
+            raise JaxreError(f"{refusal}: the mean must lie between {low:g} and {high:g}.")
+        if shape.support == UNIT_INTERVAL and shape.half_width is None:
+            # On an interval the variance is largest with all the mass at the two ends.
+            largest_std = math.sqrt((self.mean - low) * (high - self.mean))
+            if self.std >= largest_std:
+                raise JaxreError(f"{refusal}: with these moments it would need one below {largest_std:.4g}.")
+
+    @property
+    def _default_ends(self) -> tuple[float, float]:
+        """The support if none is given."""
+        if self.shape == FLAT:
+            return REAL_LINE
+        shape = SHAPES[self.shape]
+        if shape.half_width is None:
+            return shape.support
+        assert self.mean is not None and self.std is not None
+        return self.mean - shape.half_width * self.std, self.mean + shape.half_width * self.std
 
     @property
     def _ends(self) -> tuple[float, float]:
-        natural = {"normal": (-math.inf, math.inf), "flat": (-math.inf, math.inf), "beta": (0.0, 1.0)}
-        if self.shape == "uniform" and self.mean is not None and self.std is not None:
-            natural["uniform"] = self.mean - math.sqrt(3) * self.std, self.mean + math.sqrt(3) * self.std
-        low, high = natural.get(self.shape, (0.0, math.inf))
-        return low if self.support[0] is None else self.support[0], high if self.support[1] is None else self.support[1]
+        """The support, before the bounds cut it."""
+        low, high = self._default_ends
+        given_low, given_high = self.support
+        if given_low is not None:
+            low = given_low
+        if given_high is not None:
+            high = given_high
+        return low, high
 
     @property
     def limits(self) -> tuple[float, float]:
         """Where the density is positive: the support, cut by the bounds."""
-        (low, high), (lower, upper) = self._ends, self.bounds
-        return low if lower is None else max(low, lower), high if upper is None else min(high, upper)
+        low, high = self._ends
+        lower_bound, upper_bound = self.bounds
+        if lower_bound is not None:
+            low = max(low, lower_bound)
+        if upper_bound is not None:
+            high = min(high, upper_bound)
+        return low, high
 
     @cached_property
-    def _standard(self) -> tuple[float, ...]:
+    def _standard(self) -> _StandardForm:
         """The location and scale that lead to the standard support, and the two arguments there."""
         assert self.mean is not None and self.std is not None
+        shape = SHAPES[self.shape]
         low, high = self._ends
-        location = 0.0 if self.shape == "normal" else low
-        scale = high - low if self.shape in ("beta", "uniform") else 1.0
+        location = 0.0 if shape.support == REAL_LINE else low
+        scale = high - low if shape.support == UNIT_INTERVAL else 1.0
         try:
-            return location, scale, *SHAPES[self.shape][1]((self.mean - location) / scale, self.std / scale)
+            a, b = shape.arguments((self.mean - location) / scale, self.std / scale)
         except (ValueError, ArithmeticError) as error:
             raise JaxreError(f"No {self.shape} distribution was found for {self}. Use less extreme moments.") from error
+        return _StandardForm(location, scale, a, b)
 
-    def _in_scipy(self) -> tuple[Any, float, float, int]:
-        """A distribution of y, where the parameter is location + scale · y^(1/power)."""
+    def _in_scipy(self) -> _InScipy:
+        """The prior as one of SciPy's distributions. A flat prior is uniform within its limits."""
         from scipy import stats
 
-        if self.shape == "flat":
-            return stats.uniform(), self.limits[0], self.limits[1] - self.limits[0], 1
+        if self.shape == FLAT:
+            low, high = self.limits
+            return _InScipy(stats.uniform(), location=low, scale=high - low, power=1)
+        shape = SHAPES[self.shape]
         location, scale, a, b = self._standard
-        frozen = {
-            "Normal": lambda: stats.norm(a, b),
-            "Beta": lambda: stats.beta(a, b),
-            "Gamma": lambda: stats.gamma(a, scale=1 / b),
-            "InverseGamma": lambda: stats.invgamma(a, scale=b),
-            "Weibull": lambda: stats.weibull_min(b, scale=a),
-            "Uniform": stats.uniform,
-        }[SHAPES[self.shape][0]]()
-        return frozen, location, scale, 2 if self.shape == "inv_gamma" else 1
+        return _InScipy(shape.scipy(stats, a, b), location, scale, shape.power)
 
-    def quantiles(self, probabilities: Any) -> np.ndarray:
-        """The quantiles of the prior within its bounds."""
-        frozen, location, scale, power = self._in_scipy()
-        low, high = frozen.cdf(((np.array(self.limits) - location) / scale) ** power)
-        return location + scale * frozen.ppf(low + (high - low) * np.asarray(probabilities)) ** (1 / power)
+    def quantiles(self, probabilities: ArrayLike) -> np.ndarray:
+        """The quantiles of the prior within its bounds.
 
-    def density(self, x: Any) -> np.ndarray:
-        """The density at each x: zero outside the bounds, and not rescaled within them."""
-        (frozen, location, scale, power), x = self._in_scipy(), np.asarray(x, float)
-        y = (x - location) / scale
-        return np.where(
-            (x >= self.limits[0]) & (x <= self.limits[1]), frozen.pdf(y**power) * power * y ** (power - 1) / scale, 0.0
-        )
+        With the distribution function F, they are F⁻¹(F(low) + q · (F(high) - F(low))) at the `limits`.
+
+        Args:
+            probabilities: One or many q between 0 and 1.
+
+        Returns:
+            An array of the same shape.
+
+        Example:
+            >>> print(np.round(jaxre.Prior("normal", 0, 1).quantiles([0.025, 0.975]), 2))
+            [-1.96  1.96]
+        """
+        form = self._in_scipy()
+        low, high = form.cdf(self.limits)
+        y = form.y.ppf(low + (high - low) * np.asarray(probabilities))
+        return form.location + form.scale * y ** (1 / form.power)
+
+    def density(self, x: ArrayLike) -> np.ndarray:
+        """The density at each x: zero outside the bounds, and not rescaled within them.
+
+        Args:
+            x: One or many values of the parameter.
+
+        Returns:
+            An array of the same shape.
+
+        Example:
+            >>> print(jaxre.Prior("uniform", support=(0, 4), bounds=(0, 2)).density([1, 3]))
+            [0.25 0.  ]
+        """
+        y, location, scale, power = self._in_scipy()
+        values = np.asarray(x, float)
+        root_of_y = (values - location) / scale
+        density = y.pdf(root_of_y**power) * power * root_of_y ** (power - 1) / scale
+        low, high = self.limits
+        return np.where((values >= low) & (values <= high), density, 0.0)
 
 
-def distribution(priors: Sequence[Prior]) -> Any:
+def mass_within_bounds(prior: Prior) -> float:
+    """The integral of the density that `log_density` uses, which is not rescaled for the bounds.
+
+    A flat prior has the density one, so its mass is the distance between its bounds.
+    """
+    low, high = prior.limits
+    if prior.shape == FLAT:
+        return high - low
+    below_low, below_high = prior._in_scipy().cdf([low, high])
+    return float(below_high - below_low)
+
+
+def distribution(priors: Sequence[Prior]) -> Distribution:
     """Priors of one shape, without their bounds, as a batch of NumPyro distributions."""
-    from numpyro import distributions as dist
+    from numpyro import distributions
 
-    shape = priors[0].shape
-    location, scale, *arguments = np.array([prior._standard for prior in priors]).T
-    base = getattr(dist, SHAPES[shape][0])(*arguments, validate_args=False)
-    steps = [dist.transforms.PowerTransform(0.5)] if shape == "inv_gamma" else []
-    steps.append(dist.transforms.AffineTransform(location, scale))
-    return dist.TransformedDistribution(base, steps, validate_args=False)
+    shape = SHAPES[priors[0].shape]
+    location, scale, a, b = np.array([prior._standard for prior in priors]).T
+    y = getattr(distributions, shape.numpyro)(a, b, validate_args=False)
+    transforms = []
+    if shape.power != 1:
+        transforms.append(distributions.transforms.PowerTransform(1 / shape.power))
+    transforms.append(distributions.transforms.AffineTransform(location, scale))
+    return distributions.TransformedDistribution(y, transforms, validate_args=False)
 
 
-def log_density(priors: Sequence[Prior], x: Array) -> Array:
-    """The sum of the log densities; minus infinity, with a finite gradient, outside the limits."""
+def log_density(priors: Sequence[Prior], x: Float[Array, " priors"]) -> Float[Array, ""]:
+    """Σ log p_i(x_i); minus infinity, with a finite gradient, outside the limits.
+
+    Priors of one shape are evaluated together, so the program does not grow with their number.
+    """
     low, high = np.array([prior.limits for prior in priors]).reshape(-1, 2).T
     inside = (x >= low) & (x <= high)
-    by_shape = defaultdict(list)
+    places_by_shape = defaultdict(list)
     for i, prior in enumerate(priors):
-        by_shape[prior.shape].append(i)
+        if prior.shape != FLAT:
+            places_by_shape[prior.shape].append(i)
+
     total = jnp.zeros(())
-    for shape, members in by_shape.items():
-        if shape != "flat":
-            group, which = [priors[i] for i in members], np.array(members)
-            safe = jnp.where(inside[which], x[which], np.array([prior.mean for prior in group]))
-            total += distribution(group).log_prob(safe).sum()
+    for places in places_by_shape.values():
+        group = [priors[i] for i in places]
+        which = np.array(places)
+        # Outside its support a log density has a slope of NaN, so the mean stands in there.
+        safe = jnp.where(inside[which], x[which], np.array([prior.mean for prior in group]))
+        total += distribution(group).log_prob(safe).sum()
     return jnp.where(inside.all() & ~jnp.isnan(total), total, -jnp.inf)

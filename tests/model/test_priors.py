@@ -5,6 +5,8 @@ from helpers import ar1, close
 from scipy.integrate import quad
 
 from jaxre import JaxreError, Prior
+from jaxre.model.prior_shapes import POSITIVE, SHAPES, Shape
+from jaxre.model.priors import mass_within_bounds
 
 
 def with_prior(line):
@@ -17,7 +19,8 @@ def with_prior(line):
 )
 def test_inverse_gamma_of_type_one(std, nu, s, density):
     model = with_prior(f"stderr e, inv_gamma_pdf, 0.1, {std}")
-    close(model.priors["stderr_e"]._standard[2:], [nu / 2, s / 2])
+    standard = model.priors["stderr_e"]._standard
+    close([standard.a, standard.b], [nu / 2, s / 2])
     close(model.log_prior({"stderr_e": 0.5}), density, 1e-7)
 
 
@@ -41,6 +44,26 @@ def test_bounds_truncate_without_rescaling():
     close(model.log_prior(), -np.log(2 * np.pi) / 2)
     value, slope = jax.value_and_grad(lambda x: model.log_prior({"rho": x}))(0.95)
     assert value == -np.inf and slope == 0
+
+
+def test_the_mass_within_bounds():
+    close(mass_within_bounds(Prior("normal", 1, 2, bounds=(1, None))), 0.5)
+    close(mass_within_bounds(Prior("uniform", support=(0, 4), bounds=(1, 2))), 0.25)
+    close(mass_within_bounds(Prior("inv_gamma", 0.1, 2)), 1)
+    assert mass_within_bounds(Prior("flat", bounds=(1, 4))) == 3
+
+
+def test_a_new_shape_is_one_entry(monkeypatch):
+    def arguments(mean, std):
+        variance = np.log1p((std / mean) ** 2)
+        return np.log(mean) - variance / 2, np.sqrt(variance)
+
+    shape = Shape(arguments, "LogNormal", lambda stats, a, b: stats.lognorm(b, scale=np.exp(a)), POSITIVE)
+    monkeypatch.setitem(SHAPES, "lognormal", shape)
+    prior = Prior("lognormal", 0.6, 0.2)
+    close(quad(lambda x: x * prior.density(x), 0, 10)[0], 0.6, 1e-7)
+    close(prior.quantiles(0.5), 0.6 / np.sqrt(1 + 1 / 9))
+    close(ar1().replace(priors={"rho": prior}).log_prior(), np.log(prior.density(0.5)))
 
 
 def test_a_given_start_goes_before_the_calibration():
