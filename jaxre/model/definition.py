@@ -1,32 +1,27 @@
-"""All that defines a model, and the way from its parameters to its solution."""
+"""All that defines a model: a few parts, each with a job of its own."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
-
-from jaxre.aliases import Values
-from jaxre.errors import JaxreError, Status, counted, listed, warn
-from jaxre.linalg.arrays import take
-from jaxre.linalg.tracing import Recent, first_that_holds
-from jaxre.model.calibration import Calibration, covariance
+from jaxre.aliases import Params, Values
+from jaxre.expression.parameters import ParameterVector
+from jaxre.linalg.tracing import Recent
+from jaxre.model import checks, linearisation
+from jaxre.model.calibration import Calibration
 from jaxre.model.economy import Economy
 from jaxre.model.formula import Formula, Objective
 from jaxre.model.linearisation import Linearisation
 from jaxre.model.method import Method
 from jaxre.model.priors import Prior
-from jaxre.model.steady_state import holds
 from jaxre.solvers.core import Solved
-from jaxre.solvers.options import Options
-from jaxre.solvers.system import System
 from jaxre.statespace.space import StateSpace
 from jaxre.tables.names import Names
 
+# Compiled code holds memory maps, of which a process has only so many. So a model keeps only the functions,
+# and the copies of itself under other objectives, that were used last.
 MAX_PROGRAMS = 32
 MAX_OBJECTIVES = 8
 
@@ -36,7 +31,8 @@ class Observation:
     """How a model meets the data. Which series are observed, and with what errors, is in its calibration.
 
     Attributes:
-        trends: The slope of each observable's linear trend; the first period counts as `first_period`.
+        trends: The slope of each observable's linear trend.
+        first_period: The value of t, in the trends, at the first date of the data.
         demeaned: Whether the data are deviations already, as with Dynare's prefilter.
         logs: Whether the variables are taken in logarithms, as with Dynare's loglinear.
     """
@@ -67,6 +63,7 @@ class Definition:
         method: How it is solved.
         priors: By the names that the user gave.
         objective: What `loss` measures.
+        description: The words that go with it.
     """
 
     economy: Economy
@@ -97,18 +94,23 @@ class Definition:
         """Copies of this definition under other objectives, each with its own programs."""
         return Recent(MAX_OBJECTIVES)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """The fields alone. What is cached or compiled is made again where the copy is used."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @cached_property
     def used(self) -> frozenset[str]:
-        """The parameters that need a value."""
-        parts = [self.economy.equations, self.economy.static, self.objective and self.objective.period]
-        formulas = [self.observation.trends, self.objective and self.objective.discount]
-        names = [part.parameters for part in parts if part] + [formula.reads for formula in formulas if formula]
-        planned = self.method.problem.used if self.method.problem else frozenset()
-        return frozenset().union(*names) - set(self.economy.steady.sets) | self.economy.steady.reads | planned
+        """The parameters that need a value: those that some part reads, unless the steady state sets them first."""
+        needed = self.economy.parameters
+        if self.observation.trends:
+            needed |= self.observation.trends.reads
+        if self.objective:
+            needed |= self.objective.parameters
+        needed -= set(self.economy.steady.sets)
+        needed |= self.economy.steady.reads
+        if self.method.problem:
+            needed |= self.method.problem.used
+        return needed
 
     def under_planner(self, method: type[Method], economy: Economy) -> Definition:
         """A copy that is solved in a planner's way, and that remembers the problem which it came from."""
@@ -121,89 +123,31 @@ class Definition:
         return dataclasses.replace(self.method.problem, calibration=self.calibration, priors=self.priors)
 
     def require_square(self) -> None:
-        rows, n = len(self.economy.equations.labels), len(self.economy.equations.names.variables)
-        if rows != n and self.method.chooses_among_roots:
-            advice = (
-                "Add an equation, or let a planner choose."
-                if rows < n
-                else "Remove an equation, or declare a variable."
-            )
-            raise JaxreError(
-                f"{self.name}: The model has {counted(rows, 'equation')} for {counted(n, 'variable')}. {advice}"
-            )
+        """Refuse a model that has not as many equations as variables, unless its method closes the gap."""
+        if self.method.chooses_among_roots:
+            checks.require_square(self.economy.equations, self.name)
 
-    def overrides(self, params: Any, batched: bool = False) -> dict[str, Any]:
+    def require_changeable(self, given: Values) -> None:
+        """Refuse values that the steady state would overwrite, and warn of numbers that do not follow them."""
+        for key in given:
+            checks.require_not_set_by(self.economy.steady, key)
+            checks.warn_of_stale_followers(self.calibration, self.used, given, key)
+
+    def overrides(self, params: Params, batched: bool = False) -> ParameterVector:
         """A user's parameters by key, checked against what this model needs and allows."""
         given = self.calibration.overrides(params, batched)
         self.require_changeable(given)
-        if unset := self.calibration.unset(self.used, given):
-            raise JaxreError(
-                f"{self.name}: No value for {listed(unset)}. Assign one in the model, or pass it in params."
-            )
+        checks.require_values(self.calibration, self.used, given, self.name)
         return given
 
-    def require_changeable(self, given: Values) -> None:
-        calibration = self.calibration
-        for key in given:
-            if key in self.economy.steady.sets and key not in self.economy.steady.reads:
-                raise JaxreError(
-                    f"'{key}' is set with the steady state and follows the other parameters, so it cannot be "
-                    "given or estimated. Change those instead."
-                )
-            stale = [
-                calibration.label(other)
-                for other in calibration.followers.get(key, ())
-                if other not in given and (other in self.used or other not in calibration.parameters)
-            ]
-            if stale:
-                warn(
-                    f"{listed(stale)}: computed once from '{key}' when the file was read, as in Dynare, and not "
-                    "following its new value. Give a value too, or make it a # local in the model block."
-                )
-
-    def values(self, overrides: Values) -> dict[str, Any]:
+    def values(self, overrides: Values) -> Values:
+        """All numbers by key, after the overrides."""
         return self.calibration.values_with(overrides)
 
     def linearise(self, overrides: Values) -> Linearisation:
-        levels, p, found = self.method.rest(self.economy, self.values(overrides))
-        static = self.economy.steady_equations
-        residuals, slopes = static.linearise(levels[static.owners], p)
-        if self.economy.steady.exact and self.economy.steady.verify:
-            found = holds(static, levels[static.owners], residuals, slopes)
-        if self.economy.static:
-            slopes = self.economy.equations.linearise(levels[self.economy.equations.owners], p)[1]
-        system, D = self.economy.form.matrices(slopes)
-        steady_state = jnp.asarray(levels[self.economy.form.sources])
-        if self.observation.logs:
-            system, steady_state = self._in_logs(system, steady_state)
-        V, valid = covariance(self.calibration.shocks, p)
-        status = first_that_holds(
-            (~(found & jnp.isfinite(steady_state).all()), Status.NO_STEADY_STATE),
-            (~valid, Status.INVALID_COVARIANCE),
-            (~self.method.has_optimum(self.economy, slopes, p), Status.NO_OPTIMUM),
-            otherwise=Status.UNIQUE,
-        )
-        moving = {name: value for name, value in p.items() if name in overrides or name in self.economy.steady.sets}
-        return Linearisation(system, D, steady_state, V, status, levels, residuals, moving)
-
-    def _in_logs(self, system: System, steady_state: Array) -> tuple[System, Array]:
-        logged = self.economy.form.sources < self.economy.form.names.visible
-        units = jnp.where(logged, steady_state, 1.0)[None, :]
-        A, C = system.A * take(units, system.lagged, axis=1), system.C * take(units, system.led, axis=1)
-        return dataclasses.replace(system, A=A, B=system.B * units, C=C), jnp.where(
-            logged, jnp.log(units[0]), steady_state
-        )
-
-    def solve(self, linear: Linearisation, options: Options) -> tuple[Linearisation, Solved]:
-        return self.method.solve(self, linear, options)
+        """The steady state and A, B, C and D. `solving.linearise` is the compiled form."""
+        return linearisation.linearise(self.economy, self.calibration, self.method, overrides, self.observation.logs)
 
     def state_space(self, linear: Linearisation, solved: Solved) -> StateSpace:
-        return StateSpace(
-            H=solved.F,
-            J=solved.Q,
-            mean=linear.steady_state,
-            covariance=linear.covariance,
-            status=solved.verdict,
-            lagged=self.economy.form.lagged,
-            names=self.economy.form.names,
-        )
+        """A solution of this model as a state space."""
+        return linearisation.state_space(self.economy.form, linear, solved)

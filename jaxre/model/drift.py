@@ -11,41 +11,53 @@ import math
 from collections.abc import Iterable
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from jaxre.aliases import Number, Values
 from jaxre.errors import listed, warn
 from jaxre.linalg.tracing import is_traced
 from jaxre.model import solving
+from jaxre.model.calibration import Calibration
 from jaxre.model.definition import Definition
+from jaxre.model.economy import Economy
 from jaxre.model.linearisation import Linearisation
-from jaxre.solvers.core import Solved
+from jaxre.solvers.system import System
 
-ROUNDING = 1e-10  # a residual below this is zero
+# A residual, a standard deviation or a relative singular value below this is zero but for rounding.
+ROUNDING = 1e-10
 # The error in a series' mean that is worth a warning, in standard deviations of its forecast error.
 NOTICEABLE = 1e-4
-SPARE_PERIODS = 8  # beyond those that a choice of the first state could fit whatever the drift
-NUDGE = 0.01  # how far, at most, a parameter is moved to see whether other values of it leave a drift
+# The periods that are looked at beyond those that a choice of the first state could fit whatever the drift.
+SPARE_PERIODS = 8
+# How far, at most, a parameter is moved to see whether other values of it leave a drift.
+NUDGE = 0.01
 
 
 def _dynamic_residuals(definition: Definition, linear: Linearisation) -> Array:
     equations = definition.economy.equations
-    return equations.residuals(linear.levels[equations.owners], definition.values(linear.parameters))
+    residuals = equations.residuals(linear.levels[equations.owners], definition.values(linear.parameters))
+    return jnp.asarray(residuals)
 
 
-def _mean_paths(linear: Linearisation, solved: Solved, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The path [period, variable] that the residuals cause, and its slope [period, variable, state] in the start."""
-    system = linear.system
+def _mean_paths(
+    system: System, F: Float[np.ndarray, "n s"], residuals: np.ndarray
+) -> tuple[Float[np.ndarray, "periods n"], Float[np.ndarray, "periods n s"]]:
+    """The path that the residuals cause from a state of zero, and its slopes in that state.
+
+    The path is x(t) = F x(t-1) + c, which solves the equations if (B + CF + C) c + residuals = 0.
+    """
     lagged = list(system.lagged)
     led = list(system.led)
-    F = np.asarray(solved.F)
     C = np.asarray(system.C)
-    # x(t) = F x(t-1) + c solves the equations if (B + CF + C) c + residuals = 0.
     response = np.array(system.B)
     response[:, lagged] += C @ F[led]
     response[:, led] += C
-    constant = -np.linalg.lstsq(response, np.pad(residuals, (0, len(F) - len(residuals))), rcond=None)[0]
+    # The definitions of the auxiliary variables come last, and leave nothing over.
+    all_residuals = np.pad(residuals, (0, len(F) - len(residuals)))
+    constant = -np.linalg.lstsq(response, all_residuals, rcond=None)[0]
 
     paths = [constant]
     slopes = [F]
@@ -53,6 +65,18 @@ def _mean_paths(linear: Linearisation, solved: Solved, residuals: np.ndarray) ->
         paths.append(F @ paths[-1][lagged] + constant)
         slopes.append(F @ slopes[-1][lagged])
     return np.array(paths), np.array(slopes)
+
+
+def _unexplained(
+    paths: Float[np.ndarray, "periods m"],
+    regressors: Float[np.ndarray, "periods m regressors"],
+    std: Float[np.ndarray, " m"],
+) -> Float[np.ndarray, " m"]:
+    """Each series' largest residual, in units of `std`, in one least-squares fit of all the paths."""
+    y = (paths / std).ravel()
+    X = (regressors / std[:, None]).reshape(len(y), regressors.shape[2])
+    residuals = y - X @ np.linalg.lstsq(X, y, rcond=ROUNDING)[0]
+    return np.abs(residuals).reshape(paths.shape).max(axis=0)
 
 
 def _drifting_series(definition: Definition, overrides: Values) -> list[str]:
@@ -67,22 +91,20 @@ def _drifting_series(definition: Definition, overrides: Values) -> list[str]:
 
     series = definition.calibration.observables
     rows = list(definition.names.rows(series))
-    paths, slopes = _mean_paths(linear, solved, residuals)
+    paths, slopes = _mean_paths(linear.system, np.asarray(solved.F), residuals)
     missed = paths[:, rows]
-    free = slopes[:, rows]
-    if definition.observation.trends:
-        trends = np.asarray(definition.observation.trends.evaluate(definition.values(linear.parameters)))
-        missed = missed - np.outer(definition.observation.first_period + np.arange(len(missed)), trends)
-    if definition.observation.demeaned:
-        free = np.concatenate([free, np.tile(np.eye(len(rows)), (len(free), 1, 1))], axis=2)
+    regressors = slopes[:, rows]
+    observation = definition.observation
+    if observation.trends:
+        trends = np.asarray(observation.trends.evaluate(definition.values(linear.parameters)))
+        missed = missed - np.outer(observation.first_period + np.arange(len(missed)), trends)
+    if observation.demeaned:
+        intercepts = np.tile(np.eye(len(rows)), (len(missed), 1, 1))
+        regressors = np.concatenate([regressors, intercepts], axis=2)
 
     Q = np.asarray(solved.Q)[rows]
-    sizes = np.sqrt(np.diag(Q @ np.asarray(linear.covariance) @ Q.T))
-    sizes = np.where(sizes > ROUNDING, sizes, 1.0)
-    target = (missed / sizes).ravel()
-    regressors = (free / sizes[:, None]).reshape(len(target), free.shape[2])
-    unexplained = target - regressors @ np.linalg.lstsq(regressors, target, rcond=ROUNDING)[0]
-    errors = np.abs(unexplained).reshape(missed.shape).max(axis=0)
+    std = np.sqrt(np.diag(Q @ np.asarray(linear.covariance) @ Q.T))
+    errors = _unexplained(missed, regressors, np.where(std > ROUNDING, std, 1.0))
     return [name for name, error in zip(series, errors) if error > NOTICEABLE]
 
 
@@ -91,16 +113,22 @@ def _varies(value: Number) -> bool:
     return is_traced(value) or np.ndim(value) > 0
 
 
-def _nudged(definition: Definition, overrides: Values, keys: Iterable[str]) -> Values:
+def _nudged(calibration: Calibration, overrides: Values, keys: Iterable[str]) -> Values:
     """The overrides with these keys at arbitrary values close by; one that varies starts from the calibration."""
     moved = dict(overrides)
-    steps = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     for key in keys:
-        value = definition.calibration.values.get(key, math.nan) if _varies(moved[key]) else float(moved[key])
-        value = 0.0 if math.isnan(value) else value
+        value = calibration.values.get(key, math.nan) if _varies(moved[key]) else float(moved[key])
+        if math.isnan(value):
+            value = 0.0
         # Towards zero, so that a persistence close to one stays stable.
-        moved[key] = np.float64(value - math.copysign(NUDGE, value) * steps.uniform(0.5, 1))
+        moved[key] = value - math.copysign(NUDGE, value) * rng.uniform(0.5, 1)
     return moved
+
+
+def _may_leave_residuals(economy: Economy) -> bool:
+    """Whether nothing checks that the dynamic equations hold at the steady state."""
+    return economy.static is not None or (economy.steady.exact and not economy.steady.verify)
 
 
 def warn_of_drift(definition: Definition, overrides: Values, estimated: bool = False) -> None:
@@ -109,17 +137,18 @@ def warn_of_drift(definition: Definition, overrides: Values, estimated: bool = F
     A drift that is zero at one point need not be at the next. So parameters that are traced, and with
     `estimated` also those that have a prior, are tried at a point close by.
     """
-    unchecked = definition.economy.static is not None or (
-        definition.economy.steady.exact and not definition.economy.steady.verify
-    )
-    if not unchecked or not definition.method.chooses_among_roots:
+    if not _may_leave_residuals(definition.economy) or not definition.method.chooses_among_roots:
         return
-    with_priors = {definition.calibration.key(name) for name in definition.priors} if estimated else set()
-    moving = [key for key, value in overrides.items() if _varies(value) or key in with_priors]
+    calibration = definition.calibration
+    with_priors = {calibration.key(name) for name in definition.priors} if estimated else set()
+    drifting: list[str] = []
     with jax.core.eval_context():
-        drifting = [] if any(map(_varies, overrides.values())) else _drifting_series(definition, overrides)
-        if moving and not drifting:
-            drifting = _drifting_series(definition, _nudged(definition, overrides, moving))
+        varying = [key for key, value in overrides.items() if _varies(value)]
+        to_nudge = [key for key in overrides if key in varying or key in with_priors]
+        if not varying:
+            drifting = _drifting_series(definition, overrides)
+        if to_nudge and not drifting:
+            drifting = _drifting_series(definition, _nudged(calibration, overrides, to_nudge))
     if drifting:
         warn(
             f"{definition.name}: The equations do not hold at the given steady state. What is left over is a drift "

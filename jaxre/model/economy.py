@@ -18,7 +18,8 @@ class Economy:
         equations: The dynamic equations.
         steady: How their steady state is given or found.
         static: The equations of the steady state, where they differ from the dynamic ones.
-        sunspots, tracked: See `FirstOrderForm`.
+        sunspots: The variables whose forecast error is a shock.
+        tracked: The terms that get a variable of their own, for an objective to read.
     """
 
     equations: Equations
@@ -34,8 +35,13 @@ class Economy:
 
     @property
     def steady_equations(self) -> Equations:
-        """Those that the steady state must solve."""
+        """The equations that the steady state must solve."""
         return self.static or self.equations
+
+    @property
+    def parameters(self) -> frozenset[str]:
+        """The parameters that the dynamic or the static equations hold."""
+        return self.equations.parameters | self.steady_equations.parameters
 
     def __getstate__(self) -> dict[str, object]:
         """The fields alone. What is cached is made again where the copy is used."""

@@ -9,7 +9,9 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
+from jaxre.expression.parameters import ParameterVector
 from jaxre.linalg.arrays import take
 from jaxre.linalg.dense import inverse_logdet
 from jaxre.linalg.local_minimum import ValueAndGradient
@@ -20,29 +22,36 @@ from jaxre.model.linearisation import solve_linearisation
 from jaxre.solvers.options import Options
 
 
-def _nearness_to_the_circle(M: Array) -> Array:
+def _nearness_to_the_circle(M: Float[Array, "s s"]) -> Float[Array, ""]:
     """log det Σ MᵏM'ᵏ, a smooth stand-in for -Σ log(1 - |λ|²) over the eigenvalues λ of M."""
-    return inverse_logdet(stein(M, M.T, jnp.eye(len(M))))[1]
+    _, log_determinant = inverse_logdet(stein(M, M.T, jnp.eye(len(M))))
+    return log_determinant
 
 
-def _barrier(definition: Definition, options: Options, x: Array, keys: tuple[str, ...]) -> Array:
-    """The stable roots are the eigenvalues of F, and the others the reciprocals of those of G.
+def _barrier(definition: Definition, options: Options, overrides: ParameterVector) -> Float[Array, ""]:
+    """The nearness of all roots to the circle whose radius is the cutoff.
 
-    The solution stops being unique, or stable, where one of them crosses the unit circle.
+    The stable roots are the eigenvalues of F, and the others the reciprocals of those of G. The solution
+    stops being unique, or stable, where one of them crosses that circle. Under discretion there is no G.
     """
     form = definition.economy.form
-    linear = solving.linearise(definition, dict(zip(keys, jnp.unstack(x))))
-    chosen_among_roots = definition.method.chooses_among_roots
-    solved = solve_linearisation(linear, options) if chosen_among_roots else definition.solve(linear, options)[1]
-    barrier = _nearness_to_the_circle(take(solved.F, form.lagged) / options.cutoff)
-    if chosen_among_roots:
-        barrier += _nearness_to_the_circle(take(solved.G, form.led) * options.cutoff)
-    return barrier
+    linear = solving.linearise(definition, overrides)
+    if not definition.method.chooses_among_roots:
+        _, solved = definition.method.solve(definition, linear, options)
+        return _nearness_to_the_circle(take(solved.F, form.lagged) / options.cutoff)
+    # Timing within the period moves no root, and would leave no G.
+    solved = solve_linearisation(linear, options)
+    from_inside = _nearness_to_the_circle(take(solved.F, form.lagged) / options.cutoff)
+    from_outside = _nearness_to_the_circle(take(solved.G, form.led) * options.cutoff)
+    return from_inside + from_outside
 
 
-def _with_gradient(definition: Definition, x: Array, keys: tuple[str, ...], thorough: bool) -> tuple[Array, Array]:
-    options = dataclasses.replace(solving.model_options(definition), thorough=thorough)
-    return jax.value_and_grad(partial(_barrier, definition, options, keys=keys))(x)
+def _barrier_and_gradient(
+    definition: Definition, x: Float[Array, " keys"], keys: tuple[str, ...]
+) -> tuple[Float[Array, ""], Float[Array, " keys"]]:
+    """The barrier at x, without the solver's root count, which takes as long to compile as all the rest."""
+    options = dataclasses.replace(solving.model_options(definition), thorough=False)
+    return jax.value_and_grad(lambda x: _barrier(definition, options, ParameterVector(keys, x)))(x)
 
 
 def edge_barrier(definition: Definition, keys: Sequence[str]) -> ValueAndGradient:
@@ -50,4 +59,4 @@ def edge_barrier(definition: Definition, keys: Sequence[str]) -> ValueAndGradien
 
     The gradient points straight at the nearest edge. Nothing is compiled until the first call.
     """
-    return partial(solving.program(definition, _with_gradient, "keys", "thorough"), keys=tuple(keys), thorough=False)
+    return partial(solving.program(definition, _barrier_and_gradient, "keys"), keys=tuple(keys))

@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
-from jaxre.aliases import Values
+from jaxre.aliases import AnyArray, Values
 from jaxre.tables.names import Names
+
+# The test for linearity draws its points from this range, in which logarithms and powers are finite, and
+# gives a parameter without a value a number that suits a share or a persistence.
+TEST_RANGE = (0.5, 1.5)
+STAND_IN_PARAMETER = 0.5
+# Slopes that agree to these tolerances differ by rounding alone.
+SLOPE_RTOL = 1e-10
+SLOPE_ATOL = 1e-14
 
 
 class Term(NamedTuple):
@@ -19,14 +29,28 @@ class Term(NamedTuple):
     name: str
     shift: int | None
 
+    @property
+    def is_lag(self) -> bool:
+        """Whether it lies in the past."""
+        return self.shift is not None and self.shift < 0
+
+    @property
+    def is_lead(self) -> bool:
+        """Whether it lies in the future."""
+        return self.shift is not None and self.shift > 0
+
     def __str__(self) -> str:
         if self.shift is None:
             return f"steady_state({self.name})"
-        return f"{self.name}({self.shift:+d})" if self.shift else self.name
+        if self.shift == 0:
+            return self.name
+        return f"{self.name}({self.shift:+d})"
 
 
 class Equations:
     """Residuals f(terms; parameters) whose expectation is zero, with any leads and lags.
+
+    A subclass sets the attributes and writes `residuals`. The rest follows by automatic differentiation.
 
     Attributes:
         names: The variables and shocks.
@@ -39,27 +63,38 @@ class Equations:
     names: Names
     labels: tuple[str, ...]
     terms: tuple[Term, ...]
-    entries: tuple[np.ndarray, np.ndarray]
+    entries: tuple[Int[np.ndarray, " entries"], Int[np.ndarray, " entries"]]
     parameters: frozenset[str]
 
-    def residuals(self, at: Any, p: Values) -> Array:
+    def residuals(self, at: Float[AnyArray, " terms"], p: Values) -> Float[AnyArray, " equations"]:
+        """f(at; p). The result may be a NumPy array if everything that it depends on is fixed."""
         raise NotImplementedError
 
-    def linearise(self, at: Any, p: Values) -> tuple[Array, Array]:
+    def linearise(
+        self, at: Float[AnyArray, " terms"], p: Values
+    ) -> tuple[Float[AnyArray, " equations"], Float[AnyArray, " entries"]]:
         """The residuals, and the slope at each of the `entries`."""
-        slopes, residuals = jax.jacfwd(lambda at: (self.residuals(at, p),) * 2, has_aux=True)(jax.numpy.asarray(at))
-        return residuals, slopes[self.entries]
+
+        def residuals_twice(at: Array) -> tuple[AnyArray, AnyArray]:
+            residuals = self.residuals(at, p)
+            return residuals, residuals
+
+        jacobian, residuals = jax.jacfwd(residuals_twice, has_aux=True)(jnp.asarray(at))
+        return residuals, jacobian[self.entries]
 
     def is_linear(self, p: Values) -> bool:
         """Whether the slopes are the same at two arbitrary points. The parameters must be fixed."""
-        p = {name: 0.5 if np.isnan(value) else value for name, value in p.items()}
-        points = np.random.default_rng(0).uniform(0.5, 1.5, (2, len(self.terms)))
+        complete = {name: STAND_IN_PARAMETER if np.isnan(value) else value for name, value in p.items()}
+        one_point, another_point = np.random.default_rng(0).uniform(*TEST_RANGE, (2, len(self.terms)))
+        slopes_at = jax.jit(lambda at: self.linearise(at, complete)[1])
         with jax.core.eval_context():
-            slopes = [jax.jit(lambda at: self.linearise(at, p)[1])(at) for at in points]
-        return bool(np.allclose(slopes[0], slopes[1], rtol=1e-10, atol=1e-14))
+            return bool(np.allclose(slopes_at(one_point), slopes_at(another_point), rtol=SLOPE_RTOL, atol=SLOPE_ATOL))
 
     @cached_property
-    def owners(self) -> np.ndarray:
-        """For each term, where it stands among the variables and then the shocks."""
+    def owners(self) -> Int[np.ndarray, " terms"]:
+        """For each term, where it stands among the variables and then the shocks.
+
+        So `levels[owners]` puts every term at the level of its variable or shock, as in a steady state.
+        """
         place = {name: i for i, name in enumerate(self.names.variables + self.names.shocks)}
         return np.array([place[term.name] for term in self.terms], int)

@@ -3,21 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from jaxre.aliases import AnyArray
 from jaxre.model.equations import Equations, Term
 from jaxre.solvers.system import System
 from jaxre.tables.names import Names
 
-PLUS, MINUS = -2, -1  # where the constants 1 and -1 stand, behind the slopes
+# The definitions of auxiliary variables have the coefficients 1 and -1. These are appended to the slopes,
+# and so are found at the last two indices.
+PLUS_ONE = -2
+MINUS_ONE = -1
 
 
 def sunspot_name(variable: str) -> str:
+    """The name of the shock that is this variable's forecast error."""
     return f"sunspot_{variable}"
+
+
+def _expectation_name(variable: str) -> str:
+    return f"E {variable}"
+
+
+class _Coefficient(NamedTuple):
+    """An entry of [A B C D]: its equation, its term, and the index of its value among the slopes."""
+
+    row: int
+    term: Term
+    slope: int
 
 
 class FirstOrderForm:
@@ -29,72 +47,118 @@ class FirstOrderForm:
     For each of the `sunspots` v, "E v" takes the place of the expectation of v(+1), and the forecast
     error v - E v(-1) is a new shock (Farmer, Khramov and Nicolò, 2015). Each term in `tracked` gets a
     variable of its own.
+
+    Attributes:
+        names: The n variables, with the auxiliary ones last, and the k shocks, with the sunspots last.
+        labels: How each equation is called, with the definitions of the auxiliary variables last.
+        meanings: For a variable, the term of the original equations that it equals. "E v" has none.
+        sources: For each variable, the original variable or shock whose steady state it shares, by its place
+            among the variables and then the shocks.
+        lagged: The s variables that appear at t-1, which are the columns of A.
+        led: The f variables that appear at t+1, which are the columns of C.
+        tracked: The variable that equals each tracked term.
     """
 
     def __init__(self, equations: Equations, sunspots: Sequence[str] = (), tracked: Sequence[Term] = ()) -> None:
-        base = equations.names
-        self._shocks = base.shocks + tuple(map(sunspot_name, sunspots))
-        self._variables = {name: i for i, name in enumerate(base.variables)}
-        # For each variable, the variable or shock whose steady state it shares.
-        self._sources = {name: i for i, name in enumerate(base.variables + base.shocks)}
-        self.meanings = {name: Term(name, 0) for name in base.variables}
-        self._cells: list[tuple[int, Term, int]] = []
+        original = equations.names
         self.labels = list(equations.labels)
+        self.meanings = {name: Term(name, 0) for name in original.variables}
+        self._shocks = original.shocks + tuple(map(sunspot_name, sunspots))
+        self._place_of = {name: i for i, name in enumerate(original.variables)}
+        self._source_of = {name: i for i, name in enumerate(original.variables + original.shocks)}
+        self._coefficients: list[_Coefficient] = []
 
-        for v in sunspots:
-            self._define(f"E {v}", v, {Term(v, 0): PLUS, Term(f"E {v}", -1): MINUS, Term(sunspot_name(v), 0): MINUS})
-        for k, (row, column) in enumerate(zip(*equations.entries)):
-            name, shift = equations.terms[column]
-            if shift is not None:
-                term = Term(f"E {name}", shift - 1) if name in sunspots and shift > 0 else Term(name, shift)
-                self._cells.append((row, self._adjacent(term), k))
-        self.tracked = tuple(self._variables[self._current(term)] for term in tracked)
+        for variable in sunspots:
+            self._add_sunspot(variable)
+        self._add_slopes(equations, sunspots)
+        self.tracked = tuple(self._place_of[self._variable_for(term)] for term in tracked)
 
-        self.names = Names(tuple(self._variables), self._shocks, base.visible)
-        self.sources = np.array([self._sources[name] for name in self._variables], int)
-        self.lagged, self.led = (
-            tuple(sorted({self._variables[term.name] for _, term, _ in self._cells if term.shift == shift}))
-            for shift in (-1, 1)
-        )
-        names = self.names.variables
-        header = [Term(names[i], -1) for i in self.lagged] + [Term(name, 0) for name in names]
-        header += [Term(names[i], 1) for i in self.led] + [Term(name, 0) for name in self._shocks]
-        place = {term: j for j, term in enumerate(header)}
-        self._shape = len(self.labels), len(header)
-        self._targets = np.array([row * len(header) + place[term] for row, term, _ in self._cells], np.int64)
-        self._origins = np.array([k for _, _, k in self._cells], int)
+        self.names = Names(tuple(self._place_of), self._shocks, original.visible)
+        self.sources = np.array([self._source_of[name] for name in self._place_of], int)
+        self.lagged = self._variables_at(-1)
+        self.led = self._variables_at(+1)
 
-    def _define(self, name: str, like: str, row: dict[Term, int]) -> None:
-        self._variables[name], self._sources[name] = len(self._variables), self._sources[like]
-        self._cells += [(len(self.labels), term, k) for term, k in row.items()]
+        column_of = {term: j for j, term in enumerate(self._columns())}
+        self._shape = (len(self.labels), len(column_of))
+        cells = [entry.row * len(column_of) + column_of[entry.term] for entry in self._coefficients]
+        self._cells = np.array(cells, np.int64)
+        self._slope_of_cell = np.array([entry.slope for entry in self._coefficients], int)
+
+    def _add_sunspot(self, variable: str) -> None:
+        """Add "E v", with the equation v - E v(-1) - sunspot_v = 0."""
+        expectation = _expectation_name(variable)
+        equation = {
+            Term(variable, 0): PLUS_ONE,
+            Term(expectation, -1): MINUS_ONE,
+            Term(sunspot_name(variable), 0): MINUS_ONE,
+        }
+        self._add_variable(expectation, variable, equation)
+
+    def _add_slopes(self, equations: Equations, sunspots: Sequence[str]) -> None:
+        """Give each slope its coefficient. A steady-state value is a constant, and gets none."""
+        for slope, (row, column) in enumerate(zip(*equations.entries)):
+            term = equations.terms[column]
+            if term.shift is None:
+                continue
+            if term.name in sunspots and term.is_lead:
+                term = Term(_expectation_name(term.name), term.shift - 1)
+            self._coefficients.append(_Coefficient(row, self._within_one_period(term), slope))
+
+    def _add_variable(self, name: str, source: str, equation: dict[Term, int]) -> None:
+        """Add an auxiliary variable, which has the steady state of `source`, and the equation that defines it."""
+        self._place_of[name] = len(self._place_of)
+        self._source_of[name] = self._source_of[source]
+        row = len(self.labels)
+        self._coefficients += [_Coefficient(row, term, slope) for term, slope in equation.items()]
         self.labels.append(f"the definition of {name}")
 
-    def _current(self, term: Term) -> str:
+    def _add_copy(self, name: str, equals: Term, meaning: Term) -> None:
+        """Add a variable that equals a term at most one period away, unless it is there already."""
+        if name not in self._place_of:
+            self._add_variable(name, meaning.name, {Term(name, 0): PLUS_ONE, equals: MINUS_ONE})
+            self.meanings[name] = meaning
+
+    def _variable_for(self, term: Term) -> str:
         """The variable whose value today is that of the term; made, with all before it, if need be."""
-        name, shift = term.name, term.shift or 0
+        name = term.name
         if name in self._shocks:
-            if f"{name}(+0)" not in self._variables:
-                self._define(f"{name}(+0)", name, {Term(f"{name}(+0)", 0): PLUS, Term(name, 0): MINUS})
-            self.meanings[name := f"{name}(+0)"] = Term(term.name, 0)
-        step = 1 if shift > 0 else -1
-        for distance in range(step, shift + step, step):
-            previous, name = name, str(Term(term.name, distance))
-            if name not in self._variables:
-                self._define(name, term.name, {Term(name, 0): PLUS, Term(previous, step): MINUS})
-                self.meanings[name] = Term(term.name, distance)
+            shock_today = Term(name, 0)
+            name = f"{name}(+0)"
+            self._add_copy(name, equals=shock_today, meaning=shock_today)
+        shift = term.shift or 0
+        direction = 1 if shift > 0 else -1
+        for distance in range(1, abs(shift) + 1):
+            meaning = Term(term.name, direction * distance)
+            self._add_copy(str(meaning), equals=Term(name, direction), meaning=meaning)
+            name = str(meaning)
         return name
 
-    def _adjacent(self, term: Term) -> Term:
+    def _within_one_period(self, term: Term) -> Term:
         """The same term, at most one period away."""
         if not term.shift:
             return term
-        step = 1 if term.shift > 0 else -1
-        return Term(self._current(Term(term.name, term.shift - step)), step)
+        direction = 1 if term.shift > 0 else -1
+        return Term(self._variable_for(Term(term.name, term.shift - direction)), direction)
 
-    def matrices(self, slopes: Any) -> tuple[System, Array]:
-        """The system and D."""
-        values = jnp.concatenate([slopes, jnp.array([1.0, -1.0])])[self._origins]
-        flat = jnp.zeros(self._shape[0] * self._shape[1]).at[self._targets].set(values, unique_indices=True)
-        ends = np.cumsum([len(self.lagged), len(self._variables), len(self.led)])
+    def _variables_at(self, shift: int) -> tuple[int, ...]:
+        names = {entry.term.name for entry in self._coefficients if entry.term.shift == shift}
+        return tuple(sorted(self._place_of[name] for name in names))
+
+    def _columns(self) -> list[Term]:
+        """The term of each column of [A B C D]."""
+        variables = self.names.variables
+        return [
+            *(Term(variables[i], -1) for i in self.lagged),
+            *(Term(name, 0) for name in variables),
+            *(Term(variables[i], +1) for i in self.led),
+            *(Term(name, 0) for name in self._shocks),
+        ]
+
+    def matrices(self, slopes: Float[AnyArray, " entries"]) -> tuple[System, Float[Array, "equations k"]]:
+        """The system, with A [equations, s], B [equations, n] and C [equations, f], and D."""
+        values = jnp.concatenate([slopes, jnp.array([1.0, -1.0])])[self._slope_of_cell]
+        rows, columns = self._shape
+        flat = jnp.zeros(rows * columns).at[self._cells].set(values, unique_indices=True)
+        ends = np.cumsum([len(self.lagged), len(self.names.variables), len(self.led)])
         A, B, C, D = jnp.split(flat.reshape(self._shape), ends, axis=1)
         return System(A=A, B=B, C=C, lagged=self.lagged, led=self.led), D

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from jaxre.errors import JaxreError, listed, warn
 from jaxre.linalg.box import Box
@@ -19,73 +20,119 @@ from jaxre.linalg.tracing import compiled
 from jaxre.model.definition import Definition
 from jaxre.model.edge import edge_barrier
 from jaxre.model.model import Model
+from jaxre.model.parts import model_of
 
-# A loss has no natural unit. Two count as equal within this share of their size; near zero, within this
-# share of how much the loss varies around the calibration.
-RELATIVE_RESOLUTION, RESOLUTION_AT_ZERO = 1e-7, 1e-12
-RUNAWAY = 1e3  # a coefficient this many times its first size is on its way to infinity
+# A loss has no natural unit. Two count as equal within the first share of their size; near zero, within the
+# second share of how much the loss varies around the calibration, as so many random points show it.
+RELATIVE_RESOLUTION = 1e-7
+RESOLUTION_AT_ZERO = 1e-12
+PROBES = 20
+# The resolution stays positive even if the loss does not vary at all.
+TINY = 1e-300
+# A calibration on a bound is moved to this free coordinate: about 5% of the way to the other bound, if there is one.
+OFF_THE_BOUND = 3
+# A coefficient this many times its first size is on its way to infinity.
+RUNAWAY = 1e3
+
+Bounds: TypeAlias = tuple[float | None, float | None]
+FreeParameters: TypeAlias = str | Iterable[str] | Mapping[str, Bounds | None]
+"""The parameters to search over: names, or a dict from names to (lower, upper), where None leaves a side open."""
+
+
+def _limits(bounds: Bounds | None) -> tuple[float, float]:
+    lower, upper = bounds or (None, None)
+    low = -np.inf if lower is None else lower
+    high = np.inf if upper is None else upper
+    return low, high
+
+
+def _box(names: list[str], parameters: FreeParameters) -> Box:
+    """The bounds of the parameters, checked."""
+    limits = [_limits(parameters[name] if isinstance(parameters, Mapping) else None) for name in names]
+    if empty := [name for name, (low, high) in zip(names, limits) if not low < high]:
+        raise JaxreError(f"The bounds of {listed(empty)} must be (lower, upper), with room between them.")
+    return Box(*np.array(limits, float).T)
 
 
 class Search:
     """Minimises `objective(parameters, extra)` within the bounds, where NaN marks points that do not count.
 
-    Args:
-        parameters: Their names, or a dict from names to (lower, upper), where None leaves a side open.
+    The objective gets a dict by key, and any arrays as `extra`. Other values of those compile nothing new.
+
+    Attributes:
+        names: The parameters, as the user wrote them.
+        keys: Their keys in the calibration.
+        box: Their bounds.
+        first: Their calibrated values, or zero where there is none.
     """
 
-    def __init__(self, definition: Definition, parameters: Any, objective: Callable[[dict, Any], Array]) -> None:
-        names = [parameters] if isinstance(parameters, str) else list(parameters)
-        if not names:
-            raise JaxreError("There are no parameters to optimise. Name at least one.")
-        bounds = [parameters[name] if isinstance(parameters, Mapping) else None for name in names]
-        ends = [
-            (-np.inf if low is None else low, np.inf if high is None else high)
-            for low, high in (b or (None, None) for b in bounds)
-        ]
-        if empty := [name for name, (low, high) in zip(names, ends) if not low < high]:
-            raise JaxreError(f"The bounds of {listed(empty)} must be (lower, upper), with room between them.")
+    def __init__(
+        self,
+        definition: Definition,
+        parameters: FreeParameters,
+        objective: Callable[[dict[str, Array], Any], Array],  # noqa: ANN401
+    ) -> None:
         self.definition = definition
-        self.names = names
-        self.keys = [definition.calibration.key(name) for name in names]
-        self.box = Box(*np.array(ends, float).T)
-        definition.overrides(dict.fromkeys(names, 0.0))
+        self.names = [parameters] if isinstance(parameters, str) else list(parameters)
+        if not self.names:
+            raise JaxreError("There are no parameters to optimise. Name at least one.")
+        self.box = _box(self.names, parameters)
+        self.keys = [definition.calibration.key(name) for name in self.names]
+        # This refuses parameters that cannot be given, and a model in which others have no value.
+        definition.overrides(dict.fromkeys(self.names, 0.0))
         self.first = np.nan_to_num([definition.calibration.values.get(key, 0.0) for key in self.keys])
-        self._run = compiled(jax.value_and_grad(lambda x, extra: objective(dict(zip(self.keys, x)), extra)))
 
-    def _problem(self, extra: Any, seed: int) -> tuple[Problem, Starts]:
-        spread = np.where(self.first == 0, 1.0, np.abs(self.first))
-        barrier = edge_barrier(self.definition, self.keys)
-        problem = Problem(lambda x: self._run(x, extra), self.box, spread, barrier, 0.0, RELATIVE_RESOLUTION)
-        # Points scattered around a calibration on a bound, or beyond one, would all hug that bound.
+        def of_vector(x: Array, extra: object) -> Array:
+            return objective(dict(zip(self.keys, x)), extra)
+
+        self._value_and_gradient = compiled(jax.value_and_grad(of_vector))
+
+    def _centre(self) -> Float[np.ndarray, " keys"]:
+        """The calibration, moved off any bound: points scattered around one on a bound, or beyond, would all hug it."""
         z = self.box.free(self.first)
         on_bound = (self.first <= self.box.low) | (self.first >= self.box.high)
-        centre = self.box.inside(np.where(on_bound, z.clip(-3, 3), z))[0]
+        centre, _ = self.box.inside(np.where(on_bound, z.clip(-OFF_THE_BOUND, OFF_THE_BOUND), z))
+        return centre
+
+    def _problem(self, extra: object, seed: int) -> tuple[Problem, Starts]:
+        """The problem for the minimiser, with a resolution that suits the objective, and where to start."""
+        problem = Problem(
+            objective=lambda x: self._value_and_gradient(x, extra),
+            box=self.box,
+            spread=np.where(self.first == 0, 1.0, np.abs(self.first)),
+            barrier=edge_barrier(self.definition, self.keys),
+            absolute=0.0,
+            relative=RELATIVE_RESOLUTION,
+        )
+        centre = self._centre()
         draw = partial(scattered, problem, centre)
 
         rng = np.random.default_rng(seed)
-        values = np.array([problem.at(problem.to_z(draw(rng))).value for _ in range(20)])
-        values = values[np.isfinite(values)]
-        variation = np.median(values) - values.min() if len(values) else 0.0
-        problem = dataclasses.replace(problem, absolute=RESOLUTION_AT_ZERO * variation + 1e-300)
+        values = np.array([problem.at(problem.to_z(draw(rng))).value for _ in range(PROBES)])
+        finite = values[np.isfinite(values)]
+        variation = np.median(finite) - finite.min() if len(finite) else 0.0
+        problem = dataclasses.replace(problem, absolute=RESOLUTION_AT_ZERO * variation + TINY)
         return problem, Starts(centre, draw, scales=np.zeros(len(centre), bool))
 
-    def best(self, extra: Any, starts: int, seed: int) -> tuple[dict[str, float], float]:
+    def best(self, extra: object, starts: int, seed: int) -> tuple[dict[str, float], float]:
         """The lowest point of the global search, and the objective there. It warns if that is no plain minimum."""
-        problem, beginnings = self._problem(extra, seed)
-        minima = minimise(problem, beginnings, seed, least=starts)
+        problem, where_to_start = self._problem(extra, seed)
+        minima = minimise(problem, where_to_start, seed, least=starts)
         if not minima:
             raise JaxreError(
                 f"No values of {listed(self.names)} were found that give a unique solution with a finite "
                 "objective. Start from some."
             )
-        x = problem.to_x(minima[0].point.z)
-        if doubt := self._doubt(x, minima[0]):
+        lowest = minima[0]
+        x = problem.to_x(lowest.point.z)
+        if doubt := self._doubt(x, lowest):
             warn(doubt)
-        return dict(zip(self.names, x.tolist())), minima[0].point.value
+        return dict(zip(self.names, x.tolist())), lowest.point.value
 
-    def _doubt(self, x: np.ndarray, found: Minimum) -> str | None:
+    def _doubt(self, x: Float[np.ndarray, " keys"], found: Minimum) -> str | None:
+        """Why the point x is no plain minimum, or None if it is one."""
         far_out = ~self.box.enclosed & (np.abs(x) > RUNAWAY * (1 + np.abs(self.first).max()))
-        if runaways := [name for name, flag in zip(self.names, far_out) if flag]:
+        if runaways := [name for name, is_far in zip(self.names, far_out) if is_far]:
             return (
                 f"The objective goes on falling as {listed(runaways)} move further out, so there is no best "
                 "value. Give bounds."
@@ -99,6 +146,6 @@ class Search:
         return None
 
     def calibrated(self, values: dict[str, float]) -> Model:
-        """The model with these values."""
+        """The model with these values, which stand in the order of `names`."""
         calibration = self.definition.calibration.updated(dict(zip(self.keys, values.values())))
-        return Model._from(dataclasses.replace(self.definition, calibration=calibration))
+        return model_of(dataclasses.replace(self.definition, calibration=calibration))

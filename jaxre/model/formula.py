@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from jaxre.aliases import Values
+from jaxre.aliases import AnyArray, Values
 from jaxre.errors import JaxreError, position
 from jaxre.expression.graph import Node, number, symbol
 from jaxre.expression.program import Program
@@ -15,9 +15,15 @@ from jaxre.model.function import require_untraced
 
 
 class Formula(NamedTuple):
-    """Numbers computed from the parameters, and the names that it reads."""
+    """Numbers that are computed from the parameters.
 
-    evaluate: Callable[[Values], Any]
+    Attributes:
+        evaluate: From the parameters to an array of the numbers.
+        reads: The names of the parameters that it needs.
+        expressions: The same numbers as expressions, for equations that are built from them.
+    """
+
+    evaluate: Callable[[Values], AnyArray]
     reads: frozenset[str]
     expressions: tuple[Node, ...] = ()
 
@@ -46,3 +52,10 @@ class Objective:
 
     period: Equations
     discount: Formula | None
+
+    @property
+    def parameters(self) -> frozenset[str]:
+        """The parameters that the objective or its discount factor holds."""
+        if self.discount is None:
+            return self.period.parameters
+        return self.period.parameters | self.discount.reads

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import functools
 import inspect
+import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import ParamSpec, TypeVar
 
 from jaxre.errors import JaxreError
 from jaxre.model.calibration import Calibration
 from jaxre.solvers.options import solver_options
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# As `parts.calibration_of`, which cannot be imported here because `Model` needs this module.
+_calibration_of = operator.attrgetter("_definition.calibration")
 
 
 def _is_parameter(calibration: Calibration, name: str) -> bool:
+    """Whether the name is that of a parameter, a standard deviation or a correlation."""
     try:
         calibration.key(name)
     except JaxreError:
@@ -22,22 +28,27 @@ def _is_parameter(calibration: Calibration, name: str) -> bool:
     return True
 
 
-def takes_params(function: Function) -> Function:
-    """For a function of a model and `params`: refuse a keyword that names a parameter, and show the right call."""
+def _keywords_of(function: Callable[..., object]) -> set[str]:
+    """The names of its arguments; and if it takes any keywords, those of the solver, to which it passes them."""
     arguments = inspect.signature(function).parameters
-    known = set(arguments)
     if any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values()):
-        known |= set(inspect.signature(solver_options).parameters)
+        return {*arguments, *inspect.signature(solver_options).parameters}
+    return set(arguments)
+
+
+def takes_params(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a function of a model and `params`: refuse a keyword that names a parameter, and show the right call."""
+    known = _keywords_of(function)
 
     @functools.wraps(function)
-    def checked(*positional: Any, **keywords: Any) -> Any:
-        for name in keywords if positional else ():
-            if name not in known and _is_parameter(positional[0]._definition.calibration, name):
-                value = keywords[name] if isinstance(keywords[name], int | float) else "..."
+    def checked(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        for name, value in keywords.items():
+            if name not in known and positional and _is_parameter(_calibration_of(positional[0]), name):
+                shown = value if isinstance(value, int | float) else "..."
                 raise JaxreError(
                     f"'{name}' is a parameter of the model, not an option of {function.__name__}. Parameters go "
-                    f"in one dict: params={{'{name}': {value}}}."
+                    f"in one dict: params={{'{name}': {shown}}}."
                 )
         return function(*positional, **keywords)
 
-    return cast(Function, checked)
+    return checked

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Bool, Float
 
 from jaxre.aliases import Values
 from jaxre.forms.timing import Information
 from jaxre.linalg.spectrum import CUTOFF
 from jaxre.model.economy import Economy
 from jaxre.model.linearisation import Linearisation, solve_linearisation
-from jaxre.model.steady_state import Rest, come_to_rest
+from jaxre.model.steady_state import Rest, steady_state_at
 from jaxre.solvers.core import Solved
 from jaxre.solvers.options import Options
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Method:
-    """The usual way: find the steady state, and choose the stable roots.
+    """The ordinary way: find the steady state, and choose the stable roots.
 
     Attributes:
         cutoff: A root up to this modulus counts as stable.
@@ -44,9 +45,9 @@ class Method:
 
     def rest(self, economy: Economy, p: Values) -> Rest:
         """The point around which the equations are linearised."""
-        return come_to_rest(economy.steady, economy.steady_equations, p)
+        return steady_state_at(economy.steady, economy.steady_equations, p)
 
-    def has_optimum(self, economy: Economy, slopes: Array, p: Values) -> Array:
+    def has_optimum(self, economy: Economy, slopes: Float[Array, " entries"], p: Values) -> Bool[Array, ""]:
         """The second-order condition, for models that are a planner's first-order conditions."""
         return jnp.array(True)
 

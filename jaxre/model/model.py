@@ -2,69 +2,69 @@
 
 from __future__ import annotations
 
-import dataclasses
-import math
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
-from jaxre.errors import JaxreError, Status, counted, listed, position, whole_number
-from jaxre.linalg.tracing import is_traced
+from jaxre.aliases import Data, FilterStart, Params, Selection, Values
+from jaxre.errors import JaxreError, counted, whole_number
+from jaxre.expression.parameters import gather, merged
 from jaxre.model import observing, solving, variants
-from jaxre.model.calibration import Calibration
+from jaxre.model.arguments import NameList, Shocks, calibration_from, name_tuple, standard_deviations, trends_from
 from jaxre.model.definition import Definition, Description, Observation
 from jaxre.model.drift import warn_of_drift
 from jaxre.model.economy import Economy
-from jaxre.model.formula import Formula, formula_of, number_or_parameter
-from jaxre.model.function import FunctionEquations
+from jaxre.model.function import EquationsFunction, FunctionEquations
 from jaxre.model.keywords import takes_params
+from jaxre.model.linearisation import Linearisation
 from jaxre.model.priors import Prior, log_density
-from jaxre.model.steady_state import from_python
+from jaxre.model.steady_state import Source, from_python
 from jaxre.solvers.diagnosis import Diagnosis
 from jaxre.solvers.solve import Solution
-from jaxre.statespace.start import as_initial
+from jaxre.statespace.start import Initial, as_initial
 from jaxre.tables.names import Names
 from jaxre.tables.observations import row_labels
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxre.model.forecasting import GivenPaths
     from jaxre.model.history import Smoothing
+    from jaxre.statespace.distribution import SeriesDistribution
 
-Params = Mapping[str, Any] | None
+# A printed model shows each list of names in lines of this width, and cuts it short after about four lines.
+LINE_WIDTH = 100
+MAX_LIST_LENGTH = 400
 
 
-def _names(given: Any) -> tuple[str, ...]:
-    return tuple(given.replace(",", " ").split() if isinstance(given, str) else given)
-
-
-def _log_prior(definition: Definition, overrides: Mapping[str, Any]) -> Array:
-    p, key = definition.values(overrides), definition.calibration.key
-    return log_density(list(definition.priors.values()), jnp.array([p[key(name)] for name in definition.priors], float))
+def _log_prior(definition: Definition, overrides: Values) -> Array:
+    keys = [definition.calibration.key(name) for name in definition.priors]
+    return log_density(list(definition.priors.values()), gather(definition.values(overrides), keys))
 
 
 class Model:
     """Named equations with their parameters, shocks, observed series and priors.
 
-    `jaxre.load` reads one from a Dynare file. This constructor builds one from a JAX function:
-
-        def equations(x, p):
-            past, now, ahead = x[-1], x[0], x[+1]
-            return [now.pi - p.beta * ahead.pi - now.u, now.u - p.rho * past.u - now.e]
+    A model is E f(..., x(t-1), x(t), x(t+1), ..., u(t); p) = 0 in the variables x, the shocks u and the
+    parameters p. It may be nonlinear and have any leads and lags. `jaxre.load` reads one from a Dynare file,
+    and this constructor builds one from a JAX function.
 
     A model never changes. Its methods take `params`, a dict of values that differ from its own: a
     parameter by its name, a shock's or measurement error's standard deviation as "stderr_e", and a
-    correlation as "corr a, b".
+    correlation as "corr a, b". In `solve`, `log_likelihood`, `log_prior` and `distribution` those values may
+    be traced by `jit`, `grad` and `vmap`.
 
     Args:
-        equations: Returns the residuals as a list, or as a dict by the equations' names. `x[k]` holds
-            the variables and shocks k periods ahead, `x.steady` their steady state, `p` the parameters.
-        variables: Their names.
+        equations: A function of (x, p) that returns the residuals as a list, or as a dict by the equations'
+            names. `x[k]` holds the variables and shocks k periods ahead, `x.steady` their steady state, and
+            `p` the parameters.
+        variables: Their names, in a list or in one string.
         shocks: Their standard deviations by name; or only the names, for standard deviations of one.
         parameters: Values by name; None for none yet. Correlations and measurement errors go here too.
         steady_state: A dict by name, or a function from `p` to one. It is verified. It may also hold
@@ -74,38 +74,50 @@ class Model:
         priors: A `Prior` for each parameter to estimate.
         trends: For an observable with a linear trend, its slope: a number or a parameter's name.
         name: For messages and titles.
+
+    Raises:
+        JaxreError: If a name is unknown or declared twice, a variable stands in no equation, or JAX cannot
+            trace a function.
+
+    Example:
+        A Phillips curve with a cost-push shock. Its solution is pi = u / (1 - beta rho).
+
+        >>> def equations(x, p):
+        ...     past, now, ahead = x[-1], x[0], x[+1]
+        ...     return [now.pi - p.beta * ahead.pi - now.u, now.u - p.rho * past.u - now.e]
+        >>> phillips = jaxre.Model(equations, "pi u", {"e": 0.01}, {"beta": 0.9, "rho": 0.5})
+        >>> phillips
+        Model model
+          2 variables: pi, u
+          1 shock: e
+          2 parameters: beta = 0.9, rho = 0.5
+        >>> print(np.round(phillips.solve().Q[:, 0], 4))
+        [1.8182 1.    ]
     """
 
     def __init__(
         self,
-        equations: Callable[[Any, Any], Any],
-        variables: Sequence[str] | str,
-        shocks: Mapping[str, float] | Sequence[str] | str = (),
+        equations: EquationsFunction,
+        variables: NameList,
+        shocks: Shocks = (),
         parameters: Mapping[str, float | None] | None = None,
         *,
-        steady_state: Any = None,
-        guess: Any = None,
-        observables: Sequence[str] | str = (),
+        steady_state: Source = None,
+        guess: Source = None,
+        observables: NameList = (),
         priors: Mapping[str, Prior] | None = None,
         trends: Mapping[str, float | str] | None = None,
         name: str = "model",
     ) -> None:
-        names = Names(_names(variables), _names(shocks), len(_names(variables)))
-        series, numbers = _names(observables), dict(parameters or {})
-        errors = {f"stderr_{y}" for y in series}
-        proper = tuple(key for key in numbers if " " not in key and key not in errors)
-        if twice := [name for name, count in Counter(names.variables + names.shocks + proper).items() if count > 1]:
-            raise JaxreError(f"Declared twice: {listed(twice)}. Give each variable, shock and parameter its own name.")
-        names.rows(series)
-        numbers |= {f"stderr {e}": shocks[e] if isinstance(shocks, Mapping) else 1.0 for e in names.shocks}
-        calibration = Calibration(dict.fromkeys(proper, math.nan), proper, names.shocks, series)
-        calibration = variants.recalibrated(calibration, {k: v for k, v in numbers.items() if v is not None})
-        definition = Definition(
-            Economy(FunctionEquations(equations, names, proper), from_python(steady_state, guess, names, proper)),
-            calibration,
-            Observation(trends=_trends(trends, series, proper) if trends else None),
-            description=Description(name),
+        variables = name_tuple(variables)
+        names = Names(variables, name_tuple(shocks), visible=len(variables))
+        calibration = calibration_from(names, shocks, dict(parameters or {}), name_tuple(observables))
+        economy = Economy(
+            equations=FunctionEquations(equations, names, calibration.parameters),
+            steady=from_python(steady_state, guess, names, calibration.parameters),
         )
+        observation = Observation(trends=trends_from(trends, calibration))
+        definition = Definition(economy, calibration, observation, description=Description(name))
         variants.require_all_used(definition)
         self._definition = variants.with_priors(definition, priors or {})
 
@@ -122,28 +134,28 @@ class Model:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """In the order of all arrays. Auxiliary variables come last."""
+        """The names of the variables, in the order of all arrays. Auxiliary ones, as for long lags, come last."""
         return self._definition.names.variables
 
     @property
     def shocks(self) -> tuple[str, ...]:
-        """In the order of all arrays."""
+        """The names of the shocks, in the order of all arrays."""
         return self._definition.names.shocks
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The calibration; NaN where a parameter has no value."""
+        """The calibration by name, with NaN where a parameter has no value. It is a copy: see `replace`."""
         calibration = self._definition.calibration
         return {name: calibration.values[name] for name in calibration.parameters}
 
     @property
     def observables(self) -> tuple[str, ...]:
-        """The variables for which there are data."""
+        """The variables for which there are data, in the order of the columns of an array of data."""
         return self._definition.calibration.observables
 
     @property
     def priors(self) -> dict[str, Prior]:
-        """The parameters to estimate."""
+        """The prior of each parameter that is to be estimated. It is a copy: see `replace`."""
         return dict(self._definition.priors)
 
     @property
@@ -152,59 +164,168 @@ class Model:
         return self._definition.description.skipped
 
     @takes_params
-    def solve(self, params: Params = None, **options: Any) -> Solution:
+    def solve(self, params: Params = None, **options: Any) -> Solution:  # noqa: ANN401
         """The first-order solution, with a status whatever the verdict.
 
-        Outside `jit` a missing steady state or a singular system raises an error that names the equations.
-        The options are `method`, `select`, `cutoff`, `tol` and `max_iterations`, as in `jaxre.solve`.
-        `select="minimum_norm"` adds the expectations to the solution's variables.
+        Around its steady state the model is A x(t-1) + B x(t) + C E x(t+1) + D u(t) = 0. The solution is
+        x(t) = F x(t-1) + Q u(t), where F is the stable solution of A + BF + CF² = 0 (Rendahl, 2017,
+        Proposition 1) and Q = -(B + CF)⁻¹ D.
+
+        Args:
+            params: The values that differ from the model's own.
+            **options: `method`, `select`, `cutoff`, `tol` and `max_iterations`, as in `jaxre.solve`. For an
+                indeterminate model `select="minimum_norm"` is allowed too. It adds the expectations to the
+                solution's variables.
+
+        Returns:
+            The solution, in deviations from its `steady_state`. Its `status` says whether it is unique. If
+            there is none to give, F and Q are NaN.
+
+        Raises:
+            SolutionError: Outside `jit`, if there is no steady state or the system is singular. The message
+                names the equations. Under a trace these failures are a status too.
+
+        Example:
+            The price p = beta E p(+1) + u responds to the shock by 1 / (1 - beta rho).
+
+            >>> print(np.round(model.solve().Q[:, 0], 4))
+            [1.8182 1.    ]
+            >>> print(np.round(model.solve({"beta": 0.4}).Q[:, 0], 4))
+            [1.25 1.  ]
+            >>> print(jaxre.Status(int(model.solve({"beta": 1.5}).status)).name)
+            INDETERMINATE
         """
         return solving.solve(self._definition, self._definition.overrides(params), **options)
 
-    @takes_params
-    def diagnose(self, params: Params = None) -> Diagnosis:
-        """The roots and what they mean: Dynare's `check`."""
+    def _linearised(self, params: Params) -> Linearisation:
+        """The model to first order, or an error that says why it has no such form."""
         self._definition.require_square()
         linear = solving.linearise(self._definition, self._definition.overrides(params))
         solving.require_linearised(self._definition, linear)
-        return solving.diagnose(self._definition, linear)
+        return linear
+
+    @takes_params
+    def diagnose(self, params: Params = None) -> Diagnosis:
+        """The roots of det(A + Bz + Cz²) = 0 and what they mean: Dynare's `check`.
+
+        Args:
+            params: The values that differ from the model's own. They cannot be traced.
+
+        Returns:
+            The roots, the verdict, and a message that gives its reason.
+
+        Raises:
+            SolutionError: If there is no steady state.
+            JaxreError: Under discretion, where the solution is not chosen among roots.
+
+        Example:
+            With beta above one, the root 1 / beta is stable, and that is one stable root too many.
+
+            >>> print(model.diagnose({"beta": 1.5}).status.name)
+            INDETERMINATE
+        """
+        return solving.diagnose(self._definition.economy.form, self._definition.method, self._linearised(params))
 
     @takes_params
     def steady_state(self, params: Params = None) -> pd.Series:
-        """The steady state by name: Dynare's `steady`. `solve(params).steady_state` is the same for `jit`."""
+        """The levels x that solve f(x, ..., x; p) = 0: Dynare's `steady`.
+
+        Given values are verified. Otherwise Newton's method starts from the guess, and a level that a unit
+        root leaves open keeps its guess. Under `jit` use `solve(params).steady_state`.
+
+        Args:
+            params: The values that differ from the model's own.
+
+        Returns:
+            The level of each variable, by name; its logarithm if the model is `loglinear`.
+
+        Raises:
+            SolutionError: If the given values are no steady state, or none is found. The message names the
+                worst equations.
+
+        Example:
+            >>> ar1 = jaxre.Model(lambda x, p: [x[0].y - 1 - 0.5 * x[-1].y], "y")
+            >>> print(round(ar1.steady_state()["y"], 4))
+            2.0
+        """
         import pandas as pd
 
-        self._definition.require_square()
-        linear = solving.linearise(self._definition, self._definition.overrides(params))
-        solving.require_linearised(self._definition, linear)
-        plain = self._definition.method.chooses_among_roots
-        values, visible = (linear if plain else self.solve(params)).steady_state, self._definition.names.visible
-        return pd.Series(np.asarray(values)[:visible], self.variables[:visible], name="steady state")
+        levels = self._linearised(params).steady_state
+        if not self._definition.method.chooses_among_roots:
+            # Under discretion the steady state depends on the policy, and so is known only with the solution.
+            levels = self.solve(params).steady_state
+        visible = self._definition.names.visible
+        return pd.Series(np.asarray(levels)[:visible], self.variables[:visible], name="steady state")
 
     @takes_params
     def residuals(self, params: Params = None) -> pd.Series:
-        """Each static equation's residual at the given steady state or at its guess: Dynare's `resid`."""
+        """Each static equation's residual at the given steady state or at its guess: Dynare's `resid`.
+
+        Nothing is solved, so this shows what is wrong where `steady_state` fails.
+
+        Args:
+            params: The values that differ from the model's own. They cannot be traced.
+
+        Returns:
+            The left side less the right side, by the label of the equation.
+
+        Example:
+            >>> ar1 = jaxre.Model(lambda x, p: {"law": x[0].y - 1 - 0.5 * x[-1].y}, "y", guess={"y": 3})
+            >>> ar1.residuals().to_dict()
+            {"equation 1 'law'": 0.5}
+        """
         import pandas as pd
 
-        definition = self._definition
-        p = definition.values({key: float(value) for key, value in definition.overrides(params).items()})
-        equations, (x, changed) = definition.economy.steady_equations, definition.economy.steady.values(p)
-        at = np.concatenate([x, definition.economy.steady.shocks])[equations.owners]
-        return pd.Series(np.asarray(equations.residuals(at, {**p, **changed})), equations.labels, name="residual")
+        # As floats the values are folded into the equations, so that nothing is compiled.
+        fixed = {key: float(value) for key, value in self._definition.overrides(params).items()}
+        p = self._definition.values(fixed)
+        economy = self._definition.economy
+        x, set_on_the_way = economy.steady.values(p)
+        levels = np.concatenate([x, economy.steady.shocks])
+        equations = economy.steady_equations
+        residuals = equations.residuals(levels[equations.owners], merged(p, set_on_the_way))
+        return pd.Series(np.asarray(residuals), equations.labels, name="residual")
 
     @takes_params
     def log_likelihood(
-        self, params: Params, data: Any, presample: int = 0, initial: Any = "stationary", **options: Any
-    ) -> Array:
-        """The exact Gaussian log-likelihood; minus infinity, with a finite gradient, without a unique solution.
+        self,
+        params: Params,
+        data: Data,
+        presample: int = 0,
+        initial: FilterStart | Initial = "stationary",
+        **options: Any,  # noqa: ANN401
+    ) -> Float[Array, ""]:
+        """The exact Gaussian log-likelihood of the first-order solution, by the Kalman filter.
+
+        It is -½ Σ_t [m(t) log 2π + log det S(t) + v(t)' S(t)⁻¹ v(t)], where v(t) holds the errors of the
+        one-step forecasts of the m(t) series that are seen in period t, and S(t) is their covariance.
 
         Args:
+            params: The values that differ from the model's own; None for none.
             data: A table or a dict with the observables by name, or an array [period, observable].
                 NaN is a gap. Dated series in a dict are joined by date.
-            presample: The first periods only condition the later ones.
+            presample: So many first periods only condition the later ones.
             initial: "stationary"; "diffuse", which is exactly diffuse in the unit roots; or the (mean,
                 covariance) of the deviations of all `variables` at the first date.
-            options: Those of `solve`.
+            **options: Those of `solve`.
+
+        Returns:
+            One number. Without a unique solution it is minus infinity, with a finite gradient.
+
+        Raises:
+            JaxreError: If the data do not fit the observables.
+            SolutionError: Outside `jit`, if the model predicts a combination of the series exactly, or if the
+                start is "stationary" and the model has a unit root.
+
+        Example:
+            The price is an AR(1) with persistence 0.5 and innovations of standard deviation 1 / 0.55.
+
+            >>> from scipy.stats import norm
+            >>> p = data["p"]
+            >>> first = norm.logpdf(p[0], 0, 1 / 0.55 / np.sqrt(1 - 0.5**2))
+            >>> later = norm.logpdf(p[1:], 0.5 * p[:-1], 1 / 0.55).sum()
+            >>> print(np.round(model.log_likelihood(None, data), 4), np.round(first + later, 4))
+            -65.2813 -65.2813
         """
         sample = observing.sample(self._definition, data, presample, initial)
         overrides = self._definition.overrides(params)
@@ -212,163 +333,280 @@ class Model:
         return observing.checked_likelihood(self._definition, overrides, sample, **options).value
 
     @takes_params
-    def distribution(self, params: Params, periods: int, presample: int = 0, initial: Any = "stationary") -> Any:
-        """The observables [period, observable] as a NumPyro distribution, for use in your own model.
+    def distribution(
+        self, params: Params, periods: int, presample: int = 0, initial: FilterStart | Initial = "stationary"
+    ) -> SeriesDistribution:
+        """The observables as a NumPyro distribution, for use in your own model.
 
-        The values in `params` may be arrays, as in a plate. They broadcast to the distribution's batch shape.
+        Args:
+            params: The values that differ from the model's own. They may be arrays, as in a plate, and then
+                broadcast to the distribution's batch shape.
+            periods: The length of a sample.
+            presample: As in `log_likelihood`.
+            initial: As in `log_likelihood`.
+
+        Returns:
+            A distribution over arrays [period, observable]. Its `log_prob` is `log_likelihood`, and its
+            `sample` simulates data.
+
+        Example:
+            >>> series = model.distribution({"rho": np.array([0.2, 0.5, 0.8])}, periods=40)
+            >>> series.batch_shape, series.event_shape
+            ((3,), (40, 1))
         """
         from jaxre.statespace.distribution import SeriesDistribution
 
         periods = whole_number("periods", periods, 1)
         overrides = self._definition.overrides(params, batched=True)
-        initial = as_initial(initial, len(self.variables))
-        observing.sample(self._definition, np.zeros((periods, len(self.observables))), presample, initial)
+        start = as_initial(initial, len(self.variables))
+        # A sample of zeros shows now, and not at the first use, whether the arguments fit the model.
+        observing.sample(self._definition, np.zeros((periods, len(self.observables))), presample, start)
         warn_of_drift(self._definition, overrides)
         log_density = partial(self._log_density, presample)
-        draw = partial(self._draw, periods)
-        return SeriesDistribution(log_density, draw, overrides, initial, periods, self.observables)
+        draw = partial(observing.checked_draw, self._definition, periods=periods)
+        return SeriesDistribution(log_density, draw, overrides, start, periods, self.observables)
 
-    def _log_density(self, presample: int, overrides: Mapping[str, Any], initial: Any, data: Any) -> Array:
+    def _log_density(self, presample: int, overrides: Values, initial: Initial, data: Data) -> Array:
         sample = observing.sample(self._definition, data, presample, initial)
         return observing.checked_likelihood(self._definition, overrides, sample).value
 
-    def _draw(self, periods: int, overrides: Mapping[str, Any], initial: Any, key: Array) -> Array:
-        series = solving.program(self._definition, observing.draw, "periods")(overrides, initial, key, periods=periods)
-        if not is_traced(series) and np.isnan(series).any():
-            status = int(solving.solve(self._definition, overrides).status)
-            observing.explain_failure(self._definition, overrides, status or Status.NONSTATIONARY)
-        return series
-
     @takes_params
-    def log_prior(self, params: Params = None) -> Array:
-        """The log density of the priors, as Dynare computes it."""
+    def log_prior(self, params: Params = None) -> Float[Array, ""]:
+        """The sum of the priors' log densities, as Dynare computes it: bounds truncate without rescaling.
+
+        Args:
+            params: The values that differ from the model's own.
+
+        Returns:
+            One number. Outside the limits of any prior it is minus infinity, with a finite gradient.
+
+        Raises:
+            JaxreError: If the model has no priors.
+
+        Example:
+            A uniform prior on (0, 2) has the density ½.
+
+            >>> uniform = model.replace(priors={"rho": jaxre.Prior("uniform", support=(0, 2))})
+            >>> print(np.round(uniform.log_prior({"rho": 0.7}), 4), uniform.log_prior({"rho": -0.1}))
+            -0.6931 -inf
+        """
         if not self._definition.priors:
             raise JaxreError(f"{self.name}: The model has no priors. Add estimated_params, or priors=.")
         return solving.program(self._definition, _log_prior)(self._definition.calibration.overrides(params))
 
     @takes_params
-    def smooth(self, params: Params, data: Any, initial: Any = "stationary") -> Smoothing:
-        """The variables and shocks given all the data, and their historical decomposition."""
+    def smooth(self, params: Params, data: Data, initial: FilterStart | Initial = "stationary") -> Smoothing:
+        """The variables and shocks given all the data, E[x(t) | y(1), ..., y(T)]: Dynare's `calib_smoother`.
+
+        Args:
+            params: The values that differ from the model's own; None for none. They cannot be traced.
+            data: As in `log_likelihood`.
+            initial: As in `log_likelihood`.
+
+        Returns:
+            Tables of the smoothed variables, shocks and measurement errors, with the dates of the data. Its
+            methods give the filtered variables and the historical decomposition.
+
+        Raises:
+            SolutionError: If the data have no likelihood at these parameters. The message says why.
+
+        Example:
+            After the first period the data reveal the shocks, e(t) = 0.55 (p(t) - 0.5 p(t-1)).
+
+            >>> shocks = model.smooth(None, data).shocks["e"]
+            >>> np.allclose(shocks[1:], 0.55 * (data["p"][1:] - 0.5 * data["p"][:-1]))
+            True
+        """
         from jaxre.model import history
 
-        definition, overrides = self._definition, self._definition.overrides(params)
-        sample = observing.sample(definition, data, 0, initial)
-        found = history.history(definition, overrides, sample.data, sample.initial)
+        definition = self._definition
+        overrides = definition.overrides(params)
+        sample = observing.sample(definition, data, initial=initial)
+        paths, filtering = history.history(definition, overrides, sample.data, sample.initial)
         observing.require_finite(definition, overrides, sample)
-        return history.as_smoothing(definition, found, row_labels(data, len(sample.data), self.observables))
+        dates = row_labels(data, len(sample.data), self.observables)
+        return history.smoothing_of(definition, paths, dates, filtering.expected_levels)
 
     @takes_params
     def forecast(
         self,
         params: Params,
-        data: Any,
+        data: Data | None,
         periods: int = 12,
         *,
-        conditions: Any = None,
-        controlled: Any = None,
-        variables: Any = None,
+        conditions: GivenPaths = None,
+        controlled: Selection | Mapping[str, str] = None,
+        variables: Selection = None,
         level: float = 0.9,
-        initial: Any = "stationary",
+        initial: FilterStart | Initial | Values = "stationary",
     ) -> pd.DataFrame:
-        """Forecasts after the end of the data, with columns (variable, band).
+        """Forecasts after the end of the data, E[x(T + h) | y(1), ..., y(T)], with or without conditions.
 
         Args:
-            data: None starts from the steady state, or from `initial` if that is a dict of levels.
+            params: The values that differ from the model's own; None for none. They cannot be traced.
+            data: As in `log_likelihood`. None starts from the steady state, or from `initial`.
+            periods: How far ahead to forecast.
             conditions: Paths that come true as surprises, like {"r": [1.0, 1.0]}. None leaves a period free.
             controlled: The shocks that bring the conditions about, which move only in periods with a condition.
                 A dict like {"r": "e_r"} gives each variable its own. By default all shocks of all periods do
                 it, as is most likely.
             variables: Those to show; by default all. A shock's name gives the path that the conditions imply for it.
             level: The probability inside the bands, which allow for shocks and for the unknown state.
-        """
-        from jaxre.model import history
+            initial: With data, as in `log_likelihood`. Without, a dict of the levels in the period before the
+                first; a variable left out is at its steady state.
 
-        definition, overrides = self._definition, self._definition.overrides(params)
-        request, targets = history.request(definition, periods, conditions, controlled)
+        Returns:
+            A table of levels with a row for each period, dated on from the data. Its columns are (variable,
+            band), where the bands are "mean", "lower" and "upper".
+
+        Raises:
+            JaxreError: If the conditions cannot be met.
+            SolutionError: If the model has no unique solution, or the data no likelihood.
+
+        Example:
+            From u = 1.1 the price u / 0.55 halves each period.
+
+            >>> paths = model.forecast(None, None, periods=3, initial={"u": 1.1})
+            >>> print(np.round(paths["p", "mean"].to_numpy(), 4))
+            [1.   0.5  0.25]
+        """
+        from jaxre.model import forecasting
+
+        definition = self._definition
+        overrides = definition.overrides(params)
+        request, targets = forecasting.request(definition, periods, conditions, controlled)
         if data is None:
-            values, dates, start = None, None, variants.past_levels(self.solve(params)._space(), initial)
+            dates = None
+            start = forecasting.past_levels(self.solve(params)._space(), initial)
+            mean, std = forecasting.forecast(definition, overrides, None, start, targets, request)
         else:
-            sample = observing.sample(definition, data, 0, initial)
+            # With data, a dict of levels is refused here like any other start that the filter does not know.
+            sample = observing.sample(definition, data, initial=initial)  # type: ignore[arg-type]
             observing.require_finite(definition, overrides, sample)
             dates = row_labels(data, len(sample.data), self.observables)
-            values, start = sample.data, sample.initial
-        mean, std = history.forecast(definition, overrides, values, start, targets, request)
-        return history.forecast_table(definition, history.normal_bands(mean, std, level), variables, dates)
+            mean, std = forecasting.forecast(definition, overrides, sample.data, sample.initial, targets, request)
+        bands = forecasting.normal_bands(mean, std, level)
+        return forecasting.forecast_table(definition, bands, variables, dates)
 
     @takes_params
     def replace(
         self,
         params: Params = None,
         *,
-        observables: Sequence[str] | str | None = None,
+        observables: NameList | None = None,
         priors: Mapping[str, Prior] | None = None,
         loglinear: bool | None = None,
     ) -> Model:
-        """A copy with another calibration, other observed series or other priors, or with its variables in logs."""
-        definition, calibration = self._definition, self._definition.calibration
-        if observables is not None:
-            if definition.observation.trends:
-                raise JaxreError("The observation trends belong to the present observables. Change both in the model.")
-            definition.names.rows(_names(observables))
-            calibration = calibration.observing(_names(observables))
-        logs = definition.observation.logs if loglinear is None else loglinear
-        definition = dataclasses.replace(
-            definition, calibration=calibration, observation=dataclasses.replace(definition.observation, logs=logs)
-        )
-        definition.require_changeable(calibration.overrides(params))
-        definition = dataclasses.replace(definition, calibration=variants.recalibrated(calibration, params))
-        return Model._from(definition if priors is None else variants.with_priors(definition, priors))
+        """A copy with another calibration, other observed series or other priors, or with its variables in logs.
 
-    def with_sunspots(self, variables: Mapping[str, float] | Sequence[str] | str) -> Model:
+        Each copy compiles anew. To try many values, pass them as `params` to the methods of one model.
+
+        Args:
+            params: The values to change. They cannot be traced.
+            observables: The observed series, in place of all the present ones.
+            priors: The priors, in place of all the present ones.
+            loglinear: Whether to take the variables in logarithms, as with Dynare's option of that name.
+
+        Returns:
+            The new model. What is not given stays as it is.
+
+        Raises:
+            JaxreError: If a name is unknown, a parameter is one that the steady state sets, or the observables
+                of a model with trends are changed.
+
+        Example:
+            >>> other = model.replace({"rho": 0.8}, observables="u")
+            >>> other.parameters, other.observables
+            ({'beta': 0.9, 'rho': 0.8}, ('u',))
+        """
+        definition = self._definition
+        if observables is not None:
+            definition = variants.with_observables(definition, name_tuple(observables))
+        if loglinear is not None:
+            definition = variants.with_logs(definition, loglinear)
+        definition = variants.with_params(definition, params)
+        if priors is not None:
+            definition = variants.with_priors(definition, priors)
+        return Model._from(definition)
+
+    def with_sunspots(self, variables: Shocks) -> Model:
         """The indeterminate model closed by sunspots: the forecast error of each variable v becomes a shock.
 
-        Give one led variable for each degree of indeterminacy, with the shock's standard deviation if it
-        is not one. The shock is "sunspot_v". Its correlations with the other shocks span all stable
-        solutions and can be estimated. Where the model is determinate, this one has no stable solution.
+        The new shock is sunspot_v(t) = v(t) - E(t-1) v(t) (Farmer, Khramov and Nicolò, 2015). Its correlations
+        with the other shocks span all stable solutions, and can be estimated. Where the model is determinate,
+        this one has no stable solution.
+
+        Args:
+            variables: One variable with a lead for each degree of indeterminacy. A dict gives each sunspot's
+                standard deviation, which otherwise is one.
+
+        Returns:
+            The model with the further shocks, and with the expectations as auxiliary variables.
+
+        Raises:
+            JaxreError: If a variable has no lead, or the model has timing within the period already.
+
+        Example:
+            With beta = 2 a sunspot moves the price, and fades at the rate 1 / beta.
+
+            >>> closed = model.replace({"beta": 2}).with_sunspots("p")
+            >>> closed.shocks
+            ('e', 'sunspot_p')
+            >>> print(np.round(closed.solve().irf(3)[:, 0, 1], 4))
+            [1.   0.5  0.25]
         """
-        sizes = variables if isinstance(variables, Mapping) else dict.fromkeys(_names(variables), 1.0)
-        return Model._from(variants.with_sunspots(self._definition, sizes))
+        return Model._from(variants.with_sunspots(self._definition, standard_deviations(variables)))
 
-    def with_timing(self, variables: Any, equations: Any, unseen: Any) -> Model:
-        """The model in which `variables` are decided before the shocks `unseen` of the same period.
+    def with_timing(self, variables: Selection, equations: str | int | Sequence[str | int], unseen: Selection) -> Model:
+        """The model in which some variables are decided before some shocks of the same period are seen.
 
-        As many `equations` (by name, or by number from 1) then hold only in expectation of those shocks.
-        Call it again for each further subperiod. King and Watson (2002), section 5.
+        The response F to the past stays as it is, and only the impact Q changes (King and Watson, 2002,
+        section 5). Call it again for each further subperiod.
+
+        Args:
+            variables: Those that are decided early.
+            equations: As many equations, by name or by number from 1. They hold only in expectation of the
+                unseen shocks.
+            unseen: The shocks to which those variables cannot respond within the period.
+
+        Returns:
+            The model with that timing.
+
+        Raises:
+            JaxreError: If the equations are not as many as the variables.
+
+        Example:
+            A price that is set before the shock responds only a period later, by 0.5 / 0.55.
+
+            >>> preset = model.with_timing("p", equations=1, unseen="e")
+            >>> print(np.round(np.abs(preset.solve().irf(2)[:, 0, 0]), 4))
+            [0.     0.9091]
         """
         return Model._from(variants.with_timing(self._definition, variables, equations, unseen))
 
     def _summary(self) -> dict[str, str]:
+        """The lists that a printed model shows, by their headings, such as "2 variables"."""
         names = self._definition.names
-        values = [f"{name} = {value:.6g}" for name, value in self.parameters.items()]
-        groups = {"variable": names.variables[: names.visible], "shock": names.shocks, "parameter": values}
-        groups |= {"observable": self.observables, "estimated parameter": list(self.priors)}
-        return {counted(len(items), noun): ", ".join(items) for noun, items in groups.items() if items}
+        lists: dict[str, Sequence[str]] = {
+            "variable": names.variables[: names.visible],
+            "shock": names.shocks,
+            "parameter": [f"{name} = {value:.6g}" for name, value in self.parameters.items()],
+            "observable": self.observables,
+            "estimated parameter": list(self.priors),
+        }
+        return {counted(len(items), noun): ", ".join(items) for noun, items in lists.items() if items}
 
     def __repr__(self) -> str:
-        import textwrap
-
-        lines = [
-            textwrap.shorten(f"{title}: {items}", 400, placeholder=" ...") for title, items in self._summary().items()
-        ]
-        return "\n".join(
-            [
-                f"Model {self.name}",
-                *(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in lines),
-            ]
-        )
+        lines = [f"Model {self.name}"]
+        for heading, items in self._summary().items():
+            shortened = textwrap.shorten(f"{heading}: {items}", MAX_LIST_LENGTH, placeholder=" ...")
+            lines.append(textwrap.fill(shortened, LINE_WIDTH, initial_indent="  ", subsequent_indent="    "))
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        from html import escape
-
+        """The summary as a table, for notebooks."""
         rows = "".join(
-            f'<tr><th>{title}</th><td style="text-align:left">{escape(items)}</td></tr>'
-            for title, items in self._summary().items()
+            f'<tr><th>{heading}</th><td style="text-align:left">{html.escape(items)}</td></tr>'
+            for heading, items in self._summary().items()
         )
-        return f"<table><caption>Model {escape(self.name)}</caption>{rows}</table>"
-
-
-def _trends(trends: Mapping[str, float | str], series: tuple[str, ...], parameters: tuple[str, ...]) -> Formula:
-    for name in trends:
-        position(name, series, "an observable")
-    slopes = [number_or_parameter(trends.get(name, 0.0), f"The trend of '{name}'", parameters) for name in series]
-    return formula_of(slopes)
+        return f"<table><caption>Model {html.escape(self.name)}</caption>{rows}</table>"

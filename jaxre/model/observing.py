@@ -1,4 +1,4 @@
-"""A model beside data: its likelihood, draws from it, smoothing and forecasts, as arrays."""
+"""A model beside data: its likelihood, draws from it and its smoothed states, as arrays."""
 
 from __future__ import annotations
 
@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
-from jaxre.aliases import Values
+from jaxre.aliases import AnyArray, Data, FilterStart, Values
 from jaxre.errors import SolutionError, Status
+from jaxre.expression.parameters import ParameterVector, pack_all, pack_known
 from jaxre.linalg.arrays import take
 from jaxre.linalg.tracing import flat_where_infinite, is_traced, nan_unless
 from jaxre.model import solving
-from jaxre.model.calibration import covariance, has_noise
-from jaxre.model.definition import Definition
+from jaxre.model.calibration import Calibration, covariance, has_measurement_error
+from jaxre.model.definition import Definition, Observation
 from jaxre.model.drift import warn_of_drift
 from jaxre.model.linearisation import Linearisation, unless_failed
 from jaxre.solvers.core import Solved
@@ -29,20 +31,29 @@ from jaxre.tables.observations import observations
 
 
 class Observed(NamedTuple):
-    """A solved model as the filter sees it: y(t) = constant + t · trend + x(t)[observed] + error."""
+    """A solved model as the filter sees it: y(t) = constant + t · trend + x(t)[observed] + error.
+
+    Attributes:
+        space: The law of motion of x, the deviations from the steady state.
+        measurement: Which variables are observed, and the covariance of the errors.
+        constant: The steady state of the observed series; zero if the data are demeaned.
+        trend: The slope of each series.
+        origin: The value of t in the first period.
+    """
 
     space: StateSpace
     measurement: Measurement
-    constant: Array
-    trend: Array
-    origin: Array  # the value of t in the first period
+    constant: Float[Array, " m"]
+    trend: Float[Array, " m"]
+    origin: Float[Array, ""]
 
-    def means(self, periods: int, after: int = 0) -> Array:
+    def means(self, periods: int, after: int = 0) -> Float[Array, "periods m"]:
+        """constant + t · trend, for the periods that follow the first `after`."""
         dates = self.origin + after + jnp.arange(periods)
         return self.constant[None, :] + dates[:, None] * self.trend[None, :]
 
-    def baseline(self, periods: int, after: int = 0) -> Array:
-        """[period, variable]: the levels from which the state space deviates."""
+    def baseline(self, periods: int, after: int = 0) -> Float[Array, "periods n"]:
+        """The levels from which the state space deviates: the steady state, and for observed series their means."""
         levels = jnp.tile(self.space.mean, (periods, 1))
         return levels.at[:, np.array(self.measurement.observed, int)].set(self.means(periods, after))
 
@@ -50,83 +61,122 @@ class Observed(NamedTuple):
 class Sample(NamedTuple):
     """Data and how the filter is to go through them."""
 
-    data: Any
+    data: Float[AnyArray, "periods m"]
     initial: Initial
     plan: likelihood.Plan
 
 
-def sample(definition: Definition, data: Any, presample: int = 0, initial: Any = "stationary") -> Sample:
+class Likelihood(NamedTuple):
+    """The log-likelihood, and the status that says why it is minus infinity if it is."""
+
+    value: Float[Array, ""]
+    status: Int[Array, ""]
+
+
+def sample(
+    definition: Definition, data: Data, presample: int = 0, initial: FilterStart | Initial = "stationary"
+) -> Sample:
+    """A user's data and start of the filter, checked against the model."""
     definition.require_square()
-    data = observations(data, definition.calibration.observables)
-    initial = as_initial(initial, len(definition.names.variables))
-    return Sample(data, initial, likelihood.plan(data, presample, initial))
+    values = observations(data, definition.calibration.observables)
+    start = as_initial(initial, len(definition.names.variables))
+    return Sample(values, start, likelihood.plan(values, presample, start))
 
 
 def observe(definition: Definition, options: Options, overrides: Values, periods: int = 1) -> Observed:
-    """`periods` is the length of the sample, which a trend in demeaned data depends on."""
-    return solving.program(definition, _observed, "periods")(
-        *solving.solution_at(definition, overrides, options), periods=periods
-    )
+    """Solve the model and add its measurement equation.
+
+    `periods` is the length of the sample, which a trend in demeaned data depends on.
+    """
+    linear, solved = solving.solution_at(definition, overrides, options)
+    return solving.program(definition, _observed, "periods")(linear, solved, periods=periods)
 
 
 def _observed(definition: Definition, linear: Linearisation, solved: Solved, periods: int) -> Observed:
-    p, series = definition.values(linear.parameters), definition.calibration.observables
-    errors, valid = covariance(series, p)
-    solved = unless_failed(jnp.where(valid, 0, int(Status.INVALID_COVARIANCE)), solved)
+    """A solution with its measurement errors and means. Errors without a valid covariance make it fail."""
+    p = definition.values(linear.parameters)
+    series = definition.calibration.observables
+    errors, is_covariance = covariance(series, p)
+    noisy = sum(has_measurement_error(series, p))
+    measurement = Measurement(errors=errors, observed=definition.names.rows(series), noisy=noisy)
+
+    solved = unless_failed(jnp.where(is_covariance, int(Status.UNIQUE), int(Status.INVALID_COVARIANCE)), solved)
     space = definition.state_space(linear, solved)
-    rows = space.names.rows(series)
-    measurement = Measurement(errors=errors, observed=rows, noisy=sum(has_noise(name, p) for name in series))
     # A model with neither states nor shocks has no matrix to carry the NaN of a failure.
     space = dataclasses.replace(space, mean=nan_unless(solved.usable, space.mean))
-    trend = (
-        jnp.asarray(definition.observation.trends.evaluate(p))
-        if definition.observation.trends
-        else jnp.zeros(len(rows))
-    )
-    if definition.observation.demeaned:
-        return Observed(space, measurement, jnp.zeros(len(rows)), trend, jnp.array((1 - periods) / 2))
-    return Observed(
-        space, measurement, take(space.mean, rows), trend, jnp.array(float(definition.observation.first_period))
-    )
+    return _with_means(definition.observation, space, measurement, p, periods)
 
 
-class Likelihood(NamedTuple):
-    value: Array
-    status: Array
+def _with_means(
+    observation: Observation, space: StateSpace, measurement: Measurement, p: Values, periods: int
+) -> Observed:
+    """Add the constant and the trend of each series."""
+    zeros = jnp.zeros(len(measurement.observed))
+    trend = jnp.asarray(observation.trends.evaluate(p)) if observation.trends else zeros
+    if observation.demeaned:
+        # Demeaning takes out the trend's average too, so t is centred on the sample.
+        return Observed(space, measurement, constant=zeros, trend=trend, origin=jnp.array((1 - periods) / 2))
+    constant = take(space.mean, measurement.observed)
+    return Observed(space, measurement, constant, trend, origin=jnp.array(float(observation.first_period)))
 
 
 def log_likelihood(
-    definition: Definition, options: Options, overrides: Values, data: Any, initial: Initial, plan: likelihood.Plan
+    definition: Definition,
+    options: Options,
+    overrides: Values,
+    data: Float[AnyArray, "periods m"],
+    initial: Initial,
+    plan: likelihood.Plan,
 ) -> Likelihood:
-    def evaluate(inputs: tuple) -> tuple[Array, Array]:
-        options, values, data, initial = inputs
-        model = observe(definition, options, dict(zip(keys, jnp.unstack(values))), len(data))
-        return likelihood.log_likelihood(model.space, model.measurement, data - model.means(len(data)), initial, plan)
+    """log p(y(1), ..., y(T)), for use under a trace: a failure gives minus infinity with a zero gradient."""
+
+    def evaluate(inputs: tuple[Options, ParameterVector, AnyArray, Initial]) -> tuple[Array, Array]:
+        options, overrides, data, initial = inputs
+        model = observe(definition, options, overrides, len(data))
+        deviations = jnp.asarray(data) - model.means(len(data))
+        return likelihood.log_likelihood(model.space, model.measurement, deviations, initial, plan)
 
     # As one vector the parameters pass the guard in one step, and not one by one.
-    keys, values = list(overrides), jnp.array(list(overrides.values()), float)
-    return Likelihood(*flat_where_infinite(evaluate)((options, values, data, initial)))
+    return Likelihood(*flat_where_infinite(evaluate)((options, pack_all(overrides), data, initial)))
 
 
-def checked_likelihood(definition: Definition, overrides: Values, sample: Sample, **keywords: Any) -> Likelihood:
+def _require_enough_shocks(calibration: Calibration, states: int, overrides: Values, data: np.ndarray) -> None:
+    """Refuse more series without measurement error, in one period, than there are shocks.
+
+    This can be seen without solving, and so under `jit` too. A sample that is no longer than the number of
+    states is let through, since the unknown initial state may still account for it.
+    """
+    series = calibration.observables
+    is_exact = ~np.array(has_measurement_error(series, calibration.values_with(overrides)))
+    seen_exactly = ~np.isnan(data) & is_exact[None, :]
+    fullest_period = seen_exactly[np.argmax(seen_exactly.sum(axis=1))]
+    if fullest_period.sum() > len(calibration.shocks) and len(data) > states:
+        raise likelihood.singularity_error([name for name, seen in zip(series, fullest_period) if seen])
+
+
+def checked_likelihood(
+    definition: Definition,
+    overrides: Values,
+    sample: Sample,
+    **keywords: Any,  # noqa: ANN401
+) -> Likelihood:
     """The likelihood by a plain call, which raises for stochastic singularity and for a wrong start."""
     data, initial, plan = sample
-    series, options = definition.calibration.observables, solving.model_options(definition, **keywords)
+    overrides = pack_known(overrides)
+    options = solving.model_options(definition, **keywords)
     if not is_traced(data):
-        # Too few shocks can be seen without solving, and so under jit too.
-        p, seen = definition.values(overrides), ~np.isnan(data)
-        exact = np.array([not has_noise(name, p) for name in series])
-        together = seen[np.argmax((seen & exact).sum(axis=1))] & exact
-        if together.sum() > len(definition.calibration.shocks) and len(data) > len(definition.economy.form.lagged):
-            raise likelihood.singularity_error([name for name, chosen in zip(series, together) if chosen])
-    run = solving.program(definition, log_likelihood, "plan")
-    result = lean_first(lambda *arguments: run(*arguments, plan=plan), options, overrides, data, initial)
+        _require_enough_shocks(definition.calibration, len(definition.economy.form.lagged), overrides, np.asarray(data))
 
-    def locate() -> list[int]:
+    def run(options: Options, *arguments: object) -> Likelihood:
+        return solving.program(definition, log_likelihood, "plan")(options, *arguments, plan=plan)
+
+    def singular_series() -> list[int]:
         model = observe(definition, options, overrides)
-        return likelihood.singular_series(model.space, model.measurement, data, initial)
+        return likelihood.singular_series(model.space, model.measurement, jnp.asarray(data), initial)
 
-    likelihood.require_regular(result.status, (overrides, data, initial), series, locate)
+    inputs = (overrides, data, initial)
+    result = lean_first(run, options, *inputs)
+    likelihood.require_regular(result.status, inputs, definition.calibration.observables, singular_series)
     return result
 
 
@@ -139,20 +189,42 @@ def require_finite(definition: Definition, overrides: Values, sample: Sample) ->
 
 
 def explain_failure(definition: Definition, overrides: Values, status: int) -> None:
+    """Raise the most telling error for a status that came out of compiled code."""
+    # A plain solve raises by itself, and names the equations, unless it reaches a verdict.
     solving.solve(definition, overrides)
     if status in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION) and definition.method.chooses_among_roots:
-        raise SolutionError(status, solving.diagnose(definition, solving.linearise(definition, overrides)).message)
+        linear = solving.linearise(definition, overrides)
+        raise SolutionError(status, solving.diagnose(definition.economy.form, definition.method, linear).message)
     raise SolutionError(status)
 
 
-def smoothed(definition: Definition, overrides: Values, data: Any, initial: Initial) -> tuple[Observed, Smoothed]:
+def smoothed(
+    definition: Definition, overrides: Values, data: Float[AnyArray, "periods m"], initial: Initial
+) -> tuple[Observed, Smoothed]:
+    """The solved model, and the expected deviations and shocks of each period given all the data."""
     model = observe(definition, solving.model_options(definition), overrides, len(data))
-    return model, smooth(model.space, model.measurement, data - model.means(len(data)), initial)
+    deviations = jnp.asarray(data) - model.means(len(data))
+    return model, smooth(model.space, model.measurement, deviations, initial)
 
 
-def draw(definition: Definition, overrides: Values, initial: Initial, key: Array, periods: int) -> Array:
+def draw(
+    definition: Definition, overrides: Values, initial: Initial, key: Array, periods: int
+) -> Float[Array, "periods m"]:
+    """One random sample of the observed series, in levels and with their measurement errors."""
     from jaxre.statespace.distribution import draw_series
 
     model = observe(definition, solving.model_options(definition), overrides, periods)
-    series = draw_series(model.space.required(), model.measurement, initial, periods, key)
-    return model.means(periods) + series
+    deviations = draw_series(model.space.required(), model.measurement, initial, periods, key)
+    return model.means(periods) + deviations
+
+
+def checked_draw(
+    definition: Definition, overrides: Values, initial: Initial, key: Array, periods: int
+) -> Float[Array, "periods m"]:
+    """`draw` by a plain call, which says why if there is nothing to draw from."""
+    series = solving.program(definition, draw, "periods")(overrides, initial, key, periods=periods)
+    if not is_traced(series) and np.isnan(series).any():
+        status = int(solving.solve(definition, overrides).status)
+        # With a unique solution, only a unit root can have spoilt the draw.
+        explain_failure(definition, overrides, Status.NONSTATIONARY if status == Status.UNIQUE else status)
+    return series

@@ -10,149 +10,199 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxre.aliases import Values
 from jaxre.errors import JaxreError, SolutionError, Status, listed
+from jaxre.expression.parameters import pack_known
 from jaxre.forms.sims import minimum_norm_solution
 from jaxre.linalg.tracing import compiled, is_traced, nan_unless
 from jaxre.model.definition import Definition
+from jaxre.model.economy import Economy
+from jaxre.model.first_order import FirstOrderForm
 from jaxre.model.linearisation import Linearisation, solve_linearisation
-from jaxre.model.steady_state import failure_message
+from jaxre.model.method import Method
+from jaxre.model.steady_state import TOLERANCE, failure_message
 from jaxre.solvers.core import Solved
 from jaxre.solvers.diagnosis import Diagnosis, diagnose_system, with_past_restrictions_advanced
 from jaxre.solvers.options import Options, lean_first, solver_options
 from jaxre.solvers.solve import Solution, as_solution
-from jaxre.tables.names import Names
 
 T = TypeVar("T")
 
+# One bad parameter can spoil every equation, so a message names only the first few.
+MAX_NAMED_EQUATIONS = 8
+
 
 def program(definition: Definition, function: Callable[..., T], *static: str) -> Callable[..., T]:
-    """`function(definition, ...)` compiled, and kept with the definition."""
+    """`function(definition, ...)` compiled, and kept with the definition. `static` names its static keywords."""
     return definition.programs.fetch(function, lambda: compiled(partial(function, definition), static))
 
 
-def model_options(definition: Definition, **options: Any) -> Options:
-    return solver_options(**{"cutoff": definition.method.cutoff, **options})
+def model_options(definition: Definition, **options: Any) -> Options:  # noqa: ANN401
+    """A user's options for the solver, checked, with the model's own cutoff as the default."""
+    options.setdefault("cutoff", definition.method.cutoff)
+    return solver_options(**options)
 
 
 def linearise(definition: Definition, overrides: Values) -> Linearisation:
-    return program(definition, Definition.linearise)(overrides)
+    """`Definition.linearise`, compiled once for each set of keys."""
+    return program(definition, Definition.linearise)(pack_known(overrides))
 
 
-class _Both(NamedTuple):
+class SolvedModel(NamedTuple):
+    """A linearisation and its solution."""
+
     linear: Linearisation
     solved: Solved
 
     @property
-    def status(self) -> Any:
+    def status(self) -> Array:
+        """The solver's status, by which `lean_first` decides whether to count the roots."""
         return self.solved.status
 
 
-def _solve_both(definition: Definition, options: Options, linear: Linearisation) -> _Both:
-    return _Both(*definition.solve(linear, options))
+def _solve_by_method(definition: Definition, options: Options, linear: Linearisation) -> SolvedModel:
+    return SolvedModel(*definition.method.solve(definition, linear, options))
 
 
-def solution_at(
-    definition: Definition, overrides: Values, options: Options | None = None
-) -> tuple[Linearisation, Solved]:
-    """In two compiled stages, which all plain calls on this model share."""
-    return lean_first(
-        program(definition, _solve_both), options or model_options(definition), linearise(definition, overrides)
-    )
+def _solution_of(definition: Definition, options: Options, linear: Linearisation) -> SolvedModel:
+    return lean_first(program(definition, _solve_by_method), options, linear)
 
 
-def _dressed(solution: Solution, linear: Linearisation) -> Solution:
+def solution_at(definition: Definition, overrides: Values, options: Options | None = None) -> SolvedModel:
+    """Linearise and solve, in two compiled stages which all plain calls on this model share. Nothing is raised."""
+    return _solution_of(definition, options or model_options(definition), linearise(definition, overrides))
+
+
+def _with_mean_and_covariance(solution: Solution, linear: Linearisation) -> Solution:
     steady_state = nan_unless(linear.status != Status.NO_STEADY_STATE, linear.steady_state)
     return dataclasses.replace(solution, steady_state=steady_state, shock_covariance=linear.covariance)
 
 
-def _as_solution(linear: Linearisation, solved: Solved, names: Names | None) -> Solution:
-    return _dressed(as_solution(linear.system, solved, names), linear)
+# The next two know neither names nor parameters. So models of one shape share them, and a new calibration
+# compiles next to nothing.
+@compiled
+def _unnamed_solution(linear: Linearisation, solved: Solved) -> Solution:
+    return _with_mean_and_covariance(as_solution(linear.system, solved), linear)
 
 
 @compiled
 def _solve_plain(options: Options, linear: Linearisation) -> Solution:
-    return _as_solution(linear, solve_linearisation(linear, options), None)
+    return _unnamed_solution(linear, solve_linearisation(linear, options))
 
 
-def _solve_variant(definition: Definition, options: Options, linear: Linearisation) -> Solution:
-    return _as_solution(*definition.solve(linear, options), definition.names)
+def _solve_and_name(definition: Definition, options: Options, linear: Linearisation) -> Solution:
+    """The solution as users get it, by the model's own method."""
+    if definition.method.is_plain:
+        solution = lean_first(_solve_plain, options, linear._replace(parameters={}))
+    else:
+        linear, solved = _solution_of(definition, options, linear)
+        solution = _unnamed_solution(linear._replace(parameters={}), solved)
+    return dataclasses.replace(solution, _names=definition.names)
 
 
 def _solve_minimum_norm(definition: Definition, options: Options, linear: Linearisation) -> Solution:
-    fine = linear.status == Status.UNIQUE
-    solution = minimum_norm_solution(linear.system, nan_unless(fine, linear.D), definition.names, options.cutoff)
-    steady_state = jnp.concatenate([linear.steady_state, linear.steady_state[np.array(linear.system.led, int)]])
-    solution = dataclasses.replace(solution, status=jnp.where(fine, solution.status, linear.status))
-    return _dressed(solution, linear._replace(steady_state=steady_state))
+    """The minimum-norm solution. Its further variables, the expectations, have the led variables' steady state."""
+    is_linearised = linear.status == Status.UNIQUE
+    D = nan_unless(is_linearised, linear.D)
+    solution = minimum_norm_solution(linear.system, D, definition.names, options.cutoff)
+    solution = dataclasses.replace(solution, status=jnp.where(is_linearised, solution.status, linear.status))
+    of_expectations = linear.steady_state[np.array(linear.system.led, int)]
+    steady_state = jnp.concatenate([linear.steady_state, of_expectations])
+    return _with_mean_and_covariance(solution, linear._replace(steady_state=steady_state))
 
 
-def solve(definition: Definition, overrides: Values, select: str | None = None, **keywords: Any) -> Solution:
+def solve(
+    definition: Definition,
+    overrides: Values,
+    select: str | None = None,
+    **keywords: Any,  # noqa: ANN401
+) -> Solution:
+    """What `Model.solve` does, once the parameters are checked."""
     definition.require_square()
-    plain = definition.method.is_plain
-    options = model_options(definition, select=None if select == "minimum_norm" else select, **keywords)
+    by_minimum_norm = select == "minimum_norm"
+    options = model_options(definition, select=None if by_minimum_norm else select, **keywords)
     linear = linearise(definition, overrides)
     require_linearised(definition, linear)
-    if select == "minimum_norm":
-        if not plain:
-            raise JaxreError("select='minimum_norm' has no meaning under discretion, or timing within the period.")
+    if not by_minimum_norm:
+        solution = _solve_and_name(definition, options, linear)
+    elif definition.method.is_plain:
         solution = program(definition, _solve_minimum_norm)(options, linear)
-    elif plain:
-        # Models of one shape share this compiled solver, so a new calibration compiles next to nothing.
-        solution = lean_first(_solve_plain, options, linear._replace(parameters={}))
-        solution = dataclasses.replace(solution, _names=definition.names)
     else:
-        solution = lean_first(program(definition, _solve_variant), options, linear)
-    if not is_traced(solution.status, linear):
-        status = Status(int(solution.status))
-        if status == Status.NO_STABLE_SOLUTION and plain and _open_surprises(linear, options.cutoff):
+        raise JaxreError("select='minimum_norm' has no meaning under discretion, or timing within the period.")
+    if is_traced(solution.status, linear):
+        return solution
+    return _reviewed(definition, options, linear, solution)
+
+
+def _reviewed(definition: Definition, options: Options, linear: Linearisation, solution: Solution) -> Solution:
+    """Outside `jit`: correct a verdict that restrictions on the past have misled, and raise where there is none."""
+    status = Status(int(solution.status))
+    if definition.method.is_plain:
+        if status == Status.NO_STABLE_SOLUTION and _hidden_indeterminacy(linear, options.cutoff):
             return dataclasses.replace(solution, status=jnp.full_like(solution.status, Status.INDETERMINATE))
-        if status in (Status.SINGULAR, Status.NOT_FINITE) and plain:
-            raise SolutionError(status, f"{definition.name}: {_why_unsolvable(definition, linear)}")
-        if status in (Status.SINGULAR, Status.NO_OPTIMUM, Status.NO_STEADY_STATE):
-            raise SolutionError(status, f"{definition.name}: {status.message}")
+        if status in (Status.SINGULAR, Status.NOT_FINITE):
+            reason = _why_unsolvable(definition.economy.form, definition.method, linear)
+            raise SolutionError(status, f"{definition.name}: {reason}")
+    if status in (Status.SINGULAR, Status.NO_OPTIMUM, Status.NO_STEADY_STATE):
+        raise SolutionError(status, f"{definition.name}: {status.message}")
     return solution
 
 
 def require_linearised(definition: Definition, linear: Linearisation) -> None:
     """Outside `jit`, raise if there is no steady state, or no point in going on from it."""
-    if is_traced(linear) or (status := Status(int(linear.status))) == Status.UNIQUE:
+    if is_traced(linear):
         return
-    message, levels = status.message, np.asarray(linear.levels)
+    status = Status(int(linear.status))
     if status == Status.NO_STEADY_STATE:
-        equations = definition.economy.steady_equations
-        message = failure_message(definition.economy.steady, equations, levels, np.asarray(linear.residuals))
-        negative = [name for name, x in zip(equations.names.variables[: equations.names.visible], levels) if x <= 0]
-        if definition.observation.logs and negative and np.abs(linear.residuals).max() < 1e-5:
-            message = f"loglinear needs a positive steady state, but not so for {listed(negative)}. Leave it out."
-    raise SolutionError(status, f"{definition.name}: {message}")
+        reason = _why_no_steady_state(definition.economy, linear, definition.observation.logs)
+        raise SolutionError(status, f"{definition.name}: {reason}")
+    if status != Status.UNIQUE:
+        raise SolutionError(status, f"{definition.name}: {status.message}")
 
 
-def _why_unsolvable(definition: Definition, linear: Linearisation) -> str:
-    matrices = np.concatenate([*jax.tree.leaves(linear.system), linear.D], axis=1)
-    broken = [definition.economy.form.labels[i] for i in np.flatnonzero(~np.isfinite(matrices).all(axis=1))]
+def _why_no_steady_state(economy: Economy, linear: Linearisation, in_logs: bool) -> str:
+    """The equations that do not hold; or, if all do, the variables that have no logarithm."""
+    equations = economy.steady_equations
+    levels = np.asarray(linear.levels)
+    residuals = np.asarray(linear.residuals)
+    visible = equations.names.variables[: equations.names.visible]
+    not_positive = [name for name, level in zip(visible, levels) if level <= 0]
+    if in_logs and not_positive and np.abs(residuals).max() < TOLERANCE:
+        return f"loglinear needs a positive steady state, but not so for {listed(not_positive)}. Leave it out."
+    return failure_message(economy.steady, equations, levels, residuals)
+
+
+def _why_unsolvable(form: FirstOrderForm, method: Method, linear: Linearisation) -> str:
+    """The equations whose slopes are not finite; or, if all are, those that make the system singular."""
+    system = linear.system
+    slopes = np.concatenate([system.A, system.B, system.C, linear.D], axis=1)
+    broken = [label for label, row in zip(form.labels, slopes) if not np.isfinite(row).all()]
     if broken:
-        return f"{Status.NOT_FINITE.message} This is so, at the steady state, in {'; '.join(broken[:8])}."
-    return diagnose(definition, linear).message
+        named = "; ".join(broken[:MAX_NAMED_EQUATIONS])
+        return f"{Status.NOT_FINITE.message} This is so, at the steady state, in {named}."
+    return diagnose(form, method, linear).message
 
 
-def _open_surprises(linear: Linearisation, cutoff: float) -> Diagnosis | None:
+def _hidden_indeterminacy(linear: Linearisation, cutoff: float) -> Diagnosis | None:
     """The diagnosis of a model that seems to have no solution only because its equations restrict the past.
 
     None unless it is indeterminate once those restrictions are dated when they bind.
     """
     with jax.core.eval_context():
         system = with_past_restrictions_advanced(linear.system, linear.D)
-        diagnosis = None if system is None else diagnose_system(system, cutoff)
-    return diagnosis if diagnosis and diagnosis.status == Status.INDETERMINATE else None
+        if system is None:
+            return None
+        diagnosis = diagnose_system(system, cutoff)
+    return diagnosis if diagnosis.status == Status.INDETERMINATE else None
 
 
-def diagnose(definition: Definition, linear: Linearisation) -> Diagnosis:
-    form = definition.economy.form
-    if not definition.method.chooses_among_roots:
+def diagnose(form: FirstOrderForm, method: Method, linear: Linearisation) -> Diagnosis:
+    """The roots of a linearisation and what they mean, in the names of the model."""
+    if not method.chooses_among_roots:
         raise JaxreError("Under discretion the solution is not chosen among roots, so there are none to check.")
-    diagnosis = diagnose_system(linear.system, definition.method.cutoff, tuple(form.labels), form.names.variables)
+    diagnosis = diagnose_system(linear.system, method.cutoff, tuple(form.labels), form.names.variables)
     if diagnosis.status == Status.NO_STABLE_SOLUTION:
-        return _open_surprises(linear, definition.method.cutoff) or diagnosis
+        return _hidden_indeterminacy(linear, method.cutoff) or diagnosis
     return diagnosis

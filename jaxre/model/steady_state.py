@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, SupportsFloat
+from typing import NamedTuple, SupportsFloat, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 
-from jaxre.aliases import Values
+from jaxre.aliases import AnyArray, Values
 from jaxre.errors import JaxreError, position
 from jaxre.expression.graph import Node, number
+from jaxre.expression.parameters import merged
 from jaxre.expression.program import Program
 from jaxre.linalg.tracing import is_traced
 from jaxre.model.equations import Equations
@@ -20,10 +22,18 @@ from jaxre.model.function import Lookup, parameter_lookup, recorded, require_unt
 from jaxre.model.newton import find_steady_state
 from jaxre.tables.names import Names
 
-TOLERANCE = 1e-5  # Dynare's, for given values; relative where an equation's terms exceed one
+# Dynare's tolerance for the residuals at given values. It is relative where an equation's terms exceed one.
+TOLERANCE = 1e-5
+# Only residuals that are zero outright spare the search, since a small one may be small by its units alone.
+ZERO_RESIDUAL = 1e-300
+# A message names at most so many equations and as many variables, and no equation that holds but for rounding.
+MAX_REPORTED = 5
+REPORTED_RESIDUAL = 1e-9
+
 NOT_A_DICT = "The steady state and its guess must be dicts from names to values."
 
-Source = Values | Callable[[Lookup], Values] | None
+Source: TypeAlias = Values | Callable[[Lookup], Values] | None
+"""A steady state or a guess as users give it: a dict by name, or a function from the parameters to one."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,62 +49,92 @@ class SteadyState:
         verify: False for Dynare's `nocheck`, which spares only exact values their check.
     """
 
-    values: Callable[[Values], tuple[Any, Values]]
+    values: Callable[[Values], tuple[AnyArray, Values]]
     exact: bool
-    shocks: np.ndarray
+    shocks: Float[np.ndarray, " k"]
     reads: frozenset[str] = frozenset()
     sets: tuple[str, ...] = ()
     verify: bool = True
 
 
 class Rest(NamedTuple):
-    """The variables and then the shocks at rest, and the parameters after those set there."""
+    """A steady state at one point of the parameters.
 
-    levels: Any
+    Attributes:
+        levels: Those of the variables and then of the shocks.
+        p: The parameters, with those that were set on the way.
+        found: False if a search failed. Given values are verified later, once the slopes are known.
+    """
+
+    levels: Float[AnyArray, " n+k"]
     p: Values
-    found: Any
+    found: Bool[Array, ""] | bool
 
 
-def join(*arrays: Any) -> Any:
+def join(*arrays: AnyArray) -> AnyArray:
     """Concatenate, staying in NumPy if possible so that a `Program` can fold the values."""
-    return (np if all(isinstance(array, np.ndarray) for array in arrays) else jnp).concatenate(arrays)
+    if all(isinstance(array, np.ndarray) for array in arrays):
+        return np.concatenate(arrays)
+    return jnp.concatenate(arrays)
 
 
-def solves_exactly(equations: Equations, levels: np.ndarray, p: Values) -> bool:
+def solves_exactly(equations: Equations, levels: Float[AnyArray, " n+k"], p: Values) -> bool:
     """Whether the residuals fold to zero, so that nothing need be compiled to know it."""
+    if not isinstance(levels, np.ndarray):
+        return False
     residuals = equations.residuals(levels[equations.owners], p)
-    return isinstance(residuals, np.ndarray) and bool((np.abs(residuals) < 1e-300).all())
+    return isinstance(residuals, np.ndarray) and bool((np.abs(residuals) < ZERO_RESIDUAL).all())
 
 
-def come_to_rest(how: SteadyState, equations: Equations, p: Values) -> Rest:
-    x, changed = how.values(p)
-    p, levels = {**p, **changed}, join(x, how.shocks)
-    # A linear model without constants is at rest from the start, whatever its parameters.
-    if how.exact or (isinstance(levels, np.ndarray) and solves_exactly(equations, levels, p)):
-        return Rest(levels, p, True)
-    x, found = find_steady_state(equations, x, how.shocks, p)
-    return Rest(join(x, how.shocks), p, found)
+def steady_state_at(steady: SteadyState, equations: Equations, p: Values) -> Rest:
+    """The given steady state, or the one that Newton's method finds from the guess."""
+    x, set_on_the_way = steady.values(p)
+    p = merged(p, set_on_the_way)
+    levels = join(x, steady.shocks)
+    # In a linear model without constants the guess of zero is right, whatever the parameters are.
+    if steady.exact or solves_exactly(equations, levels, p):
+        return Rest(levels, p, found=True)
+    x, found = find_steady_state(equations, x, steady.shocks, p)
+    return Rest(join(x, steady.shocks), p, found)
 
 
-def holds(equations: Equations, at: Any, residuals: Any, slopes: Any) -> Array:
-    """Whether the residuals are small enough for a steady state."""
+def is_steady_state(
+    equations: Equations,
+    at: Float[AnyArray, " terms"],
+    residuals: Float[AnyArray, " equations"],
+    slopes: Float[AnyArray, " entries"],
+) -> Bool[Array, ""]:
+    """Whether |f_i| ≤ TOLERANCE · max(1, Σ_j |slope_ij · term_j|) in every equation i."""
     rows, columns = equations.entries
-    sizes = jnp.zeros(len(residuals)).at[rows].add(jnp.nan_to_num(jnp.abs(slopes * at[columns]), posinf=0))
-    return jnp.all(jnp.abs(residuals) <= TOLERANCE * jnp.maximum(1.0, sizes))
+    terms = jnp.nan_to_num(jnp.abs(slopes * at[columns]), posinf=0)
+    scales = jnp.zeros(len(residuals)).at[rows].add(terms)
+    return jnp.all(jnp.abs(residuals) <= TOLERANCE * jnp.maximum(1.0, scales))
 
 
-def failure_message(how: SteadyState, equations: Equations, levels: np.ndarray, residuals: np.ndarray) -> str:
-    worst = np.argsort(-np.nan_to_num(np.abs(residuals), nan=np.inf), kind="stable")[:5]
-    lines = [f"  {equations.labels[i]}: residual {residuals[i]:.6g}" for i in worst if not abs(residuals[i]) < 1e-9]
-    lines += [f"  {name} is {x}" for name, x in zip(equations.names.variables, levels) if not np.isfinite(x)][:5]
-    if how.exact:
-        head, advice = "The given steady state does not solve the model.", "Correct those values or equations."
+def failure_message(steady: SteadyState, equations: Equations, levels: np.ndarray, residuals: np.ndarray) -> str:
+    """Why these levels are no steady state: the worst equations, the levels that are not finite, and what to do."""
+    badness = np.nan_to_num(np.abs(residuals), nan=np.inf)
+    worst = np.argsort(-badness, kind="stable")[:MAX_REPORTED]
+    unsolved = [
+        f"  {equations.labels[i]}: residual {residuals[i]:.6g}" for i in worst if badness[i] >= REPORTED_RESIDUAL
+    ]
+    not_finite = [f"  {name} is {x}" for name, x in zip(equations.names.variables, levels) if not np.isfinite(x)]
+    if steady.exact:
+        cause = "The given steady state does not solve the model."
+        advice = "Correct those values or equations."
     else:
-        head = "No steady state was found."
+        cause = "No steady state was found."
         advice = "Give a better guess (initval), or the steady state itself (steady_state_model)."
-        if not how.verify:
+        if not steady.verify:
             advice += " A model with a drift has none: nocheck then needs a steady_state_model block to stand in."
-    return "\n".join([f"{head} The worst equations:", *lines, advice])
+    return "\n".join([f"{cause} The worst equations:", *unsolved, *not_finite[:MAX_REPORTED], advice])
+
+
+def _variables_and_parameters(values: AnyArray, sets: tuple[str, ...]) -> tuple[AnyArray, Values]:
+    """The variables, and by name the parameters behind them. Those that are known already stay fixed."""
+    n = len(values) - len(sets)
+    parameters = values[n:].tolist() if isinstance(values, np.ndarray) else list(values[n:])
+    return values[:n], dict(zip(sets, parameters))
 
 
 class FromExpressions:
@@ -104,29 +144,15 @@ class FromExpressions:
         self.program = Program(expressions)
         self.sets = sets
 
-    def __call__(self, p: Values) -> tuple[np.ndarray | Array, Values]:
-        return _split(self.program(p), self.sets)
-
-
-def _split(values: np.ndarray | Array, sets: tuple[str, ...]) -> tuple[np.ndarray | Array, Values]:
-    """The variables, and by name the parameters behind them. Those that are known already stay fixed."""
-    n = len(values) - len(sets)
-    changed = values[n:].tolist() if isinstance(values, np.ndarray) else list(values[n:])
-    return values[:n], dict(zip(sets, changed))
-
-
-def _parameters_among(keys: Iterable[str], names: Names, parameters: tuple[str, ...]) -> tuple[str, ...]:
-    """Those keys of a steady state that are no variables; an error for one that is no parameter either."""
-    for key in keys:
-        position(key, [*names.variables, *parameters], "a variable or a parameter of the model")
-    return tuple(key for key in keys if key not in names.variables)
+    def __call__(self, p: Values) -> tuple[AnyArray, Values]:
+        return _variables_and_parameters(self.program(p), self.sets)
 
 
 class _FromFunction:
     """The `values` of a steady state that a user's function of the parameters returns as a dict."""
 
     def __init__(self, function: Callable[[Lookup], Values], names: Names, parameters: tuple[str, ...]) -> None:
-        self._arguments = function, names, parameters
+        self._arguments = (function, names, parameters)
         reads: set[str] = set()
         keys: list[str] = []
         constants: dict[str, float] = {}
@@ -138,26 +164,38 @@ class _FromFunction:
             keys.extend(result)
             constants.update({key: _as_number(key, value) for key, value in result.items() if not is_traced(value)})
 
-        def evaluate(_: Array, p: Values) -> Array:
-            result = function(parameter_lookup(p))
-            return jnp.array([result.get(name, 0.0) for name in names.variables + self.sets], float)
-
         trace_once(probe, "The steady state")
         self.reads = sorted(reads)
         self.sets = _parameters_among(keys, names, parameters)
-        # Values that are known before tracing spare the search wherever they solve the equations.
-        known = np.array([constants.get(name, 0.0) for name in names.variables + self.sets])
-        self._known = known if len(constants) == len(keys) else None
+        outputs = names.variables + self.sets
+
+        def evaluate(_: Array, p: Values) -> Array:
+            result = function(parameter_lookup(p))
+            return jnp.array([result.get(name, 0.0) for name in outputs], float)
+
         self._evaluate = recorded(evaluate, "The steady state", 0, self.reads)
+        # Values that are known before tracing spare the search wherever they solve the equations.
+        self._known: np.ndarray | None = None
+        if len(constants) == len(keys):
+            self._known = np.array([constants.get(name, 0.0) for name in outputs])
 
     def __reduce__(self) -> tuple[object, ...]:
         return _FromFunction, self._arguments
 
-    def __call__(self, p: Values) -> tuple[np.ndarray | Array, Values]:
-        return _split(self._evaluate(np.zeros(0), p) if self._known is None else self._known, self.sets)
+    def __call__(self, p: Values) -> tuple[AnyArray, Values]:
+        values = self._evaluate(np.zeros(0), p) if self._known is None else self._known
+        return _variables_and_parameters(values, self.sets)
+
+
+def _parameters_among(keys: Iterable[str], names: Names, parameters: tuple[str, ...]) -> tuple[str, ...]:
+    """Those keys of a steady state that are no variables; an error for one that is no parameter either."""
+    for key in keys:
+        position(key, [*names.variables, *parameters], "a variable or a parameter of the model")
+    return tuple(key for key in keys if key not in names.variables)
 
 
 def _as_number(key: str, value: SupportsFloat) -> float:
+    """A value of a user's steady state, as a float that cannot change afterwards."""
     require_untraced(value, "The steady state")
     try:
         return float(value)
@@ -166,7 +204,7 @@ def _as_number(key: str, value: SupportsFloat) -> float:
 
 
 def from_python(given: Source, guess: Source, names: Names, parameters: tuple[str, ...]) -> SteadyState:
-    """Each is a dict by name, or a function from the parameters to one. A variable left out is zero."""
+    """The steady state from the arguments `steady_state` and `guess` of `Model`. A variable left out is zero."""
     if given is not None and guess is not None:
         raise JaxreError("Give steady_state (exact values) or guess (a start for the solver), not both.")
     exact = given is not None
@@ -175,6 +213,7 @@ def from_python(given: Source, guess: Source, names: Names, parameters: tuple[st
     if callable(source):
         function = _FromFunction(source, names, parameters)
         return SteadyState(function, exact, shocks, frozenset(function.reads), function.sets)
+
     levels = {} if source is None else source
     if not isinstance(levels, Mapping):
         raise JaxreError(NOT_A_DICT)

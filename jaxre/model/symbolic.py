@@ -4,45 +4,64 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from jax import Array
+from jaxtyping import Float
 
-from jaxre.aliases import Values
+from jaxre.aliases import AnyArray, Values
 from jaxre.expression.graph import Graph, Node, gradient, in_order, substitute, symbol, symbols
 from jaxre.expression.program import Program
 from jaxre.model.equations import Equations, Term
 from jaxre.tables.names import Names
 
 
-def _is_term(key: Any) -> bool:
+def _is_term(key: object) -> bool:
     return isinstance(key, Term)
+
+
+def _is_dated_term(key: object) -> bool:
+    return isinstance(key, Term) and key.shift is not None
 
 
 def shifted(node: Node, periods: int | None) -> Node:
     """The expression that many periods later; with None, at the steady state."""
 
-    def move(key: Any) -> Node | None:
+    def move(key: object) -> Node | None:
         if not isinstance(key, Term) or key.shift is None:
             return None
-        return symbol(Term(key.name, None if periods is None else key.shift + periods))
+        if periods is None:
+            return symbol(Term(key.name, None))
+        return symbol(Term(key.name, key.shift + periods))
 
     return substitute([node], move)[0]
 
 
 class SymbolicEquations(Equations):
-    """Each equation is differentiated only in the terms that it holds."""
+    """Equations whose slopes are expressions too. Each is differentiated only in the terms that it holds.
+
+    Attributes:
+        nodes: The residual of each equation.
+        slopes: The derivative at each of the `entries`.
+    """
 
     def __init__(self, names: Names, labels: Sequence[str], residuals: Sequence[Node]) -> None:
-        self.names, self.labels, self.nodes = names, tuple(labels), list(residuals)
+        self.names = names
+        self.labels = tuple(labels)
+        self.nodes = list(residuals)
         keys = symbols(residuals)
-        self.terms = tuple(filter(_is_term, keys))
+        self.terms = tuple(key for key in keys if isinstance(key, Term))
         self.parameters = frozenset(key for key in keys if isinstance(key, str))
-        column = {term: j for j, term in enumerate(self.terms)}
-        slopes = [(i, *pair) for i, node in enumerate(residuals) for pair in gradient(node, _is_term).items()]
-        self.entries = np.array([s[0] for s in slopes], int), np.array([column[s[1]] for s in slopes], int)
-        self.slopes = [s[2] for s in slopes]
+
+        column_of: dict[object, int] = {term: j for j, term in enumerate(self.terms)}
+        rows = []
+        columns = []
+        self.slopes: list[Node] = []
+        for row, residual in enumerate(residuals):
+            for term, slope in gradient(residual, _is_term).items():
+                rows.append(row)
+                columns.append(column_of[term])
+                self.slopes.append(slope)
+        self.entries = (np.array(rows, int), np.array(columns, int))
 
     def __reduce__(self) -> tuple[object, ...]:
         return SymbolicEquations, (self.names, self.labels, Graph(self.nodes))
@@ -52,26 +71,32 @@ class SymbolicEquations(Equations):
         return Program(self.nodes, self.terms)
 
     @cached_property
-    def _with_slopes(self) -> Program:
+    def _residuals_and_slopes(self) -> Program:
         return Program(self.nodes + self.slopes, self.terms)
 
-    def residuals(self, at: Any, p: Values) -> Array:
+    def residuals(self, at: Float[AnyArray, " terms"], p: Values) -> Float[AnyArray, " equations"]:
+        """f(at; p), as a NumPy array if everything that it depends on is fixed."""
         return self._residuals(p, at)
 
-    def linearise(self, at: Any, p: Values) -> tuple[Array, Array]:
-        values = self._with_slopes(p, at)
-        return values[: len(self.nodes)], values[len(self.nodes) :]
+    def linearise(
+        self, at: Float[AnyArray, " terms"], p: Values
+    ) -> tuple[Float[AnyArray, " equations"], Float[AnyArray, " entries"]]:
+        """The residuals and the slopes, from one program in which they share their subexpressions."""
+        values = self._residuals_and_slopes(p, at)
+        count = len(self.nodes)
+        return values[:count], values[count:]
 
     def first_nonlinear(self) -> tuple[str, Term] | None:
-        """An equation, and a term in it whose slope moves with the variables."""
+        """An equation, and a term in it whose slope moves with the variables. None if there is none."""
         moving: set[Node] = set()
         for node in in_order(self.slopes):
-            if (_is_term(node.value) and node.value.shift is not None) or not moving.isdisjoint(node.arguments):
+            if _is_dated_term(node.value) or not moving.isdisjoint(node.arguments):
                 moving.add(node)
         for row, column, slope in zip(*self.entries, self.slopes):
-            if slope in moving and self.terms[column].shift is not None:
+            if slope in moving and _is_dated_term(self.terms[column]):
                 return self.labels[row], self.terms[column]
         return None
 
     def is_linear(self, p: Values) -> bool:
+        """Whether no slope holds a variable, whatever the parameters are."""
         return self.first_nonlinear() is None

@@ -1,14 +1,14 @@
-"""One definition made from another: new numbers, priors, sunspots, timing within the period."""
+"""One definition made from another: new numbers, observed series, priors, sunspots, timing within the period."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from jaxre.aliases import Params, Selection
 from jaxre.errors import JaxreError, counted, listed, position
 from jaxre.forms.timing import Information
 from jaxre.linalg.tracing import is_traced
@@ -16,11 +16,13 @@ from jaxre.model.calibration import Calibration
 from jaxre.model.definition import Definition
 from jaxre.model.first_order import sunspot_name
 from jaxre.model.priors import Prior
-from jaxre.statespace.space import StateSpace
-from jaxre.statespace.start import Initial
+
+STDERR_RANGE = (0.0, math.inf)
+CORRELATION_RANGE = (-1.0, 1.0)
 
 
-def recalibrated(calibration: Calibration, params: Any) -> Calibration:
+def recalibrated(calibration: Calibration, params: Params) -> Calibration:
+    """A copy with a user's values, which must be known numbers."""
     given = calibration.overrides(params)
     if is_traced(given):
         raise JaxreError("A model's own numbers are fixed. Under jit, grad or vmap pass them as params to its methods.")
@@ -28,19 +30,52 @@ def recalibrated(calibration: Calibration, params: Any) -> Calibration:
 
 
 def require_all_used(definition: Definition) -> None:
+    """Refuse a variable that stands neither in an equation nor in the objective."""
     equations = definition.economy.equations
     present = {term.name for term in equations.terms if term.shift is not None}
-    planned = {term.name for term in definition.objective.period.terms} if definition.objective else set()
-    if idle := [name for name in equations.names.variables if name not in present | planned]:
+    if definition.objective:
+        present |= {term.name for term in definition.objective.period.terms}
+    if idle := [name for name in equations.names.variables if name not in present]:
         raise JaxreError(
             f"{definition.name}: No equation holds {listed(idle)}. Use the variable, or do not declare it."
         )
 
 
+def with_params(definition: Definition, params: Params) -> Definition:
+    """A copy with a user's values in its calibration."""
+    definition.require_changeable(definition.calibration.overrides(params))
+    return dataclasses.replace(definition, calibration=recalibrated(definition.calibration, params))
+
+
+def with_observables(definition: Definition, observables: tuple[str, ...]) -> Definition:
+    """A copy with other observed series, each of which must be a variable."""
+    if definition.observation.trends:
+        raise JaxreError("The observation trends belong to the present observables. Change both in the model.")
+    definition.names.rows(observables)
+    return dataclasses.replace(definition, calibration=definition.calibration.observing(observables))
+
+
+def with_logs(definition: Definition, logs: bool) -> Definition:
+    """A copy whose variables are taken in logarithms, or in levels."""
+    return dataclasses.replace(definition, observation=dataclasses.replace(definition.observation, logs=logs))
+
+
+def _within(prior: Prior, lowest: float, highest: float) -> Prior:
+    """The prior, with tighter bounds if it reaches beyond this range."""
+    low, high = prior.limits
+    if low < lowest or high > highest:
+        return dataclasses.replace(prior, bounds=(max(low, lowest), min(high, highest)))
+    return prior
+
+
 def with_priors(definition: Definition, priors: Mapping[str, Prior]) -> Definition:
-    """Standard deviations and correlations get their natural bounds; what has no value yet takes its start."""
-    calibration, starts = definition.calibration, {}
+    """A copy with these priors in place of all that it had.
+
+    Standard deviations and correlations get their natural bounds. What has no value yet takes its prior's start.
+    """
+    calibration = definition.calibration
     checked: dict[str, Prior] = {}
+    starts = {}
     for name, prior in priors.items():
         key = calibration.key(name)
         if not isinstance(prior, Prior):
@@ -51,61 +86,68 @@ def with_priors(definition: Definition, priors: Mapping[str, Prior]) -> Definiti
             raise JaxreError(
                 f"'{name}' is set with the steady state, so it cannot be estimated. Estimate what it follows."
             )
-        if key not in calibration.parameters:
-            (low, high), (least, most) = prior.limits, (0.0, math.inf) if key.startswith("stderr") else (-1.0, 1.0)
-            if low < least or high > most:
-                prior = dataclasses.replace(prior, bounds=(max(low, least), min(high, most)))
+        if key in calibration.parameters:
+            checked[name] = prior
+        elif key.startswith("stderr "):
+            checked[name] = _within(prior, *STDERR_RANGE)
+        else:
+            checked[name] = _within(prior, *CORRELATION_RANGE)
         start = prior.mean if prior.start is None else prior.start
         if start is not None and math.isnan(calibration.values.get(key, math.nan)):
             starts[key] = float(start)
-        checked[name] = prior
     return dataclasses.replace(definition, priors=checked, calibration=calibration.updated(starts))
 
 
-def with_sunspots(definition: Definition, sizes: Mapping[str, float]) -> Definition:
-    equations, calibration = definition.economy.equations, definition.calibration
+def with_sunspots(definition: Definition, std_by_variable: Mapping[str, float]) -> Definition:
+    """A copy in which the forecast error of each of these led variables is a shock with that standard deviation."""
     if definition.method.information is not None:
         raise JaxreError("Add the sunspots first, and the timing after them.")
-    led = {term.name for term in equations.terms if (term.shift or 0) > 0} - {*definition.economy.sunspots}
-    for name in sizes:
-        position(name, [v for v in equations.names.variables if v in led], "a variable with a lead")
-        if sunspot_name(name) in (*calibration.shocks, *equations.names.variables):
+    economy = definition.economy
+    calibration = definition.calibration
+    variables = economy.equations.names.variables
+    led = {term.name for term in economy.equations.terms if term.is_lead}
+    candidates = [name for name in variables if name in led and name not in economy.sunspots]
+    for name in std_by_variable:
+        position(name, candidates, "a variable with a lead")
+        if sunspot_name(name) in calibration.shocks + variables:
             raise JaxreError(f"The model has a '{sunspot_name(name)}' already. Rename it.")
-    calibration = dataclasses.replace(calibration, shocks=calibration.shocks + tuple(map(sunspot_name, sizes)))
-    calibration = recalibrated(calibration, {f"stderr {sunspot_name(name)}": size for name, size in sizes.items()})
-    economy = dataclasses.replace(definition.economy, sunspots=definition.economy.sunspots + tuple(sizes))
+
+    std_by_shock = {sunspot_name(name): std for name, std in std_by_variable.items()}
+    calibration = dataclasses.replace(calibration, shocks=calibration.shocks + tuple(std_by_shock))
+    calibration = recalibrated(calibration, {f"stderr {shock}": std for shock, std in std_by_shock.items()})
+    economy = dataclasses.replace(economy, sunspots=economy.sunspots + tuple(std_by_variable))
     return dataclasses.replace(definition, economy=economy, calibration=calibration)
 
 
-def _equation_row(labels: tuple[str, ...], which: Any) -> int:
-    if isinstance(which, int) and 1 <= which <= len(labels):
-        return which - 1
-    return position(which, [label.split("'")[1] if "'" in label else label for label in labels], "an equation's name")
+def _equation_row(labels: tuple[str, ...], equation: str | int) -> int:
+    """The row of an equation that is given by its number from 1, or by the name that its label quotes."""
+    if isinstance(equation, int) and 1 <= equation <= len(labels):
+        return equation - 1
+    names = [label.split("'")[1] if "'" in label else label for label in labels]
+    return position(equation, names, "an equation's name")
 
 
-def with_timing(definition: Definition, variables: Any, equations: Any, unseen: Any) -> Definition:
+def with_timing(
+    definition: Definition, variables: Selection, equations: str | int | Sequence[str | int], unseen: Selection
+) -> Definition:
+    """A copy in which the variables do not respond to the unseen shocks, and the equations need not hold after them."""
     names = definition.names
-    early, late = names.rows(variables), names.columns(unseen)
-    rows = [
-        _equation_row(definition.economy.equations.labels, e)
-        for e in ([equations] if isinstance(equations, str | int) else equations)
-    ]
-    if len(set(rows)) != len(set(early)):
+    early_variables = names.rows(variables)
+    late_shocks = names.columns(unseen)
+    if isinstance(equations, str | int):
+        equations = [equations]
+    rows = [_equation_row(definition.economy.equations.labels, equation) for equation in equations]
+    if len(set(rows)) != len(set(early_variables)):
         raise JaxreError(
-            f"{counted(len(early), 'variable')} decided early, but {counted(len(rows), 'equation')} to hold in "
-            "expectation. Name the condition that sets each of them."
+            f"{counted(len(early_variables), 'variable')} decided early, but {counted(len(rows), 'equation')} to hold "
+            "in expectation. Name the condition that sets each of them."
         )
+
     everything = np.ones((len(names.shocks), len(names.variables)), bool)
-    hold, respond = (np.array(mask) for mask in definition.method.information or (everything, everything))
-    hold[np.ix_(late, rows)] = respond[np.ix_(late, early)] = False
-    return dataclasses.replace(
-        definition, method=dataclasses.replace(definition.method, information=Information(hold, respond))
-    )
-
-
-def past_levels(space: StateSpace, levels: Any) -> Initial:
-    """The period before a forecast, from a dict of levels; all else is at the steady state."""
-    mean = np.array(space.mean)
-    for name, value in levels.items() if hasattr(levels, "items") else ():
-        mean[space.names.rows(name)] = value
-    return Initial(kind="given", mean=mean)
+    so_far = definition.method.information or Information(everything, everything)
+    holds = np.array(so_far.equations)
+    holds[np.ix_(late_shocks, rows)] = False
+    responds = np.array(so_far.variables)
+    responds[np.ix_(late_shocks, early_variables)] = False
+    method = dataclasses.replace(definition.method, information=Information(holds, responds))
+    return dataclasses.replace(definition, method=method)

@@ -35,12 +35,16 @@ def test_derivatives_flow_through_the_steady_state(how):
     def impact(alpha):
         return model.solve({"alpha": alpha}).Q[1, 0]
 
-    def closed_form(alpha):
-        return (alpha * 0.95) ** (1 / (1 - alpha))
+    # The impact is k = exp(g), with g = log(alpha beta) / (1 - alpha).
+    g = np.log(0.3 * 0.95) / 0.7
+    slope = (1 / 0.3 + g) / 0.7
+    curvature = (2 * slope - 1 / 0.3**2) / 0.7
+    first_and_second_derivative = np.exp(g) * np.array([slope, curvature + slope**2])
 
     close(model.solve().F[1, 1], 0.3)
     if how:
-        close(jax.jit(jax.jacfwd(jax.value_and_grad(impact)))(0.3), jax.jacfwd(jax.value_and_grad(closed_form))(0.3))
+        # Without a jit around them, the models share the compiled derivatives of the solver.
+        close(jax.jacfwd(jax.value_and_grad(impact))(0.3), first_and_second_derivative)
 
 
 @pytest.mark.parametrize(("equations", "variables", "shocks", "responses"), [
@@ -139,7 +143,7 @@ def test_sunspots_span_the_solutions_and_give_a_likelihood():
     direction = np.array([0.3047757271, 0.9524241472, 0.7619393178])
     close(model.solve().irf(2, [[0], [direction[1]]])[:, :3, 0], np.outer([1, 28 / 33], direction))
     close(model.solve().irf(1, [[1], [-5 / 14]])[0, :2, 0], [-5 / 7, -5 / 14])
-    data = model.distribution(None, 12).sample(jax.random.key(0))
+    data = np.random.default_rng(0).normal(size=(12, 2))
     assert_gradient(lambda r: model.log_likelihood({"corr e, sunspot_pi": r}, data), 0.2)
     assert model.solve({"phi": 1.5}).status == Status.NO_STABLE_SOLUTION
 

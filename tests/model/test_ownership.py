@@ -11,8 +11,8 @@ from helpers import ar1, close, model_from
 
 import jaxre
 from jaxre import JaxreError, Prior, SolutionError, Status
+from jaxre.expression import graph
 from jaxre.linalg import tracing
-from jaxre.model import expression
 from jaxre.policy.loss import prepared
 
 
@@ -62,13 +62,13 @@ def test_a_used_model_its_solution_and_its_errors_pickle():
 
 def test_a_deep_graph_pickles_and_is_freed():
     gc.collect()
-    nodes = len(expression._NODES)
+    nodes = len(graph._NODES)
     chain = "".join(f"#v{i + 1} = v{i} + a;" for i in range(1500))
     model = model_from(f"#v0 = a; {chain} y = v1500 + e;", before="parameters a; a = 2;")
     close(copied(model).residuals(), [-3002])
     del model
     gc.collect()
-    assert len(expression._NODES) < nodes + 100
+    assert len(graph._NODES) < nodes + 100
 
 
 @pytest.mark.parametrize("build", [

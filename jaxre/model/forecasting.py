@@ -1,0 +1,173 @@
+"""Forecasts, with or without conditions: from a user's arguments to arrays, and from those to a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from statistics import NormalDist
+from typing import NamedTuple, TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+from jaxtyping import Float
+
+from jaxre.aliases import AnyArray, ArrayLike, Selection, Values
+from jaxre.errors import JaxreError, whole_number
+from jaxre.linalg.arrays import take
+from jaxre.model import observing, solving
+from jaxre.model.definition import Definition
+from jaxre.statespace.forecast import Cells, Conditions
+from jaxre.statespace.forecast import forecast as forecast_deviations
+from jaxre.statespace.space import StateSpace
+from jaxre.statespace.start import Initial
+from jaxre.tables.dates import following
+from jaxre.tables.labelled import horizons, table
+from jaxre.tables.names import Names
+
+BAND = ("mean", "lower", "upper")
+
+GivenPaths: TypeAlias = "Mapping[str, Sequence[float | None] | np.ndarray] | pd.DataFrame | None"
+"""For each variable its values from the first period on, with None or NaN for a free period."""
+
+
+def tail(level: float) -> float:
+    """The probability on each side of a band."""
+    if not 0 < level < 1:
+        raise JaxreError(f"level must lie between 0 and 1, like 0.9; got {level!r}.")
+    return (1 - level) / 2
+
+
+def minus_means(conditions: GivenPaths, means: Mapping[str, float]) -> GivenPaths:
+    """The conditions of a forecast, taken from the units of the data to those of the demeaned series."""
+    if not means or not isinstance(conditions, Mapping | pd.DataFrame):
+        return conditions
+    return {name: np.asarray(path, float) - means.get(name, 0.0) for name, path in conditions.items()}
+
+
+def past_levels(space: StateSpace, levels: object) -> Initial:
+    """The period before a forecast: the steady state, apart from the `levels` if they are a dict by name."""
+    mean = np.array(space.mean)
+    if hasattr(levels, "items"):
+        for name, value in levels.items():
+            mean[space.names.rows(name)] = value
+    return Initial(kind="given", mean=mean)
+
+
+class Request(NamedTuple):
+    """What to forecast. The values of the conditions travel beside it, as an array."""
+
+    periods: int
+    conditions: Conditions
+
+
+def _given_values(names: Names, conditions: GivenPaths, periods: int) -> dict[tuple[int, int], float]:
+    """The value of each condition, by (period, variable)."""
+    if conditions is None:
+        return {}
+    if not isinstance(conditions, Mapping | pd.DataFrame):
+        raise JaxreError("conditions must map variables to their paths, like {'r': [1.0, 1.0, None, 1.5]}.")
+    given = {}
+    for name, values in conditions.items():
+        path = np.atleast_1d(np.asarray(values, float))
+        if len(path) > periods:
+            raise JaxreError(f"The path of '{name}' has {len(path)} periods, more than the forecast's {periods}.")
+        for period, value in enumerate(path):
+            if not np.isnan(value):
+                given[period, names.rows(name)[0]] = value
+    return given
+
+
+def _controls(names: Names, cells: Cells, controlled: Selection | Mapping[str, str]) -> Cells:
+    """The (period, shock) pairs that may move. A shock moves only in periods that have a condition.
+
+    If `controlled` gives each conditioned variable its own shock, that moves only while its variable is given.
+    """
+    if not isinstance(controlled, Mapping):
+        periods = sorted({period for period, _ in cells})
+        return tuple((period, shock) for period in periods for shock in dict.fromkeys(names.columns(controlled)))
+    shock_of = {names.rows(variable)[0]: names.columns(shock)[0] for variable, shock in controlled.items()}
+    for _, row in cells:
+        if row not in shock_of:
+            raise JaxreError(f"controlled has no shock for '{names.variables[row]}'. Give one for each condition.")
+    return tuple(dict.fromkeys((period, shock_of[row]) for period, row in cells))
+
+
+def request(
+    definition: Definition, periods: int, conditions: GivenPaths, controlled: Selection | Mapping[str, str]
+) -> tuple[Request, Float[np.ndarray, " conditions"]]:
+    """The arguments of `Model.forecast`, checked: what decides the program, and the values of the conditions."""
+    periods = whole_number("periods", periods, 1)
+    given = _given_values(definition.names, conditions, periods)
+    cells = tuple(given)
+    controls = None if controlled is None else _controls(definition.names, cells, controlled)
+    return Request(periods, Conditions(cells, controls)), np.array(list(given.values()), float)
+
+
+def forecast(
+    definition: Definition,
+    overrides: Values,
+    data: Float[AnyArray, "sample m"] | None,
+    initial: Initial,
+    targets: Float[np.ndarray, " conditions"],
+    request: Request,
+) -> tuple[Float[Array, "periods n+k"], Float[Array, "periods n+k"]]:
+    """The means and standard deviations of the variables, in levels, and then of the shocks.
+
+    The forecast starts from the smoothed state at the end of the data, with its uncertainty. Without data it
+    starts from `initial.mean`, or else from the steady state, with none.
+    """
+    if data is None:
+        model = observing.observe(definition, solving.model_options(definition), overrides)
+        last_levels = model.space.mean if initial.mean is None else initial.mean
+        last = last_levels - model.space.mean
+        states = len(model.space.lagged)
+        covariance = jnp.zeros((states, states))
+        baseline = model.baseline(request.periods)
+    else:
+        model, smoothed = observing.smoothed(definition, overrides, data, initial)
+        last = smoothed.variables[-1]
+        covariance = smoothed.end_covariance
+        baseline = model.baseline(request.periods, after=len(data))
+
+    periods, variables = np.array(request.conditions.cells, int).reshape(-1, 2).T
+    target_deviations = targets - baseline[periods, variables]
+    state = take(jnp.asarray(last), model.space.lagged)
+    mean, std = forecast_deviations(
+        model.space, state, covariance, request.periods, request.conditions, target_deviations
+    )
+    n = baseline.shape[1]
+    return mean.at[:, :n].add(baseline), std
+
+
+def normal_bands(mean: ArrayLike, std: ArrayLike, level: float) -> Float[np.ndarray, "... 3"]:
+    """The mean, and the ends of the normal interval that holds the probability `level`, along a last axis."""
+    centre = np.asarray(mean)
+    half_width = -NormalDist().inv_cdf(tail(level)) * np.asarray(std)
+    return np.stack([centre, centre - half_width, centre + half_width], axis=-1)
+
+
+def _columns_to_show(names: Names, chosen: Selection) -> list[int]:
+    """Places among the variables and then the shocks; by default those of all visible variables."""
+    if chosen is None:
+        return list(names.rows())
+    if isinstance(chosen, str | int):
+        chosen = [chosen]
+    labels = names.variables + names.shocks
+    return [labels.index(name) if name in names.shocks else names.rows([name])[0] for name in chosen]
+
+
+def forecast_table(
+    definition: Definition, bands: Float[np.ndarray, "periods n+k 3"], variables: Selection, dates: pd.Index | None
+) -> pd.DataFrame:
+    """The table of a forecast that follows the `dates` of a sample. `variables` may name shocks too."""
+    if np.isnan(bands).all():
+        raise JaxreError(
+            "The conditions cannot be met: they contradict each other, or the controlled shocks do not move "
+            "those variables in the same period. Control other shocks, or set fewer values."
+        )
+    names = definition.names
+    labels = names.variables + names.shocks
+    columns = _columns_to_show(names, variables)
+    index = horizons(len(bands), 1) if dates is None else following(dates, len(bands))
+    return table(bands[:, columns], "forecast", index, variable=[labels[i] for i in columns], band=BAND)
