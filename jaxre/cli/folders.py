@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -17,9 +18,11 @@ from filelock import FileLock, Timeout
 from jaxre.errors import JaxreError
 
 RECORD = "run.json"
-CHECKPOINTS = "checkpoint_*.npz"
 WORKSPACE = "jaxre_in_progress"
 LOCK = ".jaxre.lock"  # the system releases it when its process ends, even by a kill
+CHECKPOINT = re.compile(r"checkpoint_\d+\.npz")
+# All that a killed run may leave. Earlier releases wrote their tables and plots straight into the folder.
+LEFT_BY_A_RUN = re.compile(rf"{WORKSPACE}|{re.escape(LOCK)}|\.?checkpoint_\d+\..*|\d\d+_\w+\.(csv|tex|png|npz)")
 
 
 def _last_record(folder: Path) -> dict[str, object]:
@@ -39,16 +42,25 @@ def _files_of_last_run(folder: Path) -> set[str]:
     return {Path(str(file)).name for file in files}
 
 
-def _is_free(folder: Path) -> bool:
-    """Whether nothing in it is a finished result or the user's own: it is empty, or its run was broken off."""
+def _checkpoints(folder: Path) -> set[Path]:
+    return {path for path in folder.iterdir() if CHECKPOINT.fullmatch(path.name)}
+
+
+def _is_free(folder: Path, resumes: bool) -> bool:
+    """Whether nothing in it is a finished result or the user's own: it is empty, or its run was broken off.
+
+    A broken-off estimation is left for a run that `resumes` estimations, which a sweep does not.
+    """
     if not folder.is_dir():
         return not folder.exists()
-    record = _last_record(folder)
-    can_be_resumed = any(folder.glob(CHECKPOINTS))
-    if record:
-        has_failed = bool(record.get("error"))
-        return record.get("outcome") == "interrupted" or (has_failed and can_be_resumed)
-    return can_be_resumed or all(path.name in (WORKSPACE, LOCK) for path in folder.iterdir())
+    has_checkpoints = bool(_checkpoints(folder))
+    if has_checkpoints and not resumes:
+        return False
+    if record := _last_record(folder):
+        return record.get("outcome") == "interrupted"
+    if has_checkpoints:
+        return all(LEFT_BY_A_RUN.fullmatch(path.name) for path in folder.iterdir())
+    return all(path.name in (WORKSPACE, LOCK) for path in folder.iterdir())
 
 
 class OutputFolder:
@@ -57,7 +69,7 @@ class OutputFolder:
     Attributes:
         path: Where the results end up.
         workspace: Where they are written in the meantime.
-        finished_checkpoints: Those of estimations whose results are in the workspace.
+        finished_checkpoints: Those of estimations whose results are in the workspace. No others are deleted.
     """
 
     def __init__(self, path: Path) -> None:
@@ -71,15 +83,15 @@ class OutputFolder:
         self._lock.acquire(blocking=False)
 
     @classmethod
-    def claim(cls, chosen: Path | None, stem: str, overwrite: bool) -> OutputFolder:
+    def claim(cls, chosen: Path | None, stem: str, overwrite: bool, resumes: bool = True) -> OutputFolder:
         """Take the folder that was chosen; or else STEM_results, or the first free one with a number behind that."""
         path = chosen or Path(f"{stem}_results")
-        output = cls._exactly(path, overwrite) if chosen or overwrite else cls._first_free(path)
+        output = cls._exactly(path, overwrite, resumes) if chosen or overwrite else cls._first_free(path, resumes)
         shutil.rmtree(output.workspace, ignore_errors=True)  # left by a run that was killed
         return output
 
     @classmethod
-    def _exactly(cls, path: Path, overwrite: bool) -> OutputFolder:
+    def _exactly(cls, path: Path, overwrite: bool, resumes: bool) -> OutputFolder:
         """Take this very folder, or say why that cannot be."""
         if path.exists() and not path.is_dir():
             raise JaxreError(f"{path} is a file, not a folder. Choose another with --output.")
@@ -89,44 +101,52 @@ class OutputFolder:
             raise JaxreError(
                 f"Another run is writing to {path}. Wait for it, or choose another folder with --output."
             ) from None
-        if not (overwrite or _is_free(path)):
+        if not (overwrite or _is_free(path, resumes)):
             output.release()
             raise JaxreError(f"{path} is not an empty folder. Choose another with --output, or pass --overwrite.")
         return output
 
     @classmethod
-    def _first_free(cls, first: Path) -> OutputFolder:
+    def _first_free(cls, first: Path, resumes: bool) -> OutputFolder:
         """Take the first of FIRST, FIRST-2, FIRST-3 and so on that is free and that no other run has."""
         numbers = itertools.count(2)
-        output = cls._if_free(first)
+        output = cls._if_free(first, resumes)
         while output is None:
-            output = cls._if_free(Path(f"{first}-{next(numbers)}"))
+            output = cls._if_free(Path(f"{first}-{next(numbers)}"), resumes)
         return output
 
     @classmethod
-    def _if_free(cls, path: Path) -> OutputFolder | None:
+    def _if_free(cls, path: Path, resumes: bool) -> OutputFolder | None:
         """Take this folder if it is free and no other run has it."""
-        if not _is_free(path):
+        if not _is_free(path, resumes):
             return None
         try:
             output = cls(path)
         except Timeout:
             return None
-        if _is_free(path):  # still, now that no other run can finish there
+        if _is_free(path, resumes):  # still, now that no other run can finish there
             return output
         output.release()
         return None
 
     def checkpoint(self, section: int) -> Path:
         """Return the checkpoint of the estimation in this section of the report."""
-        return self.path / CHECKPOINTS.replace("*", str(section))
+        return self.path / f"checkpoint_{section}.npz"
 
-    def destination(self, complete: bool) -> OutputFolder:
-        """Return where this run's files may go: here, unless they are incomplete and would replace results."""
-        has_results = bool(_last_record(self.path)) and not _is_free(self.path)
-        if complete or not has_results:
+    def destination(self, complete: bool, interrupted: bool) -> OutputFolder:
+        """Return where this run's files may go: here, unless they are incomplete and would cost something.
+
+        They would replace earlier results. Or, after an error, they would make the folder look taken, while
+        it holds a checkpoint that the next run should resume from.
+        """
+        has_results = bool(_last_record(self.path)) and not _is_free(self.path, resumes=True)
+        is_waiting = not interrupted and bool(_checkpoints(self.path) - set(self.finished_checkpoints))
+        if complete or not (has_results or is_waiting):
             return self
-        return self._first_free(Path(f"{self.path.resolve()}-unfinished"))
+        try:
+            return self._first_free(Path(f"{self.path.resolve()}-unfinished"), resumes=False)
+        except OSError:  # nothing can be written beside the folder
+            return self._first_free(self.path / "unfinished", resumes=False)
 
     def receive(self, source: OutputFolder, files: list[str]) -> None:
         """Move the files of the source's workspace here, the record last, and only then remove the last run's."""

@@ -18,7 +18,7 @@ import jax
 from jaxre import __version__
 from jaxre.cli.arguments import make_parser
 from jaxre.cli.compiled import keep_compiled_programs
-from jaxre.cli.folders import CHECKPOINTS, RECORD, OutputFolder
+from jaxre.cli.folders import RECORD, OutputFolder
 from jaxre.cli.outcome import Exit, Outcome, outcome_of
 from jaxre.errors import JaxreWarning
 
@@ -41,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     report = _new_report(arguments)
     output = None
     try:
-        output = OutputFolder.claim(arguments.output, arguments.file.stem, arguments.overwrite)
+        resumes = arguments.command != "sweep"
+        output = OutputFolder.claim(arguments.output, arguments.file.stem, arguments.overwrite, resumes)
         report.folder = output.workspace
         outcome = _work(arguments, report, output)
     except (Exception, KeyboardInterrupt) as error:
@@ -51,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     folder = None
     if output:
-        outcome, folder = _finish(output, report, outcome)
+        with _without_interruption():
+            outcome, folder = _finish(output, report, outcome)
     _say_last_words(report, outcome, folder, as_json=arguments.json)
     return int(outcome.code)
 
@@ -82,6 +84,20 @@ def _warnings_to(report: Report) -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def _without_interruption() -> Iterator[None]:
+    """Ignore Ctrl-C and a scheduler's stop for a moment, so that old and new results are never left mixed."""
+    if threading.current_thread() is not threading.main_thread():  # no other thread is interrupted
+        yield
+        return
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
 def _work(arguments: argparse.Namespace, report: Report, output: OutputFolder) -> Outcome:
     """Carry out the sweep, or the commands of the file."""
     if arguments.command == "sweep":
@@ -106,23 +122,21 @@ def _finish(output: OutputFolder, report: Report, outcome: Outcome) -> tuple[Out
     except OSError as fault:
         # An earlier failure is the one to report.
         code = Exit.BAD_INPUT if outcome.code == Exit.DONE else outcome.code
-        error = outcome.error or f"{output.path}: {fault.strerror}. What was written is in {output.workspace}."
-        return Outcome(code, error), None
+        whereabouts = f"{output.path}: {fault.strerror}. What was written is in {output.workspace}."
+        return Outcome(code, " ".join(filter(None, [outcome.error, whereabouts]))), None
     finally:
         output.release()
 
 
 def _publish(output: OutputFolder, report: Report, outcome: Outcome) -> Path:
     """Write the page and the record, move all the run's files to where they stay, and return that folder."""
-    if outcome.is_complete:
-        output.finished_checkpoints += output.path.glob(CHECKPOINTS)
-    elif outcome.code == Exit.INTERRUPTED:
-        output.finished_checkpoints.clear()  # the run that resumes this one needs them all
-    destination = output.destination(outcome.is_complete)
+    interrupted = outcome.code == Exit.INTERRUPTED
+    destination = output.destination(outcome.is_complete, interrupted)
     try:
+        if interrupted or destination is not output:
+            output.finished_checkpoints.clear()  # the run that resumes this one needs them all
         if destination is not output:
-            output.finished_checkpoints.clear()
-            report.warn(f"The run did not finish, so the earlier results in {output.path} stay as they were.")
+            report.warn(f"The run did not finish, so what was in {output.path} stays as it was.")
         report.files += [PAGE, RECORD]
         output.workspace.mkdir(exist_ok=True)
         (output.workspace / PAGE).write_text(report.page(outcome.error), encoding="utf-8")

@@ -23,6 +23,7 @@ def _sample_and_save(sampling: Sampling, report: Report, output: OutputFolder, o
     from jaxre.estimation.checkpoint import StaleCheckpoint
 
     checkpoint = output.checkpoint(len(report.sections))
+    aside = checkpoint.with_suffix(".replaced.npz")
     if checkpoint.exists():
         report.note(f"Resuming from {checkpoint}.")
     try:
@@ -30,11 +31,14 @@ def _sample_and_save(sampling: Sampling, report: Report, output: OutputFolder, o
     except StaleCheckpoint as stale:
         if not overwrite:
             raise
-        report.note(f"That is of another estimation: {stale.cause}. So this one starts afresh.")
-        checkpoint.unlink()
+        checkpoint.replace(aside)
+        report.note(
+            f"That is of another estimation: {stale.cause}. So this one starts afresh. Until it is complete, the old "
+            f"checkpoint is kept as {aside.name}."
+        )
         result = sampling(checkpoint)
     result.save(report.new_file("result", ".npz"), overwrite=True)
-    output.finished_checkpoints.append(checkpoint)
+    output.finished_checkpoints += [checkpoint, aside]
     return result
 
 

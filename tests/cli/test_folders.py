@@ -84,3 +84,20 @@ def test_overwrite_resumes_from_a_checkpoint_and_replaces_a_stale_one(run, monke
     record = run(ESTIMATION, "--overwrite")
     assert "Resuming" in str(record["sections"]) and "afresh" not in str(record["sections"])
     assert record["outcome"] == "done" and sorted(os.listdir("m_results")) == sorted(record["files"])
+
+
+def test_a_waiting_checkpoint_outlasts_a_sweep_and_a_typing_error(run):
+    Path("m_results").mkdir()
+    Path("m_results", "checkpoint_2.npz").touch()
+    assert Path(run("resid; steady z;")["folder"]).name == "m_results-unfinished"
+    assert main(["sweep", "m.mod", "mu=0,1", "-q"]) == 0
+    assert os.listdir("m_results") == ["checkpoint_2.npz"] and Path("m_results-2", "run.json").exists()
+
+
+def test_a_checkpoint_does_not_make_a_folder_free_that_holds_anything_else(run):
+    run("resid; steady z;", "-o", "failed")
+    Path("mine").mkdir()
+    Path("mine", "report.html").touch()
+    for folder in ("failed", "mine"):
+        Path(folder, "checkpoint_2.npz").touch()
+        assert "not an empty folder" in run("steady;", "-o", folder)["error"]
