@@ -16,7 +16,7 @@ test-optimised: .venv/installed-dev
 	JAXRE_TEST_OPTIMISED=1 $(BIN)/pytest -n 2 --dist loadfile $(REPRESENTATIVE)
 
 # The newest Python on the path, or the one in NEWEST_PYTHON, with the newest JAX that installs there.
-NEWEST_PYTHON ?= $(shell for minor in $$(seq 20 -1 11); do python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)
+NEWEST_PYTHON ?= $(shell for minor in $$(seq 20 -1 11); do PYENV_VERSION=3.$$minor python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)
 test-newest:
 	$(NEWEST_PYTHON) -m venv --clear .venv-newest
 	.venv-newest/bin/pip install --quiet --upgrade --upgrade-strategy eager -e ".[dev]"

@@ -54,7 +54,7 @@ def in_new_process(program: str) -> tuple[float, float, str]:
     return time.perf_counter() - began, float(memory), "\n".join(output)
 
 
-def row(*cells: Any) -> None:
+def row(*cells: object) -> None:
     print(
         "| "
         + " | ".join(

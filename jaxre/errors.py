@@ -205,11 +205,11 @@ def did_you_mean(name: object, known: Iterable[str]) -> str:
     return f" Did you mean '{by_lower_case[matches[0]]}'?"
 
 
-def listed(names: Iterable[object], most: int = MAX_LISTED) -> str:
-    """Names as a phrase: 'a', 'b' and 'c'. Those after the first `most` are only counted."""
+def listed(names: Iterable[object], limit: int = MAX_LISTED) -> str:
+    """Names as a phrase: 'a', 'b' and 'c'. Those after the first `limit` are only counted."""
     items = [f"'{name}'" for name in names]
-    if len(items) > most:
-        items = [*items[:most], f"{len(items) - most} more"]
+    if len(items) > limit:
+        items = [*items[:limit], f"{len(items) - limit} more"]
     if not items:
         return "none"
     *others, last = items
@@ -239,10 +239,10 @@ def position(name: object, known: Iterable[str], what: str) -> int:
     return known.index(str(name))
 
 
-def whole_number(name: str, value: object, least: int = 0) -> int:
-    """The argument `name`, which counts something, as an int of at least `least`."""
-    if not _is_integer(value) or operator.index(value) < least:
-        raise JaxreError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+def whole_number(name: str, value: object, minimum: int = 0) -> int:
+    """The argument `name`, which counts something, as an int of at least `minimum`."""
+    if not _is_integer(value) or operator.index(value) < minimum:
+        raise JaxreError(f"{name} must be a whole number, {minimum} or more; got {value!r}.")
     return operator.index(value)
 
 

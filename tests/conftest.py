@@ -19,7 +19,9 @@ import jaxre  # noqa: F401
 
 jax.config.update("jax_traceback_in_locations_limit", 0)
 jax.config.update("jax_numpy_rank_promotion", "raise")
-gc.set_threshold(200_000, 50, 100)  # tracing makes millions of small objects, and collecting them takes a tenth of its time
+gc.set_threshold(
+    200_000, 50, 100
+)  # tracing makes millions of small objects, and collecting them takes a tenth of its time
 
 
 @pytest.fixture(autouse=True)

@@ -16,7 +16,8 @@ from jaxre.commands.figures import report_paths, request_figures
 from jaxre.commands.initial_conditions import announced_shocks, historical_state
 from jaxre.commands.session import Dataset, Session, declared_variables, listed_variables, unique_solution
 from jaxre.errors import JaxreError, listed
-from jaxre.model.history import GivenPaths, minus_means, plus_means
+from jaxre.model.forecasting import GivenPaths, minus_means
+from jaxre.model.history import plus_means
 from jaxre.model.model import Model
 from jaxre.model.parts import names_of, observation_of, observed_as
 from jaxre.modfile.commands import Options

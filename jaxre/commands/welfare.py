@@ -14,7 +14,7 @@ from jaxre.errors import JaxreError, SolutionError
 from jaxre.model.equations import Term
 from jaxre.model.formula import Objective
 from jaxre.model.model import Model
-from jaxre.model.parts import calibration_of, definition_of, economy_of
+from jaxre.model.parts import calibration_of, economy_of, objective_of
 from jaxre.modfile.commands import Options
 from jaxre.modfile.state import Unknown
 from jaxre.policy.conditions import MULTIPLIER
@@ -149,7 +149,7 @@ def _values_along(session: Session, path: ForesightPath, objective: Objective, d
 def evaluate_planner_objective(session: Session, options: Options) -> None:
     """Give the discounted objective, along the perfect-foresight path if that was the last thing solved."""
     model = session.model()
-    objective = definition_of(model).objective
+    objective = objective_of(model)
     if objective is None:
         raise JaxreError("There is no objective. Add 'planner_objective ...;' before this.")
     discount = float(discount_factor(objective, calibration_of(model).values))

@@ -16,9 +16,9 @@ from jax import Array
 from jaxre.aliases import AnyArray, Selection, Values
 from jaxre.errors import JaxreError, warn, whole_number
 from jaxre.linalg.arrays import take
-from jaxre.model import history, observing, solving
+from jaxre.model import forecasting, history, observing, solving
 from jaxre.model.definition import Definition
-from jaxre.model.history import BAND, tail
+from jaxre.model.forecasting import BAND, tail
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
 from jaxre.statespace import moments
@@ -268,7 +268,7 @@ class Draws:
         periods: int = 12,
         variables: Selection = None,
         *,
-        conditions: history.GivenPaths = None,
+        conditions: forecasting.GivenPaths = None,
         controlled: Selection | Mapping[str, str] = None,
         level: float = 0.9,
     ) -> pd.DataFrame:
@@ -286,14 +286,14 @@ class Draws:
         """
         definition = self._parts
         data = self.data.to_numpy()
-        conditions = history.minus_means(conditions, self._sample_means)
-        request, targets = history.request(definition, periods, conditions, controlled)
+        conditions = forecasting.minus_means(conditions, self._sample_means)
+        request, targets = forecasting.request(definition, periods, conditions, controlled)
         mean, std = self._each(
-            lambda overrides, _: history.forecast(definition, overrides, data, self._initial, targets, request)
+            lambda overrides, _: forecasting.forecast(definition, overrides, data, self._initial, targets, request)
         )
         ends = [_mixture_quantile(mean, std, probability) for probability in (tail(level), 1 - tail(level))]
         bands = np.stack([mean.mean(axis=0), *ends], axis=-1)
-        found = history.forecast_table(definition, bands, variables, self.data.index)
+        found = forecasting.forecast_table(definition, bands, variables, self.data.index)
         return history.plus_means(found, self._sample_means)
 
     def predictive(self, samples: int = 200, seed: int = 0) -> pd.DataFrame:

@@ -273,7 +273,7 @@ def search(posterior: Posterior, starts: int, seed: int) -> Mode:
         given = judged(problem, problem.at(problem.to_z(posterior.start)), SLACK_OF_A_GIVEN_MODE)
         mode = _at(posterior, posterior.start)
         return dataclasses.replace(mode, on_edge=given.on_edge, converged=given.converged)
-    minima = minimise(problem, posterior.starts(), seed, least=starts)
+    minima = minimise(problem, posterior.starts(), seed, min_descents=starts)
     if not minima:  # the value is finite at the start, but its gradient is not, there or anywhere
         return dataclasses.replace(_at(posterior, posterior.start), converged=False)
     return _highest_of(posterior, _without_spikes(posterior, minima))

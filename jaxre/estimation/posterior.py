@@ -15,6 +15,7 @@ from jax import Array
 
 from jaxre.aliases import AnyArray, Data, FilterStart
 from jaxre.errors import JaxreError, Status, position
+from jaxre.expression.parameters import ParameterVector
 from jaxre.linalg.box import Box, Matrix, Vector
 from jaxre.linalg.local_minimum import Problem
 from jaxre.linalg.minimise import Starts, scattered
@@ -37,7 +38,7 @@ class Route(NamedTuple):
     """The way by which the density is computed. Each has its own compiled program."""
 
     plan: Plan
-    thorough: bool  # whether the solver counts the roots where its iteration proves nothing
+    counts_roots: bool  # whether the solver counts the roots where its iteration proves nothing
 
 
 class Observations(NamedTuple):
@@ -73,21 +74,12 @@ def prior_draws(priors: Mapping[str, Prior], count: int, seed: int | list[int]) 
     return {name: prior.quantiles(rng.uniform(size=count)) for name, prior in priors.items()}
 
 
-def prior_mass(prior: Prior) -> float:
-    """The integral of the prior's density within its bounds, for which it is not rescaled. A flat one is one high."""
-    if prior.shape == "flat":
-        return prior.limits[1] - prior.limits[0]
-    frozen, location, scale, power = prior._in_scipy()
-    low, high = frozen.cdf(((np.array(prior.limits) - location) / scale) ** power)
-    return float(high - low)
-
-
 def _log_posterior(
     definition: Definition, x: Array, temperature: Array, seen: Observations, route: Route
 ) -> tuple[Array, Terms]:
     """temperature · log-likelihood + log prior; minus infinity, with a zero gradient, beyond a wall."""
-    options = dataclasses.replace(solving.model_options(definition), thorough=route.thorough)
-    overrides = dict(zip(map(definition.calibration.key, definition.priors), jnp.unstack(x)))
+    options = dataclasses.replace(solving.model_options(definition), counts_roots=route.counts_roots)
+    overrides = ParameterVector(map(definition.calibration.key, definition.priors), x)
     log_likelihood, status = observing.log_likelihood(definition, options, overrides, *seen, route.plan)
     log_prior = log_density(list(definition.priors.values()), x)
     total = temperature * log_likelihood + log_prior
@@ -148,9 +140,9 @@ class Posterior:
 
         # Counting roots is for verdicts, and any verdict but one means minus infinity here. Only a model
         # that needs the count at its start, as with a repeated unit root, is likely to need it elsewhere.
-        self.route = Route(self.sample.plan, thorough=False)
+        self.route = Route(self.sample.plan, counts_roots=False)
         if self.evaluate(self.start)[1].status == Status.UNDECIDED:
-            self.route = Route(self.sample.plan, thorough=True)
+            self.route = Route(self.sample.plan, counts_roots=True)
         self._require_finite_start()
         warn_of_drift(self.definition, dict(zip(self.keys, self.start)), estimated=True)
 

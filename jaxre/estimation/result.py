@@ -19,7 +19,7 @@ from jaxre.estimation.draws import SAMPLE_MEANS, Draws
 from jaxre.estimation.mode import Mode
 from jaxre.estimation.posterior import box_of, prior_draws
 from jaxre.estimation.storage import Arrays, Json
-from jaxre.model.history import tail
+from jaxre.model.forecasting import tail
 from jaxre.model.model import Model
 from jaxre.model.parts import calibration_of, observation_of, observed_as
 from jaxre.model.priors import Prior

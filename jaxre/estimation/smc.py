@@ -28,12 +28,13 @@ from jaxre.errors import JaxreError
 from jaxre.estimation.mixture import at_peaks, fitted
 from jaxre.estimation.particles import Mover
 from jaxre.estimation.peaks import Normal, as_arrays, from_arrays
-from jaxre.estimation.posterior import Posterior, prior_draws, prior_mass
+from jaxre.estimation.posterior import Posterior, prior_draws
 from jaxre.estimation.sampler import Request
 from jaxre.estimation.storage import Arrays
 from jaxre.estimation.warmup import heaviest
 from jaxre.linalg.box import Vector
 from jaxre.linalg.tracing import compiled
+from jaxre.model.priors import mass_within_bounds
 
 EFFECTIVE_SHARE = 0.6  # of the particles, that each stage's weights must leave
 TARGET_ACCEPTANCE = 0.7  # near the best for Hamiltonian moves
@@ -135,7 +136,9 @@ class Smc:
         z, log_likelihood, drawn = self._from_the_prior()
         count = self.islands * self.each
         usable_share = len(z) / drawn
-        log_mass = np.log(usable_share) + sum(np.log(prior_mass(prior)) for prior in self.posterior.priors.values())
+        log_mass = np.log(usable_share) + sum(
+            np.log(mass_within_bounds(prior)) for prior in self.posterior.priors.values()
+        )
         main = heaviest(normals)
         return SmcState(
             z=z[:count].reshape(*self.shape, -1),

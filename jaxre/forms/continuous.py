@@ -15,7 +15,7 @@ from jaxre.linalg.balance import balance, power_of_two, rescale
 from jaxre.linalg.dense import inverse
 from jaxre.linalg.tracing import all_finite, compiled, is_traced, pytree
 from jaxre.solvers.core import solve_system
-from jaxre.solvers.options import Options, lean_first, positive, solver_options
+from jaxre.solvers.options import Options, positive, solver_options, without_root_count_first
 from jaxre.solvers.solve import Solution
 from jaxre.solvers.system import System
 from jaxre.tables.names import Names
@@ -154,7 +154,7 @@ def solve_continuous(
     """
     A, B, C = as_square(A=A, B=B, C=C)
     D = jnp.eye(len(A)) if D is None else as_array("D", D, len(A), None)
-    return lean_first(_solve, solver_options(method, select), A, B, C, D)
+    return without_root_count_first(_solve, solver_options(method, select), A, B, C, D)
 
 
 @compiled

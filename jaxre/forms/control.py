@@ -29,7 +29,7 @@ from jaxre.linalg.arrays import as_array, as_square, symmetric
 from jaxre.linalg.dense import eigh
 from jaxre.linalg.tracing import compiled, first_that_holds, nan_unless, pytree
 from jaxre.solvers.core import solve_system
-from jaxre.solvers.options import Options, lean_first, positive, solver_options
+from jaxre.solvers.options import Options, positive, solver_options, without_root_count_first
 from jaxre.solvers.system import System
 from jaxre.statespace.dynamics import Dynamics
 from jaxre.statespace.space import StateSpace
@@ -141,8 +141,8 @@ def solve_control(
         beta=positive("beta", beta),
     )
     options.setdefault("cutoff", problem.beta**-0.5)
-    # `lean_first` calls `_solve(options, problem)`, and spares a plain call the compiling of the root count.
-    return lean_first(_solve, solver_options(**options), problem)
+    # This calls `_solve(options, problem)`, and spares a plain call the compiling of the root count.
+    return without_root_count_first(_solve, solver_options(**options), problem)
 
 
 def _first_order_conditions(problem: _Problem) -> System:

@@ -22,7 +22,7 @@ from jaxre.forms.klein import count_predetermined, forced_state_space, klein_sys
 from jaxre.forms.timing import impact_with_timing
 from jaxre.linalg.arrays import as_array, as_square
 from jaxre.linalg.tracing import compiled, is_traced, nan_unless, pytree
-from jaxre.solvers.options import Options, lean_first, solver_options
+from jaxre.solvers.options import Options, solver_options, without_root_count_first
 from jaxre.statespace.dynamics import Dynamics
 from jaxre.statespace.responses import discounted_future
 from jaxre.statespace.space import StateSpace
@@ -157,7 +157,7 @@ def solve_king_watson(
     C = as_leads(C, len(A))
     run = partial(_solve, n_predetermined=count_predetermined(n_predetermined, len(A)))
     process = _driving_process(rho, theta, Q, C.shape[2])
-    return lean_first(run, solver_options(**options), A, B, C, process)
+    return without_root_count_first(run, solver_options(**options), A, B, C, process)
 
 
 def as_leads(C: ArrayLike, n: int) -> Float[Array, "leads n x"]:

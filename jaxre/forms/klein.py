@@ -16,7 +16,7 @@ from jaxre.linalg.arrays import as_array, as_square, take
 from jaxre.linalg.stein import stein
 from jaxre.linalg.tracing import all_finite, compiled, first_that_holds, nan_unless, pytree
 from jaxre.solvers.core import Solved, solve_system
-from jaxre.solvers.options import Options, lean_first, solver_options
+from jaxre.solvers.options import Options, solver_options, without_root_count_first
 from jaxre.solvers.system import System
 from jaxre.statespace.dynamics import Dynamics
 from jaxre.statespace.space import StateSpace
@@ -164,7 +164,7 @@ def solve_klein(
     C = as_array("C", C, len(A), None)
     Phi = as_array("Phi", Phi, C.shape[1], C.shape[1])
     run = partial(_solve_klein, n_predetermined=count_predetermined(n_predetermined, len(A)))
-    return lean_first(run, solver_options(**options), A, B, C, Phi)
+    return without_root_count_first(run, solver_options(**options), A, B, C, Phi)
 
 
 @partial(compiled, static="n_predetermined")
@@ -243,7 +243,7 @@ def solve_binder_pesaran(
     """
     A, B = as_square(A=A, B=B)
     Phi = jnp.zeros(A.shape) if Phi is None else as_array("Phi", Phi, *A.shape)
-    return lean_first(_solve_binder_pesaran, solver_options(**options), A, B, Phi)
+    return without_root_count_first(_solve_binder_pesaran, solver_options(**options), A, B, Phi)
 
 
 @compiled

@@ -16,7 +16,7 @@ from jaxre.forms.keywords import SolverKeywords
 from jaxre.linalg.arrays import as_array, take
 from jaxre.linalg.tracing import compiled, pytree
 from jaxre.solvers.core import solve_system
-from jaxre.solvers.options import Options, lean_first, solver_options
+from jaxre.solvers.options import Options, solver_options, without_root_count_first
 from jaxre.solvers.solve import Solution, as_solution
 from jaxre.solvers.system import System
 from jaxre.statespace.dynamics import Dynamics
@@ -110,7 +110,7 @@ def solve_polynomial(
     if whole_number("lags", lags) >= n_dates:
         raise JaxreError(f"{lags} lags need at least {lags + 1} matrices, but there are {n_dates}.")
     D = jnp.eye(n) if D is None else as_array("D", D, n, None)
-    return lean_first(partial(_solve, lags=int(lags)), solver_options(**options), matrices, D)
+    return without_root_count_first(partial(_solve, lags=int(lags)), solver_options(**options), matrices, D)
 
 
 @partial(compiled, static="lags")

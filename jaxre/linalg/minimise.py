@@ -68,7 +68,7 @@ def scattered(problem: Problem, centre: Vector, rng: np.random.Generator) -> Vec
     return np.where(anywhere, rng.uniform(low, high), near)
 
 
-def minimise(problem: Problem, starts: Starts, seed: int, least: int = 1) -> list[Minimum]:
+def minimise(problem: Problem, starts: Starts, seed: int, min_descents: int = 1) -> list[Minimum]:
     """The distinct minima that were found, the lowest first; none if no start had a finite value.
 
     The first descent begins at the user's start. The later ones begin in turn at a fresh draw; at the best
@@ -76,9 +76,9 @@ def minimise(problem: Problem, starts: Starts, seed: int, least: int = 1) -> lis
     beyond that minimum as seen from a draw, because where data and prior conflict the draws all lie on one side.
 
     Args:
-        least: The number of descents, if more are wanted than the search makes by itself.
+        min_descents: The number of descents, if more are wanted than the search makes by itself.
     """
-    usual = np.clip(DESCENTS_TIMES_PARAMETERS // len(starts.first), FEWEST_DESCENTS, MOST_DESCENTS)
+    planned = np.clip(DESCENTS_TIMES_PARAMETERS // len(starts.first), FEWEST_DESCENTS, MOST_DESCENTS)
     basins: list[_Basin] = []
     leader = None
     found_at = 0
@@ -91,8 +91,8 @@ def minimise(problem: Problem, starts: Starts, seed: int, least: int = 1) -> lis
             leader = basins[0]
             found_at = count
         # A best minimum that turned up late, or seldom, is a sign that its like may still be missing.
-        settled = count >= max(usual, 2 * found_at) and basins[0].visits >= CONFIRMATIONS
-        if count >= least and (settled or count >= LONGEST_SEARCH * usual):
+        settled = count >= max(planned, 2 * found_at) and basins[0].visits >= CONFIRMATIONS
+        if count >= min_descents and (settled or count >= LONGEST_SEARCH * planned):
             break
     return [basin.minimum for basin in basins]
 

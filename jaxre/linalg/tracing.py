@@ -120,7 +120,7 @@ def compiled(function: Callable[..., T], static: str | tuple[str, ...] = (), onc
     return call
 
 
-class Recent(dict[Hashable, Any]):  # noqa: ANN401
+class RecentlyUsed(dict[Hashable, Any]):
     """A cache that keeps only the entries that were used last. They stand in the order of their use.
 
     The entries may be of any types: each key determines the type of its own.

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from jaxre.aliases import Params, Values
 from jaxre.expression.parameters import ParameterVector
-from jaxre.linalg.tracing import Recent
+from jaxre.linalg.tracing import RecentlyUsed
 from jaxre.model import checks, linearisation
 from jaxre.model.calibration import Calibration
 from jaxre.model.economy import Economy
@@ -85,14 +85,14 @@ class Definition:
         return self.economy.form.names
 
     @cached_property
-    def programs(self) -> Recent:
+    def programs(self) -> RecentlyUsed:
         """Compiled functions of this definition, so that they live no longer than it does."""
-        return Recent(MAX_PROGRAMS)
+        return RecentlyUsed(MAX_PROGRAMS)
 
     @cached_property
-    def with_objectives(self) -> Recent:
+    def with_objectives(self) -> RecentlyUsed:
         """Copies of this definition under other objectives, each with its own programs."""
-        return Recent(MAX_OBJECTIVES)
+        return RecentlyUsed(MAX_OBJECTIVES)
 
     def __getstate__(self) -> dict[str, object]:
         """The fields alone. What is cached or compiled is made again where the copy is used."""

@@ -50,7 +50,7 @@ def _barrier_and_gradient(
     definition: Definition, x: Float[Array, " keys"], keys: tuple[str, ...]
 ) -> tuple[Float[Array, ""], Float[Array, " keys"]]:
     """The barrier at x, without the solver's root count, which takes as long to compile as all the rest."""
-    options = dataclasses.replace(solving.model_options(definition), thorough=False)
+    options = dataclasses.replace(solving.model_options(definition), counts_roots=False)
     return jax.value_and_grad(lambda x: _barrier(definition, options, ParameterVector(keys, x)))(x)
 
 

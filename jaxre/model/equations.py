@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from jaxre.aliases import AnyArray, Values
+from jaxre.expression.graph import Node
 from jaxre.tables.names import Names
 
 # The test for linearity draws its points from this range, in which logarithms and powers are finite, and
@@ -58,6 +60,7 @@ class Equations:
         terms: All that the equations refer to. `at` below holds a value for each.
         entries: The pairs (equation, term) whose slope may be nonzero, as two arrays.
         parameters: The parameters that the equations use.
+        nodes: Each residual as an expression; empty if the equations are known only as a function.
     """
 
     names: Names
@@ -65,6 +68,7 @@ class Equations:
     terms: tuple[Term, ...]
     entries: tuple[Int[np.ndarray, " entries"], Int[np.ndarray, " entries"]]
     parameters: frozenset[str]
+    nodes: Sequence[Node] = ()
 
     def residuals(self, at: Float[AnyArray, " terms"], p: Values) -> Float[AnyArray, " equations"]:
         """f(at; p). The result may be a NumPy array if everything that it depends on is fixed."""

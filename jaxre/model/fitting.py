@@ -70,7 +70,7 @@ class Search:
         self,
         definition: Definition,
         parameters: FreeParameters,
-        objective: Callable[[dict[str, Array], Any], Array],  # noqa: ANN401
+        objective: Callable[[dict[str, Array], Any], Array],
     ) -> None:
         self.definition = definition
         self.names = [parameters] if isinstance(parameters, str) else list(parameters)
@@ -117,7 +117,7 @@ class Search:
     def best(self, extra: object, starts: int, seed: int) -> tuple[dict[str, float], float]:
         """The lowest point of the global search, and the objective there. It warns if that is no plain minimum."""
         problem, where_to_start = self._problem(extra, seed)
-        minima = minimise(problem, where_to_start, seed, least=starts)
+        minima = minimise(problem, where_to_start, seed, min_descents=starts)
         if not minima:
             raise JaxreError(
                 f"No values of {listed(self.names)} were found that give a unique solution with a finite "

@@ -16,13 +16,6 @@ from jaxre.aliases import AnyArray, Selection, Values
 from jaxre.errors import whole_number
 from jaxre.model import observing
 from jaxre.model.definition import Definition
-from jaxre.model.forecasting import BAND as BAND
-from jaxre.model.forecasting import GivenPaths as GivenPaths
-from jaxre.model.forecasting import forecast as forecast
-from jaxre.model.forecasting import forecast_table as forecast_table
-from jaxre.model.forecasting import minus_means as minus_means
-from jaxre.model.forecasting import request as request
-from jaxre.model.forecasting import tail as tail
 from jaxre.statespace.filtered import expectations
 from jaxre.statespace.smoother import contributions
 from jaxre.statespace.start import Initial

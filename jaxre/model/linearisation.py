@@ -57,7 +57,7 @@ def linearise(
     economy: Economy, calibration: Calibration, method: Method, overrides: Values, in_logs: bool
 ) -> Linearisation:
     """Find or verify the steady state, take the slopes there, and put them into their matrices."""
-    levels, p, found = method.rest(economy, calibration.values_with(overrides))
+    levels, p, found = method.steady_point(economy, calibration.values_with(overrides))
     static = economy.steady_equations
     at = levels[static.owners]
     residuals, slopes = static.linearise(at, p)

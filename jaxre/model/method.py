@@ -14,7 +14,7 @@ from jaxre.forms.timing import Information
 from jaxre.linalg.spectrum import CUTOFF
 from jaxre.model.economy import Economy
 from jaxre.model.linearisation import Linearisation, solve_linearisation
-from jaxre.model.steady_state import Rest, steady_state_at
+from jaxre.model.steady_state import SteadyPoint, steady_state_at
 from jaxre.solvers.core import Solved
 from jaxre.solvers.options import Options
 
@@ -43,7 +43,7 @@ class Method:
         """Whether the solution depends on A, B, C and D alone."""
         return self.chooses_among_roots and self.information is None
 
-    def rest(self, economy: Economy, p: Values) -> Rest:
+    def steady_point(self, economy: Economy, p: Values) -> SteadyPoint:
         """The point around which the equations are linearised."""
         return steady_state_at(economy.steady, economy.steady_equations, p)
 

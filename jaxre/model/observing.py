@@ -21,7 +21,7 @@ from jaxre.model.definition import Definition, Observation
 from jaxre.model.drift import warn_of_drift
 from jaxre.model.linearisation import Linearisation, unless_failed
 from jaxre.solvers.core import Solved
-from jaxre.solvers.options import Options, lean_first
+from jaxre.solvers.options import Options, without_root_count_first
 from jaxre.statespace import likelihood
 from jaxre.statespace.kalman import Measurement
 from jaxre.statespace.smoother import Smoothed, smooth
@@ -98,7 +98,7 @@ def _observed(definition: Definition, linear: Linearisation, solved: Solved, per
     series = definition.calibration.observables
     errors, is_covariance = covariance(series, p)
     noisy = sum(has_measurement_error(series, p))
-    measurement = Measurement(errors=errors, observed=definition.names.rows(series), noisy=noisy)
+    measurement = Measurement(errors=errors, observed=definition.names.rows(series), noisy_count=noisy)
 
     solved = unless_failed(jnp.where(is_covariance, int(Status.UNIQUE), int(Status.INVALID_COVARIANCE)), solved)
     space = definition.state_space(linear, solved)
@@ -175,7 +175,7 @@ def checked_likelihood(
         return likelihood.singular_series(model.space, model.measurement, jnp.asarray(data), initial)
 
     inputs = (overrides, data, initial)
-    result = lean_first(run, options, *inputs)
+    result = without_root_count_first(run, options, *inputs)
     likelihood.require_regular(result.status, inputs, definition.calibration.observables, singular_series)
     return result
 
@@ -214,7 +214,7 @@ def draw(
     from jaxre.statespace.distribution import draw_series
 
     model = observe(definition, solving.model_options(definition), overrides, periods)
-    deviations = draw_series(model.space.required(), model.measurement, initial, periods, key)
+    deviations = draw_series(model.space.checked(), model.measurement, initial, periods, key)
     return model.means(periods) + deviations
 
 

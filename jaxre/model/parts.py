@@ -12,6 +12,7 @@ import dataclasses
 from jaxre.model.calibration import Calibration
 from jaxre.model.definition import Definition, Description, Observation
 from jaxre.model.economy import Economy
+from jaxre.model.formula import Objective
 from jaxre.model.method import Method
 from jaxre.model.model import Model
 from jaxre.tables.names import Names
@@ -40,6 +41,11 @@ def observation_of(model: Model) -> Observation:
 def method_of(model: Model) -> Method:
     """How it is solved."""
     return model._definition.method
+
+
+def objective_of(model: Model) -> Objective | None:
+    """What its planner, or its loss, measures."""
+    return model._definition.objective
 
 
 def description_of(model: Model) -> Description:

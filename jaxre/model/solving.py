@@ -25,7 +25,7 @@ from jaxre.model.method import Method
 from jaxre.model.steady_state import TOLERANCE, failure_message
 from jaxre.solvers.core import Solved
 from jaxre.solvers.diagnosis import Diagnosis, diagnose_system, with_past_restrictions_advanced
-from jaxre.solvers.options import Options, lean_first, solver_options
+from jaxre.solvers.options import Options, solver_options, without_root_count_first
 from jaxre.solvers.solve import Solution, as_solution
 
 T = TypeVar("T")
@@ -58,7 +58,7 @@ class SolvedModel(NamedTuple):
 
     @property
     def status(self) -> Array:
-        """The solver's status, by which `lean_first` decides whether to count the roots."""
+        """The solver's status, by which `without_root_count_first` decides whether to count the roots."""
         return self.solved.status
 
 
@@ -67,7 +67,7 @@ def _solve_by_method(definition: Definition, options: Options, linear: Linearisa
 
 
 def _solution_of(definition: Definition, options: Options, linear: Linearisation) -> SolvedModel:
-    return lean_first(program(definition, _solve_by_method), options, linear)
+    return without_root_count_first(program(definition, _solve_by_method), options, linear)
 
 
 def solution_at(definition: Definition, overrides: Values, options: Options | None = None) -> SolvedModel:
@@ -95,7 +95,7 @@ def _solve_plain(options: Options, linear: Linearisation) -> Solution:
 def _solve_and_name(definition: Definition, options: Options, linear: Linearisation) -> Solution:
     """The solution as users get it, by the model's own method."""
     if definition.method.is_plain:
-        solution = lean_first(_solve_plain, options, linear._replace(parameters={}))
+        solution = without_root_count_first(_solve_plain, options, linear._replace(parameters={}))
     else:
         linear, solved = _solution_of(definition, options, linear)
         solution = _unnamed_solution(linear._replace(parameters={}), solved)

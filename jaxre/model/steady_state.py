@@ -57,7 +57,7 @@ class SteadyState:
     verify: bool = True
 
 
-class Rest(NamedTuple):
+class SteadyPoint(NamedTuple):
     """A steady state at one point of the parameters.
 
     Attributes:
@@ -86,16 +86,16 @@ def solves_exactly(equations: Equations, levels: Float[AnyArray, " n+k"], p: Val
     return isinstance(residuals, np.ndarray) and bool((np.abs(residuals) < ZERO_RESIDUAL).all())
 
 
-def steady_state_at(steady: SteadyState, equations: Equations, p: Values) -> Rest:
+def steady_state_at(steady: SteadyState, equations: Equations, p: Values) -> SteadyPoint:
     """The given steady state, or the one that Newton's method finds from the guess."""
     x, set_on_the_way = steady.values(p)
     p = merged(p, set_on_the_way)
     levels = join(x, steady.shocks)
     # In a linear model without constants the guess of zero is right, whatever the parameters are.
     if steady.exact or solves_exactly(equations, levels, p):
-        return Rest(levels, p, found=True)
+        return SteadyPoint(levels, p, found=True)
     x, found = find_steady_state(equations, x, steady.shocks, p)
-    return Rest(join(x, steady.shocks), p, found)
+    return SteadyPoint(join(x, steady.shocks), p, found)
 
 
 def is_steady_state(

@@ -72,7 +72,7 @@ class SymbolicEquations(Equations):
 
     @cached_property
     def _residuals_and_slopes(self) -> Program:
-        return Program(self.nodes + self.slopes, self.terms)
+        return Program([*self.nodes, *self.slopes], self.terms)
 
     def residuals(self, at: Float[AnyArray, " terms"], p: Values) -> Float[AnyArray, " equations"]:
         """f(at; p), as a NumPy array if everything that it depends on is fixed."""

@@ -12,9 +12,9 @@ from jaxre.expression.graph import ONE, Node, apply, number, symbol, symbols, to
 from jaxre.expression.library import FUNCTIONS, Function
 from jaxre.model.equations import Term
 from jaxre.model.symbolic import shifted
-from jaxre.modfile.scanner import Statement
 from jaxre.modfile.source import MAX_SHIFT, Refusal
 from jaxre.modfile.state import PARAMETER, Equation, State
+from jaxre.modfile.statements import Statement
 
 _RULES_WITH_OPERATORS = ("prefix", "sum", "product", "power", "comparison")
 _OTHER_RULES = ("number", "name", "call")

@@ -7,13 +7,14 @@ import re
 from collections.abc import Iterator
 
 from jaxre.errors import JaxreError
+from jaxre.matlab.blocks import CLOSES_A_BLOCK, OPENS_A_BLOCK
+from jaxre.matlab.interpreter import ENDS_THE_FILE
 from jaxre.matlab.text import split_assignment
 from jaxre.modfile.commands import COMMANDS, REFUSED, Command
 from jaxre.modfile.declarations import KINDS
 from jaxre.modfile.keywords import BLOCKS, KEYWORDS
 from jaxre.modfile.scanner import Scanner
 from jaxre.modfile.state import Declarations
-from jaxre.modfile.workspace import CLOSES_A_BLOCK, ENDS_THE_FILE, OPENS_A_BLOCK
 
 
 class Preview:

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxre.matlab.evaluator import scalar
+from jaxre.matlab.blocks import NO
+from jaxre.matlab.values import scalar
 from jaxre.model import solving
 from jaxre.model.model import Model
 from jaxre.model.parts import calibration_of, model_of
@@ -26,7 +27,7 @@ from jaxre.modfile.settings.policy import appoint_planner
 from jaxre.modfile.source import Refusal, shortened
 from jaxre.modfile.state import PARAMETER, VARIABLE, Comovement, State
 from jaxre.modfile.statements import DynareBlock, Statement
-from jaxre.modfile.workspace import NO, Workspace
+from jaxre.modfile.workspace import Workspace
 
 _PLANNERS = ("ramsey_model", "ramsey_policy", "discretionary_policy")
 # After these, the steady state and the parameters set with it are there for later statements to read.
@@ -144,7 +145,7 @@ class Reader:
 
     def _begins_matlab(self, word: Word) -> bool:
         # `data` is one of Dynare's commands, but also a common name for a MATLAB variable.
-        is_data_variable = word.text == "data" and "data" in self.workspace.helpers
+        is_data_variable = word.text == "data" and "data" in self.workspace.variables
         return word.text.lower() not in KEYWORDS or word.is_assigned or is_data_variable
 
     def _assign_parameter(self, statement: Statement) -> None:

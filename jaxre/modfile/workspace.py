@@ -15,18 +15,16 @@ from jaxre.data.files import read_mat
 from jaxre.errors import JaxreError, did_you_mean, warn
 from jaxre.expression.evaluator import Parsed, all_tokens
 from jaxre.matlab import values
-from jaxre.matlab.blocks import CLOSES_A_BLOCK, NO, OPENS_A_BLOCK, YES
+from jaxre.matlab.blocks import YES
 from jaxre.matlab.evaluator import MatlabEvaluator
 from jaxre.matlab.folder import Folder
-from jaxre.matlab.interpreter import ENDS_THE_FILE, Interpreter
+from jaxre.matlab.interpreter import Interpreter
 from jaxre.matlab.text import assigned_names, names_in, split_assignment, split_first_word
 from jaxre.matlab.values import Matrix, Unclear, Value, matrix, scalar
 from jaxre.matlab.variables import Variable
 from jaxre.modfile import option_fields
 from jaxre.modfile.source import Place, Refusal, read_text, shortened
 from jaxre.modfile.state import PARAMETER, VARIABLE, State, Unknown
-
-__all__ = ["CLOSES_A_BLOCK", "ENDS_THE_FILE", "NO", "OPENS_A_BLOCK", "Workspace"]
 
 T = TypeVar("T")
 
@@ -64,11 +62,6 @@ class Workspace(Interpreter[Place]):
         self.state = state
         self.settle = settle
         self.keywords = keywords
-
-    @property
-    def helpers(self) -> dict[str, Variable]:
-        """MATLAB's variables, as distinct from the model's."""
-        return self.variables
 
     # For Dynare's statements
 

@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float
 
 from jaxre.aliases import AnyArray, Number, Selection, Values
 from jaxre.errors import JaxreError
+from jaxre.expression.parameters import merged
 from jaxre.linalg.balance import balance, rescale
 from jaxre.linalg.dense import eigh, inverse, pseudo_inverse, rank
 from jaxre.model.definition import Definition
@@ -98,7 +99,7 @@ def _guess_with_multipliers(
 ) -> tuple[Float[AnyArray, " n"], Values]:
     """The user's values for the variables, then the multipliers that suit them best; and the parameters set."""
     x, set_parameters = steady.values(p)
-    p = {**p, **set_parameters}
+    p = merged(p, set_parameters)
     with_zeros = join(x, np.zeros(len(conditions.labels) - len(x)))
     if isinstance(x, np.ndarray) and solves_exactly(conditions, join(with_zeros, steady.shocks), p):
         return with_zeros, set_parameters

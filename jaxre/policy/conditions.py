@@ -28,7 +28,7 @@ def planner_equations(constraints: Equations, objective: Objective) -> Equations
     With L(t) = U(t) + φ(t)'f(t), the condition for x is Σ_j β⁻ʲ ∂L(t-j)/∂x(t) = 0, over all the leads and
     lags j at which x appears. Hespeler (2006), equation (7), corrected.
     """
-    if isinstance(constraints, SymbolicEquations) and isinstance(objective.period, SymbolicEquations):
+    if constraints.nodes and objective.period.nodes:
         beta = objective.discount.expressions[0] if objective.discount else ONE
         return _symbolic_conditions(constraints, objective.period, beta)
     return _AutodiffConditions(constraints, objective)
@@ -49,10 +49,10 @@ def _labels_with_conditions(constraints: Equations) -> tuple[str, ...]:
     return added + constraints.labels
 
 
-def _symbolic_conditions(constraints: SymbolicEquations, period: SymbolicEquations, beta: Node) -> SymbolicEquations:
+def _symbolic_conditions(constraints: Equations, period: Equations, beta: Node) -> SymbolicEquations:
     """The conditions as expressions, for equations and an objective that were read from a file."""
     penalties = [symbol(multiplier) * f for multiplier, f in zip(_multipliers(constraints), constraints.nodes)]
-    lagrangian = total(period.nodes + penalties)
+    lagrangian = total([*period.nodes, *penalties])
     slopes = gradient(lagrangian, lambda key: isinstance(key, Term) and key.shift is not None)
 
     summands: dict[str, list[Node]] = defaultdict(list)
@@ -60,7 +60,7 @@ def _symbolic_conditions(constraints: SymbolicEquations, period: SymbolicEquatio
         summands[term.name].append(beta**-term.shift * shifted(slope, -term.shift))
     conditions = [total(summands[name]) for name in constraints.names.variables]
     return SymbolicEquations(
-        _names_with_multipliers(constraints), _labels_with_conditions(constraints), conditions + constraints.nodes
+        _names_with_multipliers(constraints), _labels_with_conditions(constraints), [*conditions, *constraints.nodes]
     )
 
 

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 
 from jaxre.aliases import Number, Selection, Values
 from jaxre.errors import JaxreError, Status
+from jaxre.expression.parameters import merged
 from jaxre.linalg.arrays import Indices, norm, take
 from jaxre.linalg.balance import rescale
 from jaxre.linalg.dense import pseudo_inverse, rank
@@ -21,7 +22,7 @@ from jaxre.model.linearisation import Linearisation, unless_failed
 from jaxre.model.method import Method
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of, model_of
-from jaxre.model.steady_state import Rest, join
+from jaxre.model.steady_state import SteadyPoint, join
 from jaxre.policy.markov_perfect import Equilibrium, Problem, markov_perfect
 from jaxre.policy.objective import (
     DiscountLike,
@@ -109,10 +110,10 @@ class Discretion(Method):
 
     chooses_among_roots = False
 
-    def rest(self, economy: Economy, p: Values) -> Rest:
+    def steady_point(self, economy: Economy, p: Values) -> SteadyPoint:
         """The given steady state, or its guess. It is only the point around which the problem is written."""
         x, set_parameters = economy.steady.values(p)
-        return Rest(join(x, economy.steady.shocks), {**p, **set_parameters}, True)
+        return SteadyPoint(join(x, economy.steady.shocks), merged(p, set_parameters), True)
 
     def solve(self, definition: Definition, linear: Linearisation, options: Options) -> tuple[Linearisation, Solved]:
         """The linearisation at the equilibrium's steady state, and the equilibrium's rule."""

@@ -101,7 +101,7 @@ def loss(
         >>> print(round(float(jaxre.loss(model, **question, start={}, impulse={"e": 1}, shocks=False)), 4))
         1.2903
     """
-    definition = prepared(model, objective, discount)
+    definition = prepared_for_loss(model, objective, discount)
     definition.require_square()
     overrides = definition.overrides(params)
     scenario, given = scenario_of(definition, start, impulse, shocks, timeless)
@@ -111,7 +111,7 @@ def loss(
     return value
 
 
-def prepared(model: Model, objective: ObjectiveLike, discount: DiscountLike) -> Definition:
+def prepared_for_loss(model: Model, objective: ObjectiveLike, discount: DiscountLike) -> Definition:
     """The model's definition, ready to measure this objective. It is kept, so that the next call compiles nothing."""
     definition = definition_of(model)
     objective_key = frozen_weights(objective) if isinstance(objective, Mapping) else objective
@@ -179,7 +179,7 @@ def _require_discounting(beta: Number) -> None:
 def guarded_loss(
     definition: Definition, overrides: Values, scenario: Scenario, given: Given
 ) -> tuple[Float[Array, ""], Caveats]:
-    """The loss of a `prepared` definition, with a zero gradient wherever it is not finite. It never raises."""
+    """The loss of a `prepared_for_loss` definition, with a zero gradient wherever it is not finite. It never raises."""
 
     def evaluate(inputs: tuple[Values, Given]) -> tuple[Float[Array, ""], Caveats]:
         overrides, given = inputs

@@ -25,7 +25,7 @@ from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
 from jaxre.policy.commitment import under_commitment
 from jaxre.policy.discretion import under_discretion
-from jaxre.policy.loss import Start, guarded_loss, loss, prepared, scenario_of
+from jaxre.policy.loss import Start, guarded_loss, loss, prepared_for_loss, scenario_of
 from jaxre.policy.objective import DiscountLike, ObjectiveLike, objective_of, quadratic_expansion, with_objective
 from jaxre.statespace.moments import autocovariances
 
@@ -120,7 +120,7 @@ def optimal_rule(
         >>> print(round(rule.params["phi"], 2), round(rule.loss, 4))
         2.0 0.3333
     """
-    definition = prepared(model, objective, discount)
+    definition = prepared_for_loss(model, objective, discount)
     definition.require_square()
     scenario, given = scenario_of(definition, **question)
 

@@ -34,7 +34,7 @@ class Options:
     """How to solve. `jaxre.solve` says what the options mean that users can give.
 
     Attributes:
-        thorough: Whether to count the roots where the iteration proves nothing. Without the count the status
+        counts_roots: Whether to count the roots where the iteration proves nothing. Without the count the status
             there is UNDECIDED.
     """
 
@@ -45,7 +45,7 @@ class Options:
     max_iterations: StepLimit
     F0: Float[Array, "n n"] | None = None
     shift: Float[Array, ""] | None = None
-    thorough: bool = static(default=True)
+    counts_roots: bool = static(default=True)
 
     @property
     def seeks_stable_solvent(self) -> bool:
@@ -124,14 +124,14 @@ class HasStatus(Protocol):
 Result = TypeVar("Result", bound=HasStatus)
 
 
-def lean_first(run: Callable[..., Result], options: Options, *arguments: object) -> Result:
+def without_root_count_first(run: Callable[..., Result], options: Options, *arguments: object) -> Result:
     """`run(options, *arguments)`, which a plain call tries first without the count of the roots.
 
     The count is seldom needed and takes as long to compile as all the rest. Under a trace the status cannot be
     looked at, so there the program always includes it.
     """
     if not is_traced(options, arguments):
-        result = run(dataclasses.replace(options, thorough=False), *arguments)
+        result = run(dataclasses.replace(options, counts_roots=False), *arguments)
         if np.asarray(result.status) != Status.UNDECIDED:
             return result
     return run(options, *arguments)

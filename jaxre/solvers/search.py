@@ -207,7 +207,7 @@ def _needs_count(attempt: Attempt) -> Bool[Array, ""]:
 
 def _count_if_needed(needed: Bool[Array, ""], system: System, so_far: RootCount, options: Options) -> RootCount:
     """The count of the roots where it is `needed` and the options allow it, and otherwise the count so far."""
-    if not options.thorough:
+    if not options.counts_roots:
         return so_far
     return if_needed(needed, lambda: count_roots(system, options.cutoff), so_far)
 

@@ -17,7 +17,7 @@ from jaxre.linalg.spectrum import CUTOFF
 from jaxre.linalg.stein import stein
 from jaxre.linalg.tracing import compiled, is_traced, nan_unless, pytree, static
 from jaxre.solvers.core import Solved, solve_system
-from jaxre.solvers.options import DEFAULT_TOLERANCE, Options, lean_first, solver_options, with_start
+from jaxre.solvers.options import DEFAULT_TOLERANCE, Options, solver_options, with_start, without_root_count_first
 from jaxre.solvers.system import System
 from jaxre.statespace.dynamics import Dynamics
 from jaxre.statespace.responses import discounted_future
@@ -197,7 +197,7 @@ def solve(
     options = with_start(options, F0, shift)
     if D is not None:
         D = as_array("D", D, n, None)
-    return lean_first(_solve, options, A, B, C, D)
+    return without_root_count_first(_solve, options, A, B, C, D)
 
 
 @compiled

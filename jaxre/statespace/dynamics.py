@@ -111,7 +111,7 @@ class Dynamics:
         """Return the state space; but outside `jit`, raise unless this is a single solution with matrices."""
         if not is_traced(self.status) and jnp.ndim(self.status):
             raise JaxreError("This is a batch of solutions. Call the method inside vmap, on one at a time.")
-        return _compiled_state_space(self).required()
+        return _compiled_state_space(self).checked()
 
     def with_shock_covariance(self, covariance: ArrayLike) -> Self:
         """Drive the same solution by shocks with another covariance.
@@ -229,7 +229,7 @@ class Dynamics:
         space = self._state_space()
         rows = space.names.rows(observed)
         series = tuple(space.names.variables[i] for i in rows)
-        measurement = Measurement(errors=jnp.zeros((len(rows), len(rows))), observed=rows, noisy=0)
+        measurement = Measurement(errors=jnp.zeros((len(rows), len(rows))), observed=rows, noisy_count=0)
         levels = observations(data, series)
         start = as_initial(initial, len(space.H))
         plan = likelihood.plan(levels, presample, start)

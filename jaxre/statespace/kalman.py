@@ -40,7 +40,7 @@ class Measurement:
 
     errors: Float[Array, "m m"]
     observed: Indices = static()
-    noisy: int = static()
+    noisy_count: int = static()
 
     def rows(self, space: StateSpace) -> Indices:
         """Say where y(t) and a(t+1) stand in x(t)."""
@@ -48,7 +48,7 @@ class Measurement:
 
     def with_errors(self, covariance: Float[Array, "z z"]) -> Float[Array, "z z"]:
         """Turn the covariance of those rows of x(t) into that of y(t) and a(t+1)."""
-        if not self.noisy:
+        if not self.noisy_count:
             return covariance
         m = len(self.observed)
         return covariance.at[:m, :m].add(self.errors)

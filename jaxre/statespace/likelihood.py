@@ -168,7 +168,7 @@ def log_likelihood(
     if initial.kind == "diffuse":
         system = without_reported_trends(system)
     start = start_filter(space, measurement, system, initial)
-    square = len(space.covariance) + measurement.noisy == len(measurement.observed)
+    square = len(space.covariance) + measurement.noisy_count == len(measurement.observed)
     solved = all_finite(system)
     has_start = all_finite(start.prediction)
 

@@ -54,7 +54,7 @@ class StateSpace:
         """One standard deviation of each shock in a column, made orthogonal by Cholesky in their order."""
         return cholesky(self.covariance)
 
-    def required(self) -> StateSpace:
+    def checked(self) -> StateSpace:
         """Return the state space itself; but outside `jit`, raise `SolutionError` if the solve gave no matrices.
 
         The status alone does not decide: an indeterminate model has matrices once a solution is selected.

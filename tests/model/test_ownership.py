@@ -13,7 +13,7 @@ import jaxre
 from jaxre import JaxreError, Prior, SolutionError, Status
 from jaxre.expression import graph
 from jaxre.linalg import tracing
-from jaxre.policy.loss import prepared
+from jaxre.policy.loss import prepared_for_loss
 
 
 def phillips_curve(x, p):
@@ -92,11 +92,11 @@ def test_a_parameter_as_a_keyword(method):
 
 def test_old_objectives_are_let_go_and_recent_ones_kept():
     model = ar1()
-    first = weakref.ref(prepared(model, {"y": 1.0}, 0.9))
-    kept = prepared(model, {"y": 2.0}, 0.9)
+    first = weakref.ref(prepared_for_loss(model, {"y": 1.0}, 0.9))
+    kept = prepared_for_loss(model, {"y": 2.0}, 0.9)
     for weight in range(3, 15):
-        prepared(model, {"y": weight}, 0.9)
-        assert prepared(model, {"y": 2.0}, 0.9) is kept
+        prepared_for_loss(model, {"y": weight}, 0.9)
+        assert prepared_for_loss(model, {"y": 2.0}, 0.9) is kept
     gc.collect()
     assert first() is None
 

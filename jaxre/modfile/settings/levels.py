@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 
-from jaxre.matlab.evaluator import scalar
+from jaxre.matlab.values import scalar
 from jaxre.modfile.settings.fields import read_fields
 from jaxre.modfile.source import MAX_SHIFT, read_text
 from jaxre.modfile.state import KNOWN_SHOCK, PARAMETER, SHOCK, VARIABLE, State

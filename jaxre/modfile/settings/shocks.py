@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from lark import Tree
 
-from jaxre.matlab.evaluator import matrix, scalar
+from jaxre.matlab.values import matrix, scalar
 from jaxre.modfile.source import MAX_PERIODS, Place, Refusal
 from jaxre.modfile.state import KNOWN_SHOCK, SHOCK, VARIABLE, Comovement, Numbers, Unknown
 from jaxre.modfile.statements import DynareBlock, Statement
