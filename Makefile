@@ -1,19 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-# The solver, the likelihood, the samplers and the reader, each with its derivatives.
-REPRESENTATIVE := tests/solvers tests/statespace/test_likelihood.py tests/model/test_model.py tests/estimation/test_edge.py
-
 .PHONY: demo test test-optimised test-newest examples lint docs benchmarks
 
 demo: .venv/installed
 	$(BIN)/jaxre demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not optimised"
 
 test-optimised: .venv/installed-dev
-	JAXRE_TEST_OPTIMISED=1 $(BIN)/pytest -n 2 --dist loadfile $(REPRESENTATIVE)
+	JAXRE_TEST_OPTIMISED=1 $(BIN)/pytest -n 2 --dist loadfile -m optimised
 
 # The newest Python on the path, or the one in NEWEST_PYTHON, with the newest JAX that installs there.
 NEWEST_PYTHON ?= $(shell for minor in $$(seq 20 -1 11); do PYENV_VERSION=3.$$minor python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)

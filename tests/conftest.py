@@ -19,9 +19,8 @@ import jaxre  # noqa: F401
 
 jax.config.update("jax_traceback_in_locations_limit", 0)
 jax.config.update("jax_numpy_rank_promotion", "raise")
-gc.set_threshold(
-    200_000, 50, 100
-)  # tracing makes millions of small objects, and collecting them takes a tenth of its time
+# Tracing makes millions of small objects, and collecting them takes a tenth of its time.
+gc.set_threshold(200_000, 50, 100)
 
 
 @pytest.fixture(autouse=True)

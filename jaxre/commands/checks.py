@@ -33,12 +33,12 @@ def number(options: Options, name: str, names: Names) -> None:
         raise JaxreError(f"The option {name} needs a value. Write {name}=NUMBER.")
 
 
-def count(limit: int = MAX_HORIZON) -> Check:
-    """Return the check for a whole number from zero to the limit."""
+def count(limit: int = MAX_HORIZON, minimum: int = 0) -> Check:
+    """Return the check for a whole number from the minimum to the limit."""
 
     def _check(options: Options, name: str, names: Names) -> None:
         number(options, name, names)
-        options.count(name, 0, limit)
+        options.count(name, 0, limit, minimum)
 
     return _check
 

@@ -136,16 +136,16 @@ class Options:
         return values[0] if values else default
 
     @overload
-    def count(self, name: str, default: int, maximum: int = MAX_PERIODS) -> int: ...
+    def count(self, name: str, default: int, maximum: int = MAX_PERIODS, minimum: int = 0) -> int: ...
     @overload
-    def count(self, name: str, default: None = None, maximum: int = MAX_PERIODS) -> int | Any: ...  # noqa: ANN401
-    def count(self, name: str, default: int | None = None, maximum: int = MAX_PERIODS) -> int | None:
-        """The option as a whole number from 0 to `maximum`."""
+    def count(self, name: str, default: None = None, maximum: int = ..., minimum: int = 0) -> int | Any: ...  # noqa: ANN401
+    def count(self, name: str, default: int | None = None, maximum: int = MAX_PERIODS, minimum: int = 0) -> int | None:
+        """The option as a whole number from `minimum` to `maximum`."""
         value = self.number(name)
         if value is None:
             return default
-        if not (0 <= value <= maximum and value % 1 == 0):
-            raise self.command.place.error(f"The option {name} must be a whole number from 0 to {maximum:,}.")
+        if not (minimum <= value <= maximum and value % 1 == 0):
+            raise self.command.place.error(f"The option {name} must be a whole number from {minimum} to {maximum:,}.")
         return int(value)
 
     def names(self, name: str) -> list[str]:

@@ -125,7 +125,7 @@ Result = TypeVar("Result", bound=HasStatus)
 
 
 def without_root_count_first(run: Callable[..., Result], options: Options, *arguments: object) -> Result:
-    """`run(options, *arguments)`, which a plain call tries first without the count of the roots.
+    """Run a solve, `run(options, *arguments)`. A plain call tries it first without the count of the roots.
 
     The count is seldom needed and takes as long to compile as all the rest. Under a trace the status cannot be
     looked at, so there the program always includes it.

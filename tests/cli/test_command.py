@@ -79,6 +79,7 @@ def test_optimal_policy(run):
     )
 
 
+@pytest.mark.optimised
 def test_a_saved_mode_with_the_options_of_the_file(run, tmp_path):
     savemat(tmp_path / "mode.mat", {"xparam1": np.array([[2.0], [0.8]])})
     (tmp_path / "data.m").write_text("y = [9 1 3 2 6 9]';")
@@ -125,6 +126,7 @@ def test_sweep(run):
     close(points["std y"], [2, 2.5, np.nan])
 
 
+@pytest.mark.optimised
 def test_a_second_run_compiles_nothing(tmp_path):
     (tmp_path / "m.mod").write_text(AR + "steady; stoch_simul(nograph);")
     cache, counts = tmp_path / "cache", []

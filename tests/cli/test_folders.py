@@ -70,6 +70,7 @@ def test_a_run_without_results_leaves_no_folder(run):
     assert "is a file" in run("steady;", "-o", "m.mod", "--overwrite")["error"]
 
 
+@pytest.mark.optimised
 def test_overwrite_resumes_from_a_checkpoint_and_replaces_a_stale_one(run, monkeypatch):
     Path("data.csv").write_text("y\n1\n0\n2\n")
     run("steady;")

@@ -116,6 +116,7 @@ def test_a_mode_file_in_the_output_folder(run, tmp_path, monkeypatch, name):
     assert list(found.values()) == [0.8, 2.0, 0.1]
 
 
+@pytest.mark.optimised
 def test_prefilter_gives_the_mean_back_in_posterior_bands_and_in_the_saved_result(run):
     options = "datafile=d, prefilter=1, filtered_vars, forecast=1, irf=2, relative_irf, moments_varendo, ar=1, mh_conf_sig=0.5, mode_compute=0"
     record = run(ESTIMATED + f"estimation({options});", "--draws", "40", "--warmup", "20")

@@ -14,6 +14,8 @@ from jaxre.cli.compiled import keep_compiled_programs
 from jaxre.commands import inference
 from jaxre.commands.mode_files import saved_mode
 
+pytestmark = pytest.mark.optimised
+
 
 def plain_fit(session, options, model, data, initial):
     """In place of the fit, whose gradients take longer to compile than all that is tested here."""

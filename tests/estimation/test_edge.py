@@ -16,6 +16,8 @@ import jaxre
 from jaxre import JaxreWarning
 from jaxre.estimation.leapfrog import bouncing_leapfrog, met_wall
 
+pytestmark = pytest.mark.optimised
+
 PRIORS = "estimated_params; a, 1.2, normal_pdf, 0.5, 0.2; b, 0.5, 0, 0.6, normal_pdf, 0.3, 0.1; end;"
 MODEL = model_from("p = p(+1)/(a + b^2) + e;", "p", before="parameters a b;", after="varobs p;" + PRIORS)
 DATA = np.array([0.3, -1.0, 0.5])

@@ -92,6 +92,7 @@ def test_arviz(result):
     close(result.to_arviz().posterior["mu"], result.draws["mu"])
 
 
+@pytest.mark.optimised
 def test_a_killed_run_resumes_to_the_same_draws(result, tmp_path):
     DATA.to_csv(tmp_path / "data.csv")
     path = tmp_path / "run.npz"
@@ -186,6 +187,7 @@ def test_a_start_without_a_solution_is_explained():
         jaxre.estimate(model, [1.0, 2.0])
 
 
+@pytest.mark.optimised
 def test_known_parameters_come_back_through_a_numpyro_model():
     model = model_from("y = 0.5*y(+1) + u; u = rho*u(-1) + e;", "y u", before="parameters rho;", after="varobs y;")
     data = np.array(model.distribution({"rho": 0.7, "stderr_e": 0.3}, 400).sample(jax.random.key(0)))

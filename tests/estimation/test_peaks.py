@@ -13,6 +13,8 @@ from jaxre import JaxreError, JaxreWarning
 from jaxre.cli.main import main
 from jaxre.estimation import smc, trust
 
+pytestmark = pytest.mark.optimised
+
 TEXT = """var y; varexo e; parameters b; model(linear); y = e + b*e(-1); end; varobs y;
 estimated_params; b, 2, -1, 4, normal_pdf, 1.5, 1.5; stderr e, gamma_pdf, 1, 0.5; end;"""
 MODEL, PERIODS = jaxre.parse(TEXT), 120

@@ -77,6 +77,7 @@ np.save(out, [results(None)] if cluster else [results(jax.devices()[:1]), result
 """
 
 
+@pytest.mark.optimised
 def test_devices_and_processes_give_the_results_of_one(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from lark import Tree
 
-from jaxre.errors import did_you_mean
+from jaxre.errors import did_you_mean, listed
 from jaxre.model.priors import SHAPES
 from jaxre.modfile.source import Place, Refusal
 from jaxre.modfile.state import PARAMETER, SHOCK, VARIABLE, Declarations
@@ -43,7 +43,7 @@ def _field(workspace: Workspace, expression: Tree | None, place: Place, key: str
     if word in _SHAPES:
         return _SHAPES[word]
     if word.endswith("_pdf"):
-        raise place.error(f"'{word}' is not a shape of prior.{did_you_mean(word, _SHAPES)}")
+        raise place.error(f"'{word}' is not a shape of prior.{did_you_mean(word, _SHAPES)} They are {listed(_SHAPES)}.")
     if word == "nan":
         return None
     if word == "inf":
