@@ -14,6 +14,8 @@ from helpers import assert_stays_on_device, close, differences, system_with, wit
 import jaxre
 from jaxre import Status
 
+pytestmark = pytest.mark.optimised
+
 
 def root(a):
     """a - 2F + F² = 0 has the stable root 1 - sqrt(1 - a)."""
@@ -63,8 +65,6 @@ def test_tangents_of_all_outputs_against_differences():
 def test_qz_on_a_large_system_does_not_hang_on_one_core():
     program = """import os; os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 import jaxre, numpy as np
-
-pytestmark = pytest.mark.optimised
 I = np.eye(300)
 print(round(float(jaxre.solve(0.75 * I, -2 * I, I, method="qz").F.trace())))"""
     assert (
