@@ -40,7 +40,7 @@ class Status(IntEnum):
         NONSTATIONARY: A unit root leaves the filter without a stationary distribution to start from.
         STOCHASTIC_SINGULARITY: The model predicts a combination of the observed series exactly.
 
-    Example:
+    Examples:
         >>> print(solution.status == jaxre.Status.UNIQUE)
         True
         >>> explosive = jaxre.solve(-1.5, 1, 0)  # x(t) = 1.5 x(t-1)
@@ -66,7 +66,7 @@ class Status(IntEnum):
     def message(self) -> str:
         """The cause and the remedy, in words.
 
-        Example:
+        Examples:
             >>> jaxre.Status.UNIQUE.message
             'The model has exactly one stable solution.'
         """
@@ -127,7 +127,7 @@ _MESSAGES = {
 class JaxreError(Exception):
     """Bad input, or a result that cannot be given. The message names the cause and the next step.
 
-    Example:
+    Examples:
         >>> try:
         ...     jaxre.solve(0.75, -2, 1, method="doubeling")
         ... except jaxre.JaxreError as error:
@@ -158,7 +158,7 @@ class SolutionError(JaxreError):
     Attributes:
         status: The `Status` that says why.
 
-    Example:
+    Examples:
         >>> explosive = jaxre.solve(-1.5, 1, 0)  # x(t) = 1.5 x(t-1)
         >>> try:
         ...     explosive.irf(4)
@@ -175,7 +175,7 @@ class SolutionError(JaxreError):
 class JaxreWarning(UserWarning):
     """A result was given, but there is something to know before trusting it.
 
-    Example:
+    Examples:
         To have a script stop at any such warning, turn it into an error:
 
         >>> import warnings

@@ -49,7 +49,7 @@ def run(
             attribute `steps` holds the steps that were done, and `unfinished_step` holds what the failing command
             had given by then, or None.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> _ = Path("ar.mod").write_text('''
         ...     var y; varexo e; model; y = 1 + 0.5*y(-1) + e; end;

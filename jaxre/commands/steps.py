@@ -37,7 +37,7 @@ class Step:
             the command line only saves are here too, like "Forecast" and "Responses to e". `jaxre.plot` draws them.
         result: The draws of an `estimation` that sampled the posterior; otherwise None.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> _ = Path("ar.mod").write_text("var y; varexo e; model; y = 1 + 0.5*y(-1) + e; end; steady;")
         >>> (step,) = jaxre.run("ar.mod")

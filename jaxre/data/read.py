@@ -88,7 +88,7 @@ def read_data(
     Raises:
         JaxreError: If the file is missing, damaged or ambiguous, or if its dates run backwards, repeat or skip.
 
-    Example:
+    Examples:
         >>> table = jaxre.read_data(jaxre.example("us.csv"))
         >>> print(table.shape, table.index[0], table.index[-1])
         (202, 3) 1959Q2 2009Q3

@@ -36,7 +36,7 @@ class Fit:
         table: Each target beside what the model gives.
         model: The model with those values.
 
-    Example:
+    Examples:
         >>> fit = jaxre.calibrate(model, {"rho": (0, 1)}, lambda solution: solution.irf(2)[1, 1, 0], 0.8)
         >>> print(round(fit.model.parameters["rho"], 6), fit.distance < 1e-12)
         0.8 True
@@ -113,7 +113,7 @@ def calibrate(
     Returns:
         The values found, and how well they fit. It warns if they lie on the edge of determinacy, or run off.
 
-    Example:
+    Examples:
         The variance of u is 1 / (1 - rho²).
 
         >>> fit = jaxre.calibrate(model, {"rho": (0, 1)}, lambda solution: solution.covariance()[1, 1], 1 / 0.64)

@@ -80,7 +80,7 @@ class Draws:
         data: The observed series.
         model: None in a result that was loaded without one.
 
-    Example:
+    Examples:
         >>> result.draws["rho"].shape
         (2, 1000)
         >>> list(result.mean)
@@ -137,7 +137,7 @@ class Draws:
         Returns:
             A table with columns (shock, variable, band), where the band is "mean", "lower" or "upper".
 
-        Example:
+        Examples:
             >>> impact = result.responses(4, "u").loc[0, ("e", "u", "mean")]
             >>> bool(abs(impact - result.mean["stderr_e"]) < 0.02)
             True
@@ -175,7 +175,7 @@ class Draws:
         Returns:
             Per cent, in a table with a row for each variable and columns (shock, band).
 
-        Example:
+        Examples:
             >>> print(result.variance_decomposition().loc["p", ("e", "mean")].round(6))
             100.0
         """
@@ -233,7 +233,7 @@ class Draws:
         Returns:
             The same as `Model.smooth`, with a further level of columns for the band.
 
-        Example:
+        Examples:
             >>> np.allclose(result.smooth().variables["p", "mean"], data["p"])
             True
         """
@@ -280,7 +280,7 @@ class Draws:
         Returns:
             A table with a row for each period and columns (variable, band).
 
-        Example:
+        Examples:
             >>> print(result.forecast(2, "p", conditions={"p": [1.5]})["p", "mean"].iloc[0].round(6))
             1.5
         """
@@ -306,7 +306,7 @@ class Draws:
         Returns:
             A table with columns (variable, sample). The sample "data" holds the observed series.
 
-        Example:
+        Examples:
             >>> result.predictive(3).shape
             (40, 4)
         """

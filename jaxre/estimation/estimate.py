@@ -171,7 +171,7 @@ def estimate(
         JaxreError: If a parameter has no prior, the model has no likelihood at the start, or the checkpoint
             belongs to another estimation.
 
-    Example:
+    Examples:
         >>> short = jaxre.estimate(model, data, draws=600, seed=1)
         >>> short.draws["rho"].shape
         (2, 600)

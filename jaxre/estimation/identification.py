@@ -43,7 +43,7 @@ class Identification:
         table: For each parameter, its "sensitivity" (how far the scaled moments move when it changes by its
             own size) and its "independence" (the part of that which no other parameters can copy, from 0 to 1).
 
-    Example:
+    Examples:
         >>> jaxre.identify(model).message
         'All 2 parameters are locally identified.'
     """
@@ -154,7 +154,7 @@ def identify(
     Returns:
         The rank, the groups of parameters that cannot be told apart, and how well each of the others can.
 
-    Example:
+    Examples:
         The model gives p = u / (1 - beta · rho), so beta only scales the shock.
 
         >>> jaxre.identify(model, parameters=["beta", "rho", "stderr_e"]).unidentified

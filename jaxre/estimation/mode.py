@@ -64,7 +64,7 @@ class Mode:
         on_edge: Whether it lies on the edge of the region in which the model has a unique stable solution.
         converged: Whether the gradient is small there, apart from directions that a bound or the edge blocks.
 
-    Example:
+    Examples:
         >>> mode = result.mode
         >>> list(mode.table.columns), mode.converged, mode.on_edge, len(mode.peaks)
         (['mode', 'std', 't'], True, False, 1)
@@ -355,7 +355,7 @@ def find_mode(
     Returns:
         The mode, with the other peaks that were found. Each of its `warnings` is also issued.
 
-    Example:
+    Examples:
         >>> mode = jaxre.find_mode(model, data)
         >>> log_posterior = model.log_likelihood(mode.params, data) + model.log_prior(mode.params)
         >>> bool(np.isclose(mode.log_posterior, log_posterior)), mode.converged

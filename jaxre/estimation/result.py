@@ -42,7 +42,7 @@ class Result(Draws):
         priors: As they were.
         settings: The seed and all else that `estimate` was given.
 
-    Example:
+    Examples:
         >>> result.statistics["log_density"].shape
         (2, 1000)
         >>> result.divergences, result.walls, result.warnings
@@ -63,7 +63,7 @@ class Result(Draws):
         Returns:
             A table with these rows and columns, which `jaxre.plot` draws as paths.
 
-        Example:
+        Examples:
             >>> result.labelled(np.zeros((40, 1)), result.data.index, ["p"]).shape
             (40, 1)
         """
@@ -97,7 +97,7 @@ class Result(Draws):
             For each parameter its prior, the mode, the mean and standard deviation, the ends of the interval,
             the effective sample size and split R-hat.
 
-        Example:
+        Examples:
             >>> list(result.summary().columns)
             ['prior', 'prior mean', 'prior std', 'mode', 'mean', 'std', '5%', '95%', 'ess', 'r_hat']
         """
@@ -134,7 +134,7 @@ class Result(Draws):
             A row for Laplace's method at the mode, and one for the sampler's estimate with its Monte Carlo
             error: Geweke's (1999) modified harmonic mean after NUTS, or that of sequential Monte Carlo.
 
-        Example:
+        Examples:
             >>> laplace, sampled = result.marginal_likelihood()["log marginal likelihood"]
             >>> abs(laplace - sampled) < 0.3
             True
@@ -156,7 +156,7 @@ class Result(Draws):
         Returns:
             A table with columns (variable, sample). Draws without a unique solution are left out, with a warning.
 
-        Example:
+        Examples:
             >>> list(result.prior_predictive(3)["p"].columns)
             ['data', 1, 2, 3]
         """
@@ -169,7 +169,7 @@ class Result(Draws):
         Returns:
             ArviZ's container, whose class depends on its version, with the groups posterior and sample_stats.
 
-        Example:
+        Examples:
             >>> result.to_arviz().posterior["rho"].shape
             (2, 1000)
         """
@@ -190,7 +190,7 @@ class Result(Draws):
         Args:
             overwrite: Whether a file that is there already may be replaced.
 
-        Example:
+        Examples:
             >>> result.save("result.npz")
             >>> jaxre.load_result("result.npz").mean == result.mean
             True
@@ -276,7 +276,7 @@ def load_result(path: FilePath, model: Model | None = None) -> Result:
     Raises:
         JaxreError: If the file is damaged or of a newer release, or the model has another likelihood at the mode.
 
-    Example:
+    Examples:
         >>> result.save("result.npz")
         >>> jaxre.load_result("result.npz", model).mode.params == result.mode.params
         True

@@ -20,7 +20,7 @@ def example(name: str) -> Path:
     Raises:
         JaxreError: If there is no such example.
 
-    Example:
+    Examples:
         >>> jaxre.example("nk.mod").is_file()
         True
     """

@@ -40,7 +40,7 @@ class ContinuousSolution:
         residual: The largest entry of A + BF + CF².
         iterations: The number of steps that the solver took.
 
-    Example:
+    Examples:
         >>> process = jaxre.solve_continuous(-2, -1, 1)
         >>> print(jaxre.Status(int(process.status)).name, process.residual < 1e-10)
         UNIQUE True
@@ -62,7 +62,7 @@ class ContinuousSolution:
             An ordinary solution, with moments and a likelihood. Its shocks are the forecast errors of X, and
             its `shock_covariance` is theirs.
 
-        Example:
+        Examples:
             With F = -1 and Q = 0.5, the persistence is exp(-1) and the error's variance (1 - exp(-2)) / 8.
 
             >>> sampled = jaxre.solve_continuous(-2, -1, 1).discretise(1.0)
@@ -102,7 +102,7 @@ class ContinuousSolution:
         Raises:
             SolutionError: Outside `jit`, if there is no solution.
 
-        Example:
+        Examples:
             >>> print(np.round(jaxre.solve_continuous(-2, -1, 1).irf(3)[:, 0, 0], 4))
             [0.5    0.1839 0.0677]
         """
@@ -145,7 +145,7 @@ def solve_continuous(
     Raises:
         JaxreError: If the shapes do not fit.
 
-    Example:
+    Examples:
         The roots of -2 - λ + λ² are -1 and 2, and Q = -1 / (B + CF).
 
         >>> process = jaxre.solve_continuous(-2, -1, 1)

@@ -48,7 +48,7 @@ class ControlSolution(Dynamics):
         P: The transition under that rule, A + BF.
         C: The impact of the shocks, as it was given.
 
-    Example:
+    Examples:
         The state decays at the rate P = 0.382, and the control is -0.618 times the state.
 
         >>> regulator = jaxre.solve_control(A=1, B=1, Q=-1, R=-1)
@@ -120,7 +120,7 @@ def solve_control(
     Raises:
         JaxreError: If the shapes do not fit, or `beta` is not positive.
 
-    Example:
+    Examples:
         To minimise Σ (x² + u²) with x(t+1) = x(t) + u(t), close the share (√5 - 1) / 2 of the gap each period.
 
         >>> regulator = jaxre.solve_control(A=1, B=1, Q=-1, R=-1)

@@ -41,7 +41,7 @@ class KingWatsonSolution(Dynamics):
         impact: The response of y, x, ξ and k(t+1) to ε. Under timing within the period it is not Pi N, and
             Pi and M hold for the part of ξ that was expected.
 
-    Example:
+    Examples:
         Without predetermined variables the state is ξ alone.
 
         >>> price = jaxre.solve_king_watson(1, 2, [[-1]], 0, rho=0.5)
@@ -85,7 +85,7 @@ class KingWatsonSolution(Dynamics):
         Returns:
             y [period, variable], for as many periods as `x` has.
 
-        Example:
+        Examples:
             With y(t) = (x(t) + y(t+1)) / 2, a payment in period 2 is halved for each period before it.
 
             >>> price = jaxre.solve_king_watson(1, 2, [[-1]], 0)
@@ -146,7 +146,7 @@ def solve_king_watson(
     Raises:
         JaxreError: If the shapes do not fit.
 
-    Example:
+    Examples:
         With E y(t+1) = 2 y(t) - x(t) and a persistence of 0.5, y is x / (2 - 0.5).
 
         >>> price = jaxre.solve_king_watson(1, 2, [[-1]], 0, rho=0.5)
@@ -268,7 +268,7 @@ def solve_timing(
     Raises:
         JaxreError: If the shapes do not fit, or a subperiod does not exist.
 
-    Example:
+    Examples:
         The price p = E₀ x is set before spending x is seen, so on impact output q = x - p takes the whole shock.
 
         >>> A = np.zeros((2, 2, 2))

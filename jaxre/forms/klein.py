@@ -110,7 +110,7 @@ class KleinSolution(Dynamics):
         L: The response of next period's k to z.
         Phi: The transition of z, as it was given.
 
-    Example:
+    Examples:
         The first equation here, k(t+1) = 0.5 k(t) + z(t), is its own solution.
 
         >>> klein = jaxre.solve_klein(np.eye(2), [[0.5, 0], [-1, 2]], [[1], [0]], Phi=0, n_predetermined=1)
@@ -153,7 +153,7 @@ def solve_klein(
     Raises:
         JaxreError: If the shapes do not fit.
 
-    Example:
+    Examples:
         With k(t+1) = 0.5 k(t) + z(t) and E d(t+1) = 2 d(t) - k(t), the rule is d = (2 k + z) / 3.
 
         >>> klein = jaxre.solve_klein(np.eye(2), [[0.5, 0], [-1, 2]], [[1], [0]], Phi=0, n_predetermined=1)
@@ -192,7 +192,7 @@ class BinderPesaranSolution(Dynamics):
         N: Its response to the forcing z.
         Phi: The transition of z, as it was given.
 
-    Example:
+    Examples:
         >>> print(np.round(jaxre.solve_binder_pesaran(0.4, 0.4).irf(3)[:, 0, 0], 4))
         [1.25   0.625  0.3125]
     """
@@ -234,7 +234,7 @@ def solve_binder_pesaran(
     Raises:
         JaxreError: If the shapes do not fit.
 
-    Example:
+    Examples:
         The roots of P = 0.4 + 0.4 P² are 0.5 and 2, and N = 1 / (1 - 0.4 P).
 
         >>> hybrid = jaxre.solve_binder_pesaran(0.4, 0.4)

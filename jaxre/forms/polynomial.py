@@ -32,7 +32,7 @@ class PolynomialSolution(Dynamics):
         F: One matrix for each lag, from the first to the longest.
         Q: The impact of the shocks.
 
-    Example:
+    Examples:
         The solution of this model is x(t) = 0.1 x(t-1) + 0.2 x(t-2) + 0.5 u(t).
 
         >>> ar2 = jaxre.solve_polynomial([[[0.4]], [[0]], [[-2.1]], [[1]]], lags=2)
@@ -67,7 +67,7 @@ class PolynomialSolution(Dynamics):
         Returns:
             x [period, variable], for as many periods as `shocks` has.
 
-        Example:
+        Examples:
             The unstable root is 2, so a shock one period ahead has half its impact today.
 
             >>> ar2 = jaxre.solve_polynomial([[[0.4]], [[0]], [[-2.1]], [[1]]], lags=2)
@@ -96,7 +96,7 @@ def solve_polynomial(
     Raises:
         JaxreError: If the shapes do not fit, or there is no matrix for today.
 
-    Example:
+    Examples:
         The polynomial 0.4 - 2.1 z² + z³ is (z² - 0.1 z - 0.2) (z - 2), and the first factor is the stable one.
 
         >>> ar2 = jaxre.solve_polynomial([[[0.4]], [[0]], [[-2.1]], [[1]]], lags=2)

@@ -36,7 +36,7 @@ class Reduction:
         Psi_f: Minus the response of the flows to each lead of the driving variables.
         Psi_d: The effect of each lead of the driving variables on next period's d.
 
-    Example:
+    Examples:
         >>> print(jaxre.reduce_system([[0, 0], [0, 1]], [[1, -0.5], [-1, 1.3]], [[0], [1]], 1))
         Pass 1 removes 1 flow: [0]
         A nonsingular system of size 1 is left, in the variables [1].
@@ -102,7 +102,7 @@ def reduce_system(A: ArrayLike, B: ArrayLike, C: ArrayLike, n_predetermined: int
         SolutionError: If det(Az - B) is identically zero, or an identity ties down the predetermined variables.
         JaxreError: If the shapes do not fit, or the matrices are traced.
 
-    Example:
+    Examples:
         With the identity c = 0.5 k, the law k(t+1) = 1.3 k - c + x becomes k(t+1) = 0.8 k + x.
 
         >>> reduced = jaxre.reduce_system([[0, 0], [0, 1]], [[1, -0.5], [-1, 1.3]], [[0], [1]], 1)

@@ -55,7 +55,7 @@ class SimsSolution(Dynamics):
         exists: Sims's condition for existence.
         unique: His condition for uniqueness.
 
-    Example:
+    Examples:
         The model of `solve_sims` with a passive rule, E π(t+1) = 0.5 π(t) + z(t), leaves one error free.
 
         >>> passive = jaxre.solve_sims([[-0.5, 1], [1, 0]], [[0, 0], [0, 1]], [[1], [0]], [[0], [1]])
@@ -100,7 +100,7 @@ class SimsSolution(Dynamics):
         Returns:
             That solution. The new shocks follow z in its responses and moments.
 
-        Example:
+        Examples:
             With E π(t+1) = 0.5 π(t) + z(t), a sunspot that raises π by one raises its expectation by 0.5.
 
             >>> matrices = [[-0.5, 1], [1, 0]], [[0, 0], [0, 1]], [[1], [0]], [[0], [1]]
@@ -137,7 +137,7 @@ class SimsSolution(Dynamics):
         Raises:
             JaxreError: Outside `jit`, if no forecast error can absorb the news. Inside, the path is NaN.
 
-        Example:
+        Examples:
             With π(t) = (π(t+1) - z(t)) / 2, a shock one period ahead has half its impact today.
 
             >>> active = jaxre.solve_sims([[-2, 1], [1, 0]], [[0, 0], [0, 1]], [[1], [0]], [[0], [1]])
@@ -209,7 +209,7 @@ def solve_sims(
     Raises:
         JaxreError: If the shapes do not fit.
 
-    Example:
+    Examples:
         For s = (π(t), E π(t+1)) and the active rule E π(t+1) = 2 π(t) + z(t), the solution is π = -z / 2.
 
         >>> active = jaxre.solve_sims([[-2, 1], [1, 0]], [[0, 0], [0, 1]], [[1], [0]], [[0], [1]])

@@ -47,7 +47,7 @@ class SwitchingSolution:
         residual: The largest entry of A[s] + (B[s] + C[s] E F) F[s].
         iterations: The number of steps that the solver took.
 
-    Example:
+    Examples:
         >>> A, B, C, D = np.reshape([[-0.4, 0], [1, 1], [-0.8, -0.8], [-1, -1]], (4, 2, 1, 1))
         >>> switching = jaxre.solve_switching(A, B, C, D, [[0.5, 0.5], [0, 1]])
         >>> print(jaxre.Status(int(switching.status)).name, np.round(switching.Q[:, 0, 0], 4))
@@ -74,7 +74,7 @@ class SwitchingSolution:
         Raises:
             SolutionError: Outside `jit`, if there is no solution.
 
-        Example:
+        Examples:
             In the first regime of this model, Q is 1.25 and F is 0.5.
 
             >>> A, B, C, D = np.reshape([[-0.4, 0], [1, 1], [-0.8, -0.8], [-1, -1]], (4, 2, 1, 1))
@@ -107,7 +107,7 @@ class SwitchingSolution:
         Raises:
             SolutionError: Outside `jit`, if there is no solution.
 
-        Example:
+        Examples:
             The second regime is absorbing.
 
             >>> A, B, C, D = np.reshape([[-0.4, 0], [1, 1], [-0.8, -0.8], [-1, -1]], (4, 2, 1, 1))
@@ -223,7 +223,7 @@ def solve_switching(
     Raises:
         JaxreError: If the shapes do not fit, or the rows of `transition` are no probabilities.
 
-    Example:
+    Examples:
         In regime 0, x(t) = 0.4 x(t-1) + 0.8 E x(t+1) + u(t). With probability 0.5 the lag vanishes for good,
         so F[0] solves F = 0.4 + 0.4 F².
 

@@ -106,7 +106,7 @@ class Smoothing:
         shocks: The shocks, likewise.
         measurement_errors: For each observed series; zero where the model has none.
 
-    Example:
+    Examples:
         The price is p = u / 0.55, so the data reveal u.
 
         >>> smoothing = model.smooth(None, data)
@@ -129,7 +129,7 @@ class Smoothing:
         Returns:
             A table with the rows and columns of `variables`. In the last period the two agree.
 
-        Example:
+        Examples:
             >>> updated = model.smooth(None, data).updated_variables()
             >>> np.allclose(updated["u"], 0.55 * data["p"])
             True
@@ -146,7 +146,7 @@ class Smoothing:
             The columns of `variables`. Each row has the date t + steps that is forecast, so the last rows lie
             past the sample, and `data - filtered_variables()` lines up to give the forecast errors.
 
-        Example:
+        Examples:
             The price has a persistence of 0.5, so its forecast is half of its last value.
 
             >>> filtered = model.smooth(None, data).filtered_variables()
@@ -167,7 +167,7 @@ class Smoothing:
         Returns:
             A table with a row for each period, and the columns (variable, cause).
 
-        Example:
+        Examples:
             >>> causes = model.smooth(None, data).decomposition()["p"]
             >>> list(causes.columns)
             ['e', 'initial state', 'steady state']

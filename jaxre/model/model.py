@@ -79,7 +79,7 @@ class Model:
         JaxreError: If a name is unknown or declared twice, a variable stands in no equation, or JAX cannot
             trace a function.
 
-    Example:
+    Examples:
         A Phillips curve with a cost-push shock. Its solution is pi = u / (1 - beta rho).
 
         >>> def equations(x, p):
@@ -185,7 +185,7 @@ class Model:
             SolutionError: Outside `jit`, if there is no steady state or the system is singular. The message
                 names the equations. Under a trace these failures are a status too.
 
-        Example:
+        Examples:
             The price p = beta E p(+1) + u responds to the shock by 1 / (1 - beta rho).
 
             >>> print(np.round(model.solve().Q[:, 0], 4))
@@ -218,7 +218,7 @@ class Model:
             SolutionError: If there is no steady state.
             JaxreError: Under discretion, where the solution is not chosen among roots.
 
-        Example:
+        Examples:
             With beta above one, the root 1 / beta is stable, and that is one stable root too many.
 
             >>> print(model.diagnose({"beta": 1.5}).status.name)
@@ -243,7 +243,7 @@ class Model:
             SolutionError: If the given values are no steady state, or none is found. The message names the
                 worst equations.
 
-        Example:
+        Examples:
             >>> ar1 = jaxre.Model(lambda x, p: [x[0].y - 1 - 0.5 * x[-1].y], "y")
             >>> print(round(ar1.steady_state()["y"], 4))
             2.0
@@ -269,7 +269,7 @@ class Model:
         Returns:
             The left side less the right side, by the label of the equation.
 
-        Example:
+        Examples:
             >>> ar1 = jaxre.Model(lambda x, p: {"law": x[0].y - 1 - 0.5 * x[-1].y}, "y", guess={"y": 3})
             >>> ar1.residuals().to_dict()
             {"equation 1 'law'": 0.5}
@@ -317,7 +317,7 @@ class Model:
             SolutionError: Outside `jit`, if the model predicts a combination of the series exactly, or if the
                 start is "stationary" and the model has a unit root.
 
-        Example:
+        Examples:
             The price is an AR(1) with persistence 0.5 and innovations of standard deviation 1 / 0.55.
 
             >>> from scipy.stats import norm
@@ -349,7 +349,7 @@ class Model:
             A distribution over arrays [period, observable]. Its `log_prob` is `log_likelihood`, and its
             `sample` simulates data.
 
-        Example:
+        Examples:
             >>> series = model.distribution({"rho": np.array([0.2, 0.5, 0.8])}, periods=40)
             >>> series.batch_shape, series.event_shape
             ((3,), (40, 1))
@@ -383,7 +383,7 @@ class Model:
         Raises:
             JaxreError: If the model has no priors.
 
-        Example:
+        Examples:
             A uniform prior on (0, 2) has the density ½.
 
             >>> uniform = model.replace(priors={"rho": jaxre.Prior("uniform", support=(0, 2))})
@@ -410,7 +410,7 @@ class Model:
         Raises:
             SolutionError: If the data have no likelihood at these parameters. The message says why.
 
-        Example:
+        Examples:
             After the first period the data reveal the shocks, e(t) = 0.55 (p(t) - 0.5 p(t-1)).
 
             >>> shocks = model.smooth(None, data).shocks["e"]
@@ -463,7 +463,7 @@ class Model:
             JaxreError: If the conditions cannot be met.
             SolutionError: If the model has no unique solution, or the data no likelihood.
 
-        Example:
+        Examples:
             From u = 1.1 the price u / 0.55 halves each period.
 
             >>> paths = model.forecast(None, None, periods=3, initial={"u": 1.1})
@@ -514,7 +514,7 @@ class Model:
             JaxreError: If a name is unknown, a parameter is one that the steady state sets, or the observables
                 of a model with trends are changed.
 
-        Example:
+        Examples:
             >>> other = model.replace({"rho": 0.8}, observables="u")
             >>> other.parameters, other.observables
             ({'beta': 0.9, 'rho': 0.8}, ('u',))
@@ -546,7 +546,7 @@ class Model:
         Raises:
             JaxreError: If a variable has no lead, or the model has timing within the period already.
 
-        Example:
+        Examples:
             With beta = 2 a sunspot moves the price, and fades at the rate 1 / beta.
 
             >>> closed = model.replace({"beta": 2}).with_sunspots("p")
@@ -575,7 +575,7 @@ class Model:
         Raises:
             JaxreError: If the equations are not as many as the variables.
 
-        Example:
+        Examples:
             A price that is set before the shock responds only a period later, by 0.5 / 0.55.
 
             >>> preset = model.with_timing("p", equations=1, unseen="e")

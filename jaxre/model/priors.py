@@ -73,7 +73,7 @@ class Prior:
     Raises:
         JaxreError: If no distribution of that shape has these moments, or the bounds leave nothing of it.
 
-    Example:
+    Examples:
         >>> jaxre.Prior("beta", 0.5, 0.2, bounds=(None, 0.9)).limits
         (0.0, 0.9)
         >>> jaxre.Prior("uniform", support=(1, 3)).mean
@@ -206,7 +206,7 @@ class Prior:
         Returns:
             An array of the same shape.
 
-        Example:
+        Examples:
             >>> print(np.round(jaxre.Prior("normal", 0, 1).quantiles([0.025, 0.975]), 2))
             [-1.96  1.96]
         """
@@ -224,7 +224,7 @@ class Prior:
         Returns:
             An array of the same shape.
 
-        Example:
+        Examples:
             >>> print(jaxre.Prior("uniform", support=(0, 4), bounds=(0, 2)).density([1, 3]))
             [0.25 0.  ]
         """

@@ -44,7 +44,7 @@ def load(path: FilePath, defines: Mapping[str, object] | None = None) -> Model:
         JaxreError: If the file has a mistake, or a statement that may change the model and that jaxre cannot
             follow. The message gives the line.
 
-    Example:
+    Examples:
         >>> nk = jaxre.load(jaxre.example("nk.mod"))
         >>> print(nk.parameters["beta"])
         0.99
@@ -68,7 +68,7 @@ def parse(text: str, defines: Mapping[str, object] | None = None) -> Model:
     Raises:
         JaxreError: As `load` does. Messages call the text `<text>`.
 
-    Example:
+    Examples:
         >>> text = "var y; varexo e; parameters rho; rho = @{RHO}; model; y = rho*y(-1) + e; end;"
         >>> print(jaxre.parse(text, defines={"RHO": 0.9}).parameters["rho"])
         0.9

@@ -67,7 +67,7 @@ def commitment(
     Raises:
         JaxreError: If there is no objective, or the equations leave no instrument.
 
-    Example:
+    Examples:
         After a cost-push shock the planner keeps the output gap negative, to bring the price level back.
         With these numbers the gap is -δ, -δ², -δ³, ... for δ = (3 - √5) / 2.
 

@@ -71,7 +71,7 @@ def discretion(
     Raises:
         JaxreError: If the objective is not quadratic, or the equations leave no instrument.
 
-    Example:
+    Examples:
         With equal weights, the planner splits a cost-push shock evenly between inflation and the output gap.
 
         >>> def phillips(x, p):

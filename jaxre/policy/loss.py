@@ -91,7 +91,7 @@ def loss(
         SolutionError: If the model has no unique solution.
         JaxreError: If there is no objective, or the loss is infinite.
 
-    Example:
+    Examples:
         Here u is an AR(1) with persistence 0.5. The long-run loss is 1 / ((1 - 0.25) (1 - 0.9)), and that of
         a single shock is 1 / (1 - 0.9 · 0.25).
 

@@ -62,7 +62,7 @@ class OptimalRule:
         loss: The loss, or the utility, with them.
         model: The model with them.
 
-    Example:
+    Examples:
         The variance of u is 1 / (1 - rho²), which is least at the lower bound.
 
         >>> rule = jaxre.optimal_rule(model, {"rho": (0.2, 0.9)}, {"u": 1})
@@ -110,7 +110,7 @@ def optimal_rule(
     Raises:
         JaxreError: If no coefficients are found that give a unique solution with a finite loss.
 
-    Example:
+    Examples:
         Under this rule the loss is (1 + phi² / 2) / (1 + phi)², which is least at phi = 2.
 
         >>> def equations(x, p):
@@ -195,7 +195,7 @@ def frontier(
     Raises:
         JaxreError: If at no weight there is a unique solution in which both variables have a variance.
 
-    Example:
+    Examples:
         Under discretion, inflation takes the share 1 - w of this shock, and the output gap the rest.
 
         >>> def phillips(x, p):

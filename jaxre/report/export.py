@@ -159,7 +159,7 @@ def to_latex(table: object, decimals: int = 3) -> str:
     Raises:
         JaxreError: If there is no table in what was passed.
 
-    Example:
+    Examples:
         >>> print(jaxre.to_latex(solution.responses(2)["e"], decimals=2))
         \begin{tabular}{lrr}
         \toprule

@@ -70,7 +70,7 @@ def plot(result: object, labels: Mapping[str, str] | None = None) -> Figure:
     Raises:
         JaxreError: If there is no plot for this, or it would have more than 400 panels.
 
-    Example:
+    Examples:
         >>> figure = jaxre.plot(solution, labels={"p": "Inflation"})
         >>> [panel.get_title() for panel in figure.axes]
         ['Inflation', 'u']

@@ -46,7 +46,7 @@ class Diagnosis:
         cutoff: The modulus up to which a root counts as stable.
         message: The counts, the nearest root and what to check.
 
-    Example:
+    Examples:
         The roots of 0.75 - 2z + z² are 0.5 and 1.5.
 
         >>> diagnosis = jaxre.diagnose(0.75, -2, 1)
@@ -109,7 +109,7 @@ def diagnose(A: ArrayLike, B: ArrayLike, C: ArrayLike, *, cutoff: float = CUTOFF
     Raises:
         JaxreError: If the matrices are not real, square and of one size, or if they are traced.
 
-    Example:
+    Examples:
         Both roots of 0.425 - 1.35z + z², 0.5 and 0.85, are stable.
 
         >>> jaxre.diagnose(0.425, -1.35, 1)

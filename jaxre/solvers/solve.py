@@ -40,7 +40,7 @@ class Solution(Dynamics):
         residual: The largest entry of A + BF + CF², in the units of the equations.
         iterations: How many steps the method took.
 
-    Example:
+    Examples:
         With p = β E p(+1) + u and u = ρ u(-1) + e, the price is p = u / (1 - βρ). Here β is 0.9 and ρ is 0.5.
 
         >>> solution.variables, solution.shocks
@@ -76,7 +76,7 @@ class Solution(Dynamics):
         Rendahl (2017), proposition 2. It is similar to G = -(B + CF)⁻¹C, which spares its own iteration:
         D = S G S⁻¹, where S = F S G + I.
 
-        Example:
+        Examples:
             F takes the root 0.5 of 0.75 - 2z + z², which leaves 1.5.
 
             >>> print(np.round(jaxre.solve(0.75, -2, 1).dual, 4))
@@ -104,7 +104,7 @@ class Solution(Dynamics):
             JaxreError: If a shape is wrong, or the solution is one under discretion, timing or
                 select="minimum_norm", for which announced shocks are not defined.
 
-        Example:
+        Examples:
             A shock in period 2 raises the price by 1 / (1 - βρ) then, and by β = 0.9 times as much for each
             period before.
 
@@ -177,7 +177,7 @@ def solve(
         JaxreError: If a matrix is not real or has the wrong shape, or an option is not valid. A model without a
             unique stable solution raises nothing here.
 
-    Example:
+    Examples:
         Rendahl's section 3.1 has a - 2F + F² = 0 with a = 0.75. The stable root is F = 1 - √(1 - a) = 0.5,
         and its derivative is 1.
 

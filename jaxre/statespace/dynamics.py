@@ -91,7 +91,7 @@ class Dynamics:
         status: The verdict, or the way in which the solve failed: a value of `jaxre.Status`.
         shock_covariance: The covariance of the shocks. Solvers on arrays set it to the identity.
 
-    Example:
+    Examples:
         In the examples u(t) = 0.5 u(t-1) + e(t), and the solution is p(t) = u(t) / 0.55.
 
         >>> print(jaxre.Status(int(solution.status)).name)
@@ -124,7 +124,7 @@ class Dynamics:
         Returns:
             A copy of the solution with that `shock_covariance`.
 
-        Example:
+        Examples:
             >>> louder = solution.with_shock_covariance([[9.0]])
             >>> print(f"{louder.covariance()[1, 1]:.4f}")  # 9 / (1 - 0.5²)
             12.0000
@@ -143,7 +143,7 @@ class Dynamics:
         Returns:
             The deviations from the steady state [period, variable, experiment].
 
-        Example:
+        Examples:
             >>> print(np.round(solution.irf(3)[:, 1, 0], 4))  # the response of u
             [1.   0.5  0.25]
         """
@@ -165,7 +165,7 @@ class Dynamics:
         Returns:
             The levels [period, variable].
 
-        Example:
+        Examples:
             >>> levels = solution.simulate(shocks=[[1.0], [0.0], [2.0]])
             >>> print(np.round(levels[:, 1], 4))
             [1.   0.5  2.25]
@@ -191,7 +191,7 @@ class Dynamics:
         Returns:
             The matrix [variable, variable]. Rows and columns of variables with a unit root are NaN, unless filtered.
 
-        Example:
+        Examples:
             >>> print(f"{solution.covariance()[1, 1]:.4f}")  # 1 / (1 - 0.5²)
             1.3333
         """
@@ -221,7 +221,7 @@ class Dynamics:
         Raises:
             SolutionError: Outside `jit`, for stochastic singularity, and for a stationary start with a unit root.
 
-        Example:
+        Examples:
             >>> value = solution.log_likelihood([1.0, 0.0, -1.0], observed="u")
             >>> print(f"{value:.4f}")
             -3.9007
@@ -248,7 +248,7 @@ class Dynamics:
             A column for each variable. The rows are its steady state ("Constant"), its coefficients on the
             deviations of the lagged variables, and those on the shocks.
 
-        Example:
+        Examples:
             >>> solution.decision_rules()["p"].round(4).to_dict()
             {'Constant': 0.0, 'u(-1)': 0.9091, 'e': 1.8182}
         """
@@ -267,7 +267,7 @@ class Dynamics:
         Returns:
             The deviations from the steady state, with a row for each period from 0 and columns (shock, variable).
 
-        Example:
+        Examples:
             >>> solution.responses(3)["e", "p"].round(4).tolist()
             [1.8182, 0.9091, 0.4545]
         """
@@ -289,7 +289,7 @@ class Dynamics:
             A row for each variable, with the columns "mean", "std" and "variance". The row of a variable with a
             unit root is NaN, unless filtered.
 
-        Example:
+        Examples:
             >>> solution.moments()["variance"].round(4).to_dict()
             {'p': 4.4077, 'u': 1.3333}
         """
@@ -309,7 +309,7 @@ class Dynamics:
             A row and a column for each variable. They are NaN for one that does not move, and for one with a
             unit root unless filtered.
 
-        Example:
+        Examples:
             >>> print(solution.correlations().loc["p", "u"].round(4))
             1.0
         """
@@ -329,7 +329,7 @@ class Dynamics:
         Returns:
             A row for each variable, and a column for each lag from 1.
 
-        Example:
+        Examples:
             >>> solution.autocorrelations(3).loc["u"].round(4).tolist()
             [0.5, 0.25, 0.125]
         """
@@ -359,7 +359,7 @@ class Dynamics:
         Raises:
             JaxreError: If both a horizon and a filter are given.
 
-        Example:
+        Examples:
             >>> solution.variance_decomposition(3)["e"].round(4).to_dict()
             {'p': 100.0, 'u': 100.0}
         """

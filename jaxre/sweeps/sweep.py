@@ -182,7 +182,7 @@ def sweep(
     Raises:
         JaxreError: If the points are malformed or too many, or if the function does not work under `jit`.
 
-    Example:
+    Examples:
         The impact of the shock on p is 1 / (1 - 0.9 rho), as long as u is stable.
 
         >>> table = jaxre.sweep(model, {"rho": [0.0, 0.5, 1.5]}, lambda solution: solution.irf(1)[0, 0, 0])
