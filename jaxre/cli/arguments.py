@@ -14,6 +14,7 @@ _EPILOGUE = """examples:
   jaxre run model.mod                      carry out the file's commands; results go to model_results/
   jaxre run model.mod -D n=3 --data us.xlsx --draws 2000
   jaxre sweep model.mod phi_pi=0:3:60 phi_y=0:1:40 --std pi
+  jaxre data us.xlsx                       show the series in a data file, and how it was read
 
 exit codes:
   0 done                 3 bad input                       5 a statement that jaxre cannot follow
@@ -106,6 +107,19 @@ def _add_grid(parser: argparse.ArgumentParser) -> None:
     add("--data", type=Path, metavar="FILE", help="also give the log-likelihood of these data")
 
 
+def _add_data_file(parser: argparse.ArgumentParser) -> None:
+    """Add a data file, and the options of `read_data`."""
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE")
+    add("--sheet", metavar="NAME", help="a name, or a number from 1 (default: the first with numbers)")
+    add("--cells", metavar="RANGE", help="a range of that sheet, like B1:H200")
+    add("--delimiter", metavar="CHARACTER", help=r"between the cells of text; \t is a tab")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add("--encoding", metavar="NAME", help="of text (default: as marked, or UTF-8, or Windows-1252)")
+    add("--frequency", choices=list("YQMWD"), help="where the file has several, or leaves it open")
+    add("--json", action="store_true", help="print one JSON object in place of the table")
+
+
 def _add_output(parser: argparse.ArgumentParser) -> None:
     """Add the folder of the results, and what is printed."""
     add = parser.add_argument
@@ -116,7 +130,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    """Return the parser of `jaxre run`, `jaxre demo` and `jaxre sweep`."""
+    """Return the parser of `jaxre run`, `jaxre demo`, `jaxre sweep` and `jaxre data`."""
     as_written = argparse.RawDescriptionHelpFormatter
     description = "Solve and estimate the models in Dynare .mod files."
     parser = argparse.ArgumentParser("jaxre", description=description, epilog=_EPILOGUE, formatter_class=as_written)
@@ -143,4 +157,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_model_file(sweep)
     _add_grid(sweep)
     _add_output(sweep)
+
+    data = add_command("data", "show the series in a data file, and how it was read")
+    _add_data_file(data)
     return parser

@@ -34,6 +34,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, by default those of the process, and return its exit code."""
     arguments = make_parser().parse_args(argv)
     os.environ["MPLBACKEND"] = "Agg"
+    if arguments.command == "data":
+        from jaxre.cli.data import show_data
+
+        return int(show_data(arguments))
+
     keep_compiled_programs()
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a scheduler's stop saves the chains

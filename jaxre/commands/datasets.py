@@ -11,13 +11,15 @@ import pandas as pd
 from jaxre.aliases import FilterStart
 from jaxre.commands.session import Dataset, Session
 from jaxre.data.read import read_data
-from jaxre.errors import JaxreError, listed
+from jaxre.data.summary import ASSUMPTIONS, counted_from_one, span
+from jaxre.errors import JaxreError, counted, listed
 from jaxre.model.history import plus_means
 from jaxre.model.model import Model
 from jaxre.model.parts import observation_of, observed_as
 from jaxre.modfile.commands import Options
 from jaxre.tables import labelled
-from jaxre.tables.dates import as_periods
+from jaxre.tables.date_readings import frequency_of
+from jaxre.tables.dates import is_date, read_dates
 from jaxre.tables.observations import observations
 
 # The values of Dynare's lik_init.
@@ -32,7 +34,9 @@ START_DESCRIPTIONS = {
 }
 LAST_KALMAN_ALGO = 4  # Dynare numbers its filters from 0 to this
 DIFFUSE_KALMAN_ALGOS = (3, 4)  # those that imply lik_init=3
-DATA_SUFFIXES = (".m", ".mat", ".xlsx", ".xls", ".csv")
+DATA_SUFFIXES = (".m", ".mat", ".xlsx", ".xls", ".csv")  # those that Dynare tries
+OTHER_DATA_SUFFIXES = (".ods", ".dta", ".parquet", ".tsv")
+MAX_ASSUMPTIONS_SHOWN = 5  # a run names so many, and `jaxre data` all
 
 
 def find_file(folder: Path, name: str, suffixes: tuple[str, ...]) -> Path:
@@ -56,25 +60,33 @@ def _data_file(session: Session, options: Options) -> Path:
         raise JaxreError(
             f"There are no data. Add the option datafile='name.csv', or pass {session.settings.data_argument}."
         )
-    return find_file(session.state.path.parent, name, DATA_SUFFIXES)
+    folder = session.state.path.parent
+    path = find_file(folder, name, DATA_SUFFIXES)
+    return path if path.is_file() else find_file(folder, name, OTHER_DATA_SUFFIXES)
 
 
 def _first_row(options: Options, index: pd.Index) -> int:
     """The row, counted from zero, that first_obs names by its number or by its date."""
     text = options.text("first_obs", "1")
-    dates = None if text.isdigit() else as_periods([text])
-    if dates is None:
+    if text.isdigit() or not is_date(text):
         return options.count("first_obs", 1) - 1
+    frequency = frequency_of(index) if isinstance(index, pd.PeriodIndex) else None
+    (date,) = read_dates([text], expected=frequency).periods
     labels = list(index)
-    if dates[0] not in labels:
+    if date not in labels:
         raise JaxreError(f"first_obs = {text} is not among the dates of the data.")
-    return labels.index(dates[0])
+    return labels.index(date)
 
 
-def _read_sample(path: Path, options: Options, series: tuple[str, ...]) -> tuple[pd.DataFrame, int]:
-    """The observed series in the periods that the options choose, and the number of the first in the file."""
+def _read_file(path: Path, options: Options) -> pd.DataFrame:
+    """All of the file, or of the sheet and range that the options name."""
     sheet = options.text("xls_sheet")
     whole = read_data(path, sheet=int(sheet) if sheet and sheet.isdigit() else sheet, cells=options.text("xls_range"))
+    return counted_from_one(whole)
+
+
+def _cut_sample(whole: pd.DataFrame, path: Path, options: Options, series: tuple[str, ...]) -> tuple[pd.DataFrame, int]:
+    """The observed series in the periods that the options choose, and the number of the first in the file."""
     first = _first_row(options, whole.index)
     count = options.count("nobs", len(whole) - first)
     if first < 0 or count < 1 or first + count > len(whole):
@@ -86,10 +98,7 @@ def _read_sample(path: Path, options: Options, series: tuple[str, ...]) -> tuple
         values = observations(whole, series)[rows]
     except JaxreError as error:
         raise JaxreError(f"{path.name}: {error}") from None
-    index = whole.index[rows]
-    if index.dtype.kind == "i":
-        index = index + 1  # Dynare counts from one
-    return labelled.table(values, "paths", index, variable=series), first + 1
+    return labelled.table(values, "paths", whole.index[rows], variable=series), first + 1
 
 
 def _logarithms(sample: pd.DataFrame) -> pd.DataFrame:
@@ -116,14 +125,25 @@ def _lik_init(options: Options) -> int:
     return DIFFUSE_START
 
 
-def _describe(session: Session, path: Path, data: Dataset) -> None:
-    """Say what the sample is, and how it has been transformed."""
-    periods = data.table.index
-    gaps = data.table.isna().sum().sum()
+def _gaps_in_words(sample: pd.DataFrame) -> str:
+    """How many values are missing, and from which series."""
+    gaps = sample.isna().sum()
+    if not gaps.any():
+        return "no gaps"
+    return f"{counted(gaps.sum(), 'gap')} in {listed(gaps.index[gaps > 0])}"
+
+
+def _describe(session: Session, path: Path, data: Dataset, assumptions: list[str]) -> None:
+    """Say what the sample is, how the file was read, and how the sample has been transformed."""
     session.listener.note(
-        f"Data: {path.name}, {len(periods)} periods from {periods[0]} to {periods[-1]}, with a presample of "
-        f"{data.presample} and {gaps} gaps. The filter starts from {START_DESCRIPTIONS[data.lik_init]}."
+        f"Data: {listed(data.table.columns)} from {path.name}, {span(data.table)}, with a presample of "
+        f"{data.presample} and {_gaps_in_words(data.table)}. "
+        f"The filter starts from {START_DESCRIPTIONS[data.lik_init]}."
     )
+    if assumptions:
+        shown = assumptions[:MAX_ASSUMPTIONS_SHOWN]
+        more = [f"`jaxre data {path.name}` shows the rest."] if shown != assumptions else []
+        session.listener.note(" ".join([f"How {path.name} was read:", *shown, *more]))
     if data.in_logs:
         session.listener.note("All variables are in logarithms.")
     if data.demeaned:
@@ -136,7 +156,8 @@ def read_dataset(session: Session, options: Options) -> Dataset:
     if not series:
         raise JaxreError("No variable is observed. Add 'varobs ...;' before this.")
     path = _data_file(session, options)
-    sample, first_period = _read_sample(path, options, series)
+    whole = _read_file(path, options)
+    sample, first_period = _cut_sample(whole, path, options, series)
     if empty := list(sample.columns[sample.isna().all()]):
         session.listener.warn(f"{path.name}: The sample has no value of {listed(empty)}.")
 
@@ -154,7 +175,7 @@ def read_dataset(session: Session, options: Options) -> Dataset:
         demeaned=demeaned,
         means=means,
     )
-    _describe(session, path, data)
+    _describe(session, path, data, whole.attrs[ASSUMPTIONS])
     session.dataset = data
     return data
 

@@ -1,1 +1,4 @@
-"""Data files, turned into tables; and the part of MATLAB that data files and model files use."""
+"""Data files, turned into tables.
+
+`read` tells the kind of file, and has it cut into rows of cells. `cells` finds the series among those rows.
+"""

@@ -6,26 +6,43 @@ import contextlib
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from jaxre.errors import JaxreError
+from jaxre.tables.dates import is_date
 
 Cell: TypeAlias = object
 """Text, or a number, a date or a truth value from a spreadsheet. Once cleaned, an empty cell is ""."""
 
-# The ways to mark a missing value, in lower case.
-GAPS = frozenset(
-    ["", "na", "n/a", "#n/a", "#na", "#nv", "n.a.", "nan", "null", "none", "<na>", ".", "..", "...", "-", "\u2014"]
-)
+# The ways to mark a missing value, in lower case. Rows of points or dashes do too, of any length.
+GAPS = frozenset(["", "na", "n/a", "#n/a", "#na", "#nv", "#n/d", "n.a.", "(na)", "nd", "nan", "null", "none", "<na>"])
+# Eurostat's colon may carry a flag that gives the reason, and Stata writes its kinds of gap as .a to .z.
+_OTHER_GAPS = re.compile(r"\.+|-+|\u2014|:( ?@?[a-z]{1,3})?|\.[a-z]")
+# What a spreadsheet shows where a formula fails, in any language: #DIV/0!, #REF!, #NAME?, #WERT!, Err:502.
+_ERROR_VALUE = re.compile(r"#[^\s#]+[!?]|Err:\d{3}")
 
 # The minus sign, the en dash and the curly apostrophe of typeset text.
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _ZERO_WIDTH = re.compile("[\u200b-\u200d\u2060]")
+_SUPERSCRIPT = re.compile("(?<=[0-9])([\u00b2\u00b3\u00b9\u2070\u2074-\u2079]+)[)\u207e]?")
 
 _NUMBER = re.compile(r"[-+]?([\d.,' ]*\d[\d.,]*([eEdD][-+]?\d+)?|inf)", re.IGNORECASE)
 _GROUPS_OF_THOUSANDS = re.compile(r"[-+]?\d{1,3}([.,' ]\d{3})+")
 _DECIMALS_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # like 1,234
+# A flag says that a number is provisional, revised or the like. Without a space, b, k and m may be magnitudes.
+_FLAG = re.compile(
+    r"""(?<=\d)(
+        [ ]?[preERP]                                # 3p
+        | [ ](?!dec|feb|sep)[bcdefinprsuz]{1,3}     # Eurostat's 3 bp, but no month
+        | [ ]?[(\[]([a-zA-Z]{1,3}|\d)[)\]]          # 3 (p), and the footnote in 3 [1]
+        | [ ]?[*\u2020]+                            # 3*
+    )$""",
+    re.VERBOSE,
+)
+# It also matches a faulty number, like (1.5) or $3, which must give an error and not be passed over as text.
+_STARTS_LIKE_A_NUMBER = re.compile(r"[-+(]?\W?\d")
+_WORD = re.compile(r"[^\W\d]{4}")
 
 
 class WrittenNumber(NamedTuple):
@@ -39,24 +56,65 @@ def cleaned(cell: Cell) -> Cell:
     """The cell without outer spaces and invisible characters, and with plain signs for typeset ones."""
     if cell is None:
         return ""
+    if isinstance(cell, float) and cell.is_integer():
+        return int(cell)  # so that the year 1990.0 reads as 1990
     if not isinstance(cell, str):
         return cell
-    text = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
+    if cell.isascii():
+        return cell.strip()
+    text = _SUPERSCRIPT.sub(r"(\1)", cell)  # or the mark of a footnote would become one more digit
+    text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
     return _ZERO_WIDTH.sub("", text).strip()
 
 
+def is_error_value(cell: Cell) -> bool:
+    """Whether the cell holds the error of a spreadsheet's formula. #N/A is none: people write it for a gap."""
+    return isinstance(cell, str) and bool(_ERROR_VALUE.fullmatch(cell))
+
+
 def is_gap(cell: Cell) -> bool:
-    """Whether the cell is empty, or marks a missing value."""
+    """Whether the cell is empty, marks a missing value, or holds a spreadsheet's error in place of one."""
     if isinstance(cell, str):
-        return cell.lower() in GAPS
+        text = cell.lower()
+        return text in GAPS or bool(_OTHER_GAPS.fullmatch(text)) or is_error_value(cell)
     return cell != cell  # true of NaN, and of pandas' missing date
 
 
+def without_flag(text: str) -> str:
+    """The text of a number without the flag at its end, if it has one."""
+    return text if text[-1:].isdigit() else _FLAG.sub("", text)
+
+
 def is_number(cell: Cell) -> bool:
-    """Whether the cell is a number, or looks like one under either decimal mark."""
+    """Whether the cell is a number, or looks like one under either decimal mark. It may have a flag."""
     if isinstance(cell, str):
-        return bool(_NUMBER.fullmatch(cell))
+        return bool(_NUMBER.fullmatch(without_flag(cell)))
     return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def has_flag(cell: Cell) -> bool:
+    """Whether the cell is a number with a flag, like 3p."""
+    return isinstance(cell, str) and without_flag(cell) != cell and is_number(cell)
+
+
+def starts_like_a_number(cell: Cell) -> bool:
+    """Whether the cell begins with a digit, perhaps after a sign, a bracket or a currency."""
+    return bool(_STARTS_LIKE_A_NUMBER.match(str(cell)))
+
+
+def is_meant_as_number(cell: Cell) -> bool:
+    """Whether the cell is a number or a faulty one, like 3x, and not a remark, like "1) Provisional"."""
+    return is_number(cell) or (starts_like_a_number(cell) and not _WORD.search(str(cell)))
+
+
+def is_evident_date(cell: Cell) -> bool:
+    """Whether the cell is a date that could not be an observation, as 1990 and 199001 could."""
+    return not without_flag(str(cell)).isdigit() and is_date(cell)
+
+
+def most(cells: Sequence[Cell], test: Callable[[Cell], object]) -> bool:
+    """Whether more than half of the cells pass the test."""
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
 def without_blanks(cells: Iterable[Cell]) -> list[Cell]:
@@ -92,7 +150,7 @@ def decimal_mark(numbers: Iterable[WrittenNumber], delimiter: str | None) -> str
         marks = re.findall(r"[.,]", number.text)
         if not marks:
             continue
-        if not _DECIMALS_OR_THOUSANDS.fullmatch(number.text):
+        if not _DECIMALS_OR_THOUSANDS.fullmatch(without_flag(number.text)):
             first_with.setdefault(_implied_decimal_mark(marks), number)
         elif marks[0] == "," or delimiter == ";":
             ambiguous.append(number)
@@ -116,7 +174,7 @@ def _as_float(cell: Cell, decimal: str) -> float:
     """The value of a cell that looks like a number; a ValueError if it is none under this decimal mark."""
     if isinstance(cell, int | float):
         return float(cell)
-    text = str(cell).lower().replace("d", "e")  # Fortran and MATLAB also write 1d-3
+    text = without_flag(str(cell)).lower().replace("d", "e")  # Fortran and MATLAB also write 1d-3
     whole, _, fraction = text.partition(decimal)
     if _GROUPS_OF_THOUSANDS.fullmatch(whole):
         whole = re.sub(r"[.,' ]", "", whole)

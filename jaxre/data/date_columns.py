@@ -1,116 +1,137 @@
-"""Which columns of a table hold its dates, also where these are written as plain numbers."""
+"""Which columns of a table hold its dates, wherever they stand and whatever they are called."""
 
 from __future__ import annotations
 
-import datetime
 import re
 from typing import NamedTuple
 
-import numpy as np
-
-from jaxre.data.cell_values import Cell, is_number, without_blanks
+from jaxre.data import headings
+from jaxre.data.cell_values import Cell, is_evident_date, is_number, most, without_blanks
+from jaxre.data.grid import Column
+from jaxre.data.numeric_dates import decoded, run_like_a_calendar
+from jaxre.tables.date_formats import parse_date
 from jaxre.tables.dates import is_date
 
-# The headings, in lower case, that announce a column of dates. "data" is Italian and Portuguese for date.
-DATE_NAMES = frozenset(
-    """date dates time period periods quarter quarters qtr year month obs observation observation_date time_period
-    datum quartal jahr fecha trimestre annee année data""".split()
-)
-# The headings that may stand beside "year", each with its letter in a date like 1990Q1.
-_PARTS_OF_A_YEAR = {"quarter": "Q", "qtr": "Q", "month": "M"}
-
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
-_EXCEL_DAY_COUNT = re.compile(r"[1-7]\d{4}(\.0*)?")  # from 1927 to 2119
-_DECIMAL_YEAR = re.compile(r"[12]\d{3}(\.\d*)?")
-# In periods. It lets a month be rounded to three decimals, as in 1990.083, which misses by 0.004.
-_ROUNDING_TOLERANCE = 0.02
+# The Bureau of Labor Statistics files the average of a year as its thirteenth month, or its fifth quarter.
+_WHOLE_YEAR = ("M13", "Q05", "A01")
+_YEAR = re.compile(r"[12]\d{3}")
 
 
-class DateColumns(NamedTuple):
-    """The positions of the columns that hold the dates, and each row's date, which is "" where it has none."""
+class Dates(NamedTuple):
+    """The columns that hold the dates, and each row's date, which is "" where it has none."""
 
-    positions: list[int]
+    columns: list[Column]
     labels: list[Cell]
 
-
-class _DecimalCalendar(NamedTuple):
-    """A way to write dates with decimals: the period within the year is `scale * fraction + offset`."""
-
-    scale: int
-    offset: int
-    periods_per_year: int
-    label: str
+    @property
+    def name(self) -> str:
+        """A name for the index: that of their column, if they have just one and that has a name."""
+        return self.columns[0].heading or "date" if len(self.columns) == 1 else "date"
 
 
-_DECIMAL_CALENDARS = (
-    _DecimalCalendar(scale=1, offset=1, periods_per_year=1, label="{year}"),
-    # MATLAB's users write the second quarter as 1990.25, and those of RATS as 1990.2.
-    _DecimalCalendar(scale=4, offset=1, periods_per_year=4, label="{year}Q{period}"),
-    _DecimalCalendar(scale=10, offset=0, periods_per_year=4, label="{year}Q{period}"),
-    _DecimalCalendar(scale=12, offset=1, periods_per_year=12, label="{year}M{period}"),
-)
+def joined_dates(years: list[Cell], parts: list[Cell], letter: str = "") -> list[Cell] | None:
+    """Dates from years and the quarters or months beside them; None if most pairs give no date.
+
+    Args:
+        years: A year may be written only once, with the first of its periods.
+        parts: Like Q3, III, M07 or July; or bare numbers.
+        letter: What a bare number counts: "Q", "M", or "" if that is not known.
+    """
+    labels: list[Cell] = []
+    year = ""
+    for written_year, written_part in zip(years, parts):
+        year = str(written_year) or year
+        part = str(written_part)
+        if not part:
+            labels.append(written_year)
+        elif part in _WHOLE_YEAR:
+            labels.append(year)
+        elif part.isdigit():
+            labels.append(f"{year}{letter or ':'}{part}")
+        else:
+            labels.append(f"{year} {part}")
+    return labels if most(without_blanks(labels), is_evident_date) else None
 
 
-def _from_decimal_years(column: list[Cell]) -> list[Cell] | None:
-    """Numbers like 1990.25 as dates, in the first calendar that fits them all; None if none does."""
-    texts = [str(cell).replace(",", ".") for cell in without_blanks(column)]
-    if not all(_DECIMAL_YEAR.fullmatch(text) for text in texts):
-        return None
-    years, fractions = np.divmod(np.array(texts, float), 1)
-    for calendar in _DECIMAL_CALENDARS:
-        scaled = calendar.scale * fractions
-        periods = np.round(scaled) + calendar.offset
-        are_whole = np.abs(scaled - np.round(scaled)).max() < _ROUNDING_TOLERANCE
-        if are_whole and periods.min() >= 1 and periods.max() <= calendar.periods_per_year:
-            labels = (calendar.label.format(year=int(year), period=int(period)) for year, period in zip(years, periods))
-            return ["" if cell == "" else next(labels) for cell in column]
-    return None
+def _holds_years(column: Column) -> bool:
+    """Whether the column may hold years, as its heading or the lack of one announces."""
+    is_announced = not column.heading or headings.plain(column.heading) in headings.YEARS | headings.WHOLE_DATES
+    return is_announced and most(without_blanks(column.cells), lambda cell: _YEAR.fullmatch(str(cell)))
 
 
-def _from_excel_day_counts(column: list[Cell]) -> list[Cell] | None:
-    """Excel's counts of days, in cells that have lost their format, as dates; None if the cells are no such counts."""
-    if not all(_EXCEL_DAY_COUNT.fullmatch(str(cell)) for cell in without_blanks(column)):
-        return None
-    return ["" if cell == "" else _EXCEL_EPOCH + datetime.timedelta(days=float(str(cell))) for cell in column]
+def _letter_of_parts(column: Column, years: Column) -> str | None:
+    """What the column counts within the years, as `joined_dates` takes it; None if it does nothing of the kind."""
+    heading = headings.plain(column.heading)
+    entries = without_blanks(column.cells)
+    years_repeat = len(set(without_blanks(years.cells))) < len(entries)
+    if heading in headings.MONTHS:
+        return "M"
+    if heading in headings.QUARTERS or (heading == "q" and years_repeat):
+        return "Q"
+    if heading == "m" and years_repeat:
+        return "M"
+    is_text_beside_years = column.position == years.position + 1 and not any(map(is_number, entries))
+    return "" if is_text_beside_years or (heading in headings.WHOLE_DATES and years_repeat) else None
 
 
-def _dates_in(column: list[Cell], is_announced: bool) -> list[Cell] | None:
-    """The column as dates, or None. Plain numbers count as dates only under a heading that announces them."""
-    entries = without_blanks(column)
-    if not entries:
-        return None
-    if is_announced and (labels := _from_excel_day_counts(column) or _from_decimal_years(column)):
-        return labels
-    dates = sum(is_date(cell) and (is_announced or not is_number(cell)) for cell in entries)
-    return column if dates > len(entries) / 2 else None
+def _dates_in_pairs(columns: list[Column]) -> list[Dates]:
+    """The dates that a column of years gives together with one of quarters or months."""
+    found = []
+    for years in filter(_holds_years, columns):
+        for parts in columns:
+            letter = None if parts is years else _letter_of_parts(parts, years)
+            if letter is not None and (labels := joined_dates(years.cells, parts.cells, letter)):
+                found.append(Dates([years, parts], labels))
+    return found
 
 
-def _joined_date(year: Cell, letter: str, period: Cell) -> str:
-    """A date like 1990Q3 from its two cells, which may be written like 1990.0 and q3."""
-    year_text, period_text = (str(cell).removesuffix(".0").upper().lstrip("Q") for cell in (year, period))
-    return f"{year_text}{letter}{period_text}" if year_text or period_text else ""
+def holds_evident_dates(column: Column) -> bool:
+    """Whether the column holds dates that could not be observations."""
+    return most(without_blanks(column.cells), is_evident_date)
 
 
-def _dates_in_two_columns(headings: list[str], columns: list[list[Cell]]) -> DateColumns | None:
-    """The dates from a column of years and one of quarters or months, if the table has such a pair."""
-    for heading, letter in _PARTS_OF_A_YEAR.items():
-        if "year" not in headings or heading not in headings:
-            continue
-        positions = [headings.index("year"), headings.index(heading)]
-        years, periods = (columns[j] for j in positions)
-        labels: list[Cell] = [_joined_date(year, letter, period) for year, period in zip(years, periods)]
-        if is_date(labels[0]):
-            return DateColumns(positions, labels)
-    return None
+def _evident_or_announced(column: Column) -> Dates | None:
+    """The dates in a column. Plain numbers count only under a heading that announces dates, or first under none."""
+    is_announced = headings.plain(column.heading) in headings.DATES or (column.position == 0 and not column.heading)
+    if not is_announced:
+        return Dates([column], column.cells) if holds_evident_dates(column) else None
+    labels = decoded(column.cells)
+    return Dates([column], labels) if most(without_blanks(labels), is_date) else None
 
 
-def find_dates(header: list[str], columns: list[list[Cell]]) -> DateColumns | None:
-    """The dates of a table: from a pair of columns, or else from the first that holds dates. None if there are none."""
-    headings = [name.lower() for name in header]
-    if pair := _dates_in_two_columns(headings, columns):
-        return pair
-    for j, (heading, column) in enumerate(zip(headings, columns)):
-        is_announced = heading in DATE_NAMES or (j == 0 and not heading)
-        if labels := _dates_in(column, is_announced):
-            return DateColumns([j], labels)
-    return None
+def _unannounced_numbers(column: Column) -> Dates | None:
+    """The dates in a column of numbers under any heading, if they run like a calendar."""
+    labels = decoded(column.cells)
+    numbers = [label for label, cell in zip(labels, column.cells) if is_number(cell)]
+    is_calendar = most(without_blanks(column.cells), is_number) and run_like_a_calendar(numbers)
+    return Dates([column], labels) if is_calendar else None
+
+
+def _dates_the_publication(dates: Dates) -> bool:
+    return headings.mentions(dates.columns[0].heading, headings.SIDE_DATES)
+
+
+def _merits(dates: Dates) -> tuple[bool, bool, int, bool]:
+    """What makes one candidate better than another, in order of weight."""
+    labels = without_blanks(dates.labels)
+    is_announced = len(dates.columns) == 2 or headings.plain(dates.columns[0].heading) in headings.WHOLE_DATES
+    names_its_frequency = "quarter" in (parse_date(labels[0]) or {})
+    return not _dates_the_publication(dates), is_announced, len(set(labels)), names_its_frequency
+
+
+def find_dates(columns: list[Column]) -> Dates | None:
+    """The dates of the observations, or None if the table has none."""
+    candidates = [*_dates_in_pairs(columns), *filter(None, map(_evident_or_announced, columns))]
+    # One date in every row, such as that of the download, dates nothing.
+    varying = [dates for dates in candidates if len(set(dates.labels)) > 1 and not _dates_the_publication(dates)]
+    if varying:
+        return max(varying, key=_merits)
+    numbers = next(filter(None, map(_unannounced_numbers, columns)), None)
+    if numbers:
+        return numbers
+    meant_as_dates = [
+        dates
+        for dates in candidates
+        if len(set(dates.labels)) == len(dates.labels) or headings.plain(dates.columns[0].heading) in headings.DATES
+    ]
+    return max(meant_as_dates, key=_merits, default=None)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import io
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +45,18 @@ def read_bytes(path: Path, limit: int = MAX_DATA_BYTES) -> bytes:
         return path.read_bytes()
     except (OSError, ValueError) as error:
         raise JaxreError(f"{path}: The file cannot be read ({getattr(error, 'strerror', error)}).") from error
+
+
+@contextlib.contextmanager
+def refusing_damage(name: object, advice: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file, which may be of any kind, into an error with this advice."""
+    try:
+        yield
+    except JaxreError:
+        raise
+    except Exception as error:
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise JaxreError(f"{name}: This file cannot be read ({cause}). {advice}") from error
 
 
 def _evident_encoding(content: bytes) -> str | None:

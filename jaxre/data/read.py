@@ -11,12 +11,17 @@ import numpy as np
 import pandas as pd
 
 from jaxre.aliases import FilePath
+from jaxre.data.archives import unpacked
 from jaxre.data.cells import as_table
-from jaxre.data.delimited import rows_of
+from jaxre.data.delimited import text_rows
 from jaxre.data.files import decode, read_bytes, read_mat
-from jaxre.data.workbook import is_workbook, read_workbook
+from jaxre.data.frames import is_parquet, is_stata, parquet_rows, stata_rows
+from jaxre.data.source import Source
+from jaxre.data.summary import ASSUMPTIONS
+from jaxre.data.workbook import is_workbook, workbook_rows
 from jaxre.errors import JaxreError, listed, position
 from jaxre.matlab.data_script import run_data_script
+from jaxre.tables.date_readings import PERIOD_NAMES
 from jaxre.tables.dates import as_periods
 
 
@@ -34,7 +39,7 @@ def _vectors(variables: Mapping[str, object]) -> dict[str, np.ndarray]:
     return {name: matrix.ravel() for name, matrix in matrices.items() if min(matrix.shape) == 1 and matrix.size > 1}
 
 
-def _from_variables(variables: Mapping[str, object], path: Path) -> pd.DataFrame:
+def _from_variables(variables: Mapping[str, object], source: Source) -> pd.DataFrame:
     """The table in MATLAB's variables. Each vector of the commonest length is a series.
 
     Dynare's INIT__ gives the first date. The other vectors are listed, with the reason, in the table's `attrs`.
@@ -43,7 +48,8 @@ def _from_variables(variables: Mapping[str, object], path: Path) -> pd.DataFrame
     vectors = _vectors(variables)
     if not vectors:
         raise JaxreError(
-            f"{path}: There are no series in it, only {listed(variables)}. Save each as a vector with its own name."
+            f"{source.name}: There are no series in it, only {listed(variables)}. Save each as a vector with its "
+            "own name."
         )
     lengths = Counter(len(vector) for vector in vectors.values())
     periods, _ = lengths.most_common(1)[0]
@@ -53,6 +59,8 @@ def _from_variables(variables: Mapping[str, object], path: Path) -> pd.DataFrame
         for name, vector in vectors.items()
         if len(vector) != periods
     }
+    for name, reason in table.attrs["left out"].items():
+        source.assume(f"'{name}' is left out: {reason}.")
     first_date = variables.get("INIT__")
     if isinstance(first_date, str) and (dates := as_periods([first_date])) is not None:
         table.index = pd.period_range(dates[0], periods=periods, name="date")
@@ -67,26 +75,30 @@ def read_data(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    frequency: str | None = None,
 ) -> pd.DataFrame:
     """Read a data file into a table of series.
 
-    It reads delimited text of any extension, Excel workbooks, `.mat` files and plain `.m` files, of up to
-    200 MB. Dates must advance by one period from row to row. The options are seldom needed: where the file
-    is ambiguous, the error says which to give.
+    It reads delimited text of any extension, workbooks of Excel and LibreOffice, Stata, Parquet, `.mat` files and
+    plain `.m` files, of up to 200 MB. The series may stand in columns, in rows, or below one another as in SDMX. The
+    options are seldom needed: where the file is ambiguous, an error or a warning says which to give.
 
     Args:
         path: The file.
-        sheet: A name, or a number from 1; by default the first with numbers in it.
+        sheet: A name, or a number from 1; by default the first with numbers in it. Also a file in a zip archive.
         cells: A range of that sheet, like "B1:H200".
         delimiter: One character; a space stands for any run of spaces.
         decimal: "." or ",".
         encoding: By default the one that the file marks, or UTF-8, or Windows-1252.
+        frequency: "Y", "Q", "M", "W" or "D". It chooses where the file has several, or leaves it open. Nothing is
+            converted.
 
     Returns:
-        A table with a column of floats for each series, NaN for gaps, and the dates (if any) as its index.
+        A table with a column of floats for each series, NaN for gaps, and the dates (if any) as its index, from
+        the oldest to the newest. Its `attrs["assumptions"]` lists what was assumed on the way.
 
     Raises:
-        JaxreError: If the file is missing, damaged or ambiguous, or if its dates run backwards, repeat or skip.
+        JaxreError: If the file is missing, damaged or ambiguous, or if its dates repeat or skip.
 
     Examples:
         >>> table = jaxre.read_data(jaxre.example("us.csv"))
@@ -99,15 +111,24 @@ def read_data(
         )
     if decimal is not None:
         position(decimal, ".,", "a decimal mark")
+    if frequency is not None:
+        position(frequency, PERIOD_NAMES, "a frequency")
     path = Path(path)
     suffix = path.suffix.lower()
-    content = read_bytes(path)
+    source = Source(path.name, decimal, frequency)
+    content = unpacked(read_bytes(path), sheet, source)
+
     if suffix == ".mat" or content.startswith(b"MATLAB 5"):
-        return _from_variables(read_mat(path), path)
-    if is_workbook(content):
-        return read_workbook(content, path, sheet, cells, decimal)
-    text = decode(content, path, encoding)
-    if suffix == ".m":
-        return _from_variables(run_data_script(text, path.name), path)
-    rows, delimiter = rows_of(text, path.name, delimiter)
-    return as_table(rows, path.name, delimiter, decimal)
+        table = _from_variables(read_mat(path), source)
+    elif is_workbook(content):
+        table = as_table(workbook_rows(content, sheet, cells, source), source)
+    elif is_stata(content):
+        table = as_table(stata_rows(content, source), source)
+    elif is_parquet(content):
+        table = as_table(parquet_rows(content, source), source)
+    elif suffix == ".m":
+        table = _from_variables(run_data_script(decode(content, path, encoding), path.name), source)
+    else:
+        table = as_table(text_rows(decode(content, path, encoding), delimiter, source), source)
+    table.attrs[ASSUMPTIONS] = source.assumptions
+    return table

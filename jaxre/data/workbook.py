@@ -1,106 +1,37 @@
-"""A sheet of an Excel workbook, as a table."""
+"""The rows of one sheet of a workbook, of Excel or of LibreOffice."""
 
 from __future__ import annotations
 
-import io
-import zipfile
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
 
-import pandas as pd
+from jaxre.data.archives import ZIP_MARK, open_zip
+from jaxre.data.cell_values import Cell, is_number
+from jaxre.data.excel import xls_sheets, xlsx_sheets
+from jaxre.data.files import refusing_damage
+from jaxre.data.open_document import ods_sheets
+from jaxre.data.sheets import Formula, Sheets, filled_rows
+from jaxre.data.source import Row, Source
+from jaxre.errors import JaxreError, listed, position, warn
 
-from jaxre.data.cells import as_table
-from jaxre.data.delimited import Row
-from jaxre.data.files import MAX_DATA_BYTES, MEGABYTE
-from jaxre.errors import JaxreError, position
-
-if TYPE_CHECKING:
-    from openpyxl.cell import Cell
-    from openpyxl.worksheet.worksheet import Worksheet
-
-MAX_CELLS = 20_000_000
-# An .xlsx file is a zip archive, so a small one can unpack to any size.
-MAX_UNPACKED_BYTES = 5 * MAX_DATA_BYTES
-
+_XLS_MARK = b"\xd0\xcf\x11\xe0"
 # A sheet of notes may hold a number or two, such as a year.
 _FEWEST_NUMBERS_IN_DATA = 3
-
-_XLSX_MARK = b"PK\x03\x04"
-_XLS_MARK = b"\xd0\xcf\x11\xe0"
-
-Grid: TypeAlias = list[list[object]]
-"""The cells of a sheet, row by row."""
+_HOW_TO_COMPUTE = "Open the workbook in Excel or LibreOffice, have it recalculated, and save it."
 
 
 class _Window(NamedTuple):
-    """The part of a sheet that is read."""
+    """The part of a sheet that is read. Rows count from 1, and columns from 0."""
 
-    rows: slice
-    columns: slice
+    first_row: int = 1
+    last_row: int | None = None
+    columns: slice = slice(0, None)
 
-    def of(self, grid: Grid) -> list[Row]:
+    def of(self, rows: list[Row]) -> list[Row]:
         """The rows inside the window, each with its number in the sheet."""
-        numbered = list(enumerate(grid, 1))
-        return [(number, row[self.columns]) for number, row in numbered[self.rows]]
-
-
-def is_workbook(content: bytes) -> bool:
-    """Whether a file begins as an .xlsx or an .xls file does, whatever its name."""
-    return content.startswith((_XLSX_MARK, _XLS_MARK))
-
-
-def read_workbook(
-    content: bytes, path: Path, sheet: str | int | None, cells: str | None, decimal: str | None
-) -> pd.DataFrame:
-    """The table on one sheet. The options are those of `read_data`."""
-    grids = _grids(content, path)
-    window = _window(cells)
-    sheets = {title: window.of(grid) for title, grid in grids.items()}
-    title = _chosen_title(sheets, sheet, path)
-    return as_table(sheets[title], f"{path.name}[{title}]", decimal=decimal)
-
-
-def _grids(content: bytes, path: Path) -> dict[str, Grid]:
-    """The cells of each sheet, by its title."""
-    try:
-        if content.startswith(_XLSX_MARK):
-            return _xlsx_grids(content, path)
-        return _xls_grids(content)
-    except JaxreError:
-        raise
-    except Exception as error:  # the readers raise many kinds on a damaged file
-        raise JaxreError(f"{path}: This workbook cannot be read ({error}). Save it again as .xlsx or .csv.") from error
-
-
-def _xls_grids(content: bytes) -> dict[str, Grid]:
-    frames = pd.read_excel(io.BytesIO(content), sheet_name=None, header=None, dtype=object, na_filter=False)
-    return {title: frame.to_numpy().tolist() for title, frame in frames.items()}
-
-
-def _xlsx_grids(content: bytes, path: Path) -> dict[str, Grid]:
-    """The cells of each visible sheet. openpyxl gives either values or formulas, so the file is read twice."""
-    import openpyxl
-
-    parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-    if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
-        raise JaxreError(f"{path}: Unpacked, the workbook passes the limit of {MAX_UNPACKED_BYTES // MEGABYTE} MB.")
-    values = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-    formulas = openpyxl.load_workbook(io.BytesIO(content), data_only=False)
-    if any(sheet.max_row * sheet.max_column > MAX_CELLS for sheet in values.worksheets):
-        raise JaxreError(f"{path}: A sheet passes the limit of {MAX_CELLS:,} cells. Copy the data to a new workbook.")
-    visible = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
-    return {sheet.title: _xlsx_grid(sheet, formulas[sheet.title]) for sheet in visible}
-
-
-def _xlsx_grid(values: Worksheet, formulas: Worksheet) -> Grid:
-    rows = zip(values.iter_rows(), formulas.iter_rows(values_only=True))
-    return [list(map(_cell_value, cells, written)) for cells, written in rows]
-
-
-def _cell_value(cell: Cell, written: object) -> object:
-    """A formula gives its saved value. Without one it stays as its text, so that it is not taken for a gap."""
-    has_no_saved_value = cell.value is None and cell.data_type == "n"
-    return written if has_no_saved_value else cell.value
+        inside = [(line, cells) for line, cells in rows if self.first_row <= line <= (self.last_row or line)]
+        return [(line, cells[self.columns]) for line, cells in inside]
 
 
 def _window(cells: str | None) -> _Window:
@@ -108,29 +39,93 @@ def _window(cells: str | None) -> _Window:
     from openpyxl.utils import range_boundaries
 
     if not cells:
-        return _Window(rows=slice(None), columns=slice(None))
+        return _Window(columns=slice(0, None))
     try:
         left, top, right, bottom = range_boundaries(cells)
-    except ValueError:
+    except (TypeError, ValueError):
         raise JaxreError(f"'{cells}' is not a range of cells. Write it like B1:H200.") from None
     # A range like B:H or 1:200 leaves two of the bounds open.
-    first_row = top or 1
     first_column = left or 1
-    return _Window(rows=slice(first_row - 1, bottom), columns=slice(first_column - 1, right))
+    return _Window(first_row=top or 1, last_row=bottom, columns=slice(first_column - 1, right))
 
 
-def _chosen_title(sheets: dict[str, list[Row]], sheet: str | int | None, path: Path) -> str:
-    """The title of the sheet that was asked for by name or number; by default, of the first that holds data."""
-    titles = list(sheets)
-    if sheet is None:
-        with_data = [title for title in titles if _holds_data(sheets[title])]
-        candidates = with_data or titles
-        sheet = candidates[0] if candidates else ""
-    elif isinstance(sheet, int) and 1 <= sheet <= len(titles):
-        sheet = titles[sheet - 1]
-    return titles[position(sheet, titles, f"a sheet of {path.name}")]
+def is_workbook(content: bytes) -> bool:
+    """Whether a file begins as an .xlsx, an .ods or an .xls file does, whatever its name."""
+    return content.startswith((ZIP_MARK, _XLS_MARK))
 
 
-def _holds_data(rows: list[Row]) -> bool:
-    numbers = sum(isinstance(cell, int | float) for _, cells in rows for cell in cells)
-    return numbers >= _FEWEST_NUMBERS_IN_DATA
+def _sheets(content: bytes, source: Source) -> Sheets:
+    if content.startswith(_XLS_MARK):
+        return xls_sheets(content)
+    archive = open_zip(content, source)
+    if "content.xml" in archive.namelist():
+        return ods_sheets(archive, content)
+    return xlsx_sheets(archive)
+
+
+def _holds_data(rows: list[Row], counts: Callable[[Cell], bool]) -> bool:
+    return sum(counts(cell) for _, cells in rows for cell in cells) >= _FEWEST_NUMBERS_IN_DATA
+
+
+def _first_with_data(titles: list[str], read: Callable[[str], list[Row]]) -> tuple[str, list[Row]]:
+    """The first sheet with numbers; or else with numbers that are stored as text; or else the very first."""
+    seen = {}
+    for title in titles:
+        seen[title] = read(title)
+        if _holds_data(seen[title], lambda cell: isinstance(cell, int | float | Formula)):
+            return title, seen[title]
+    title = next((title for title in titles if _holds_data(seen[title], is_number)), titles[0])
+    return title, seen[title]
+
+
+def _title_of(sheet: str | int, titles: list[str], source: Source) -> str:
+    """The title of the sheet that was asked for by name or by number."""
+    if isinstance(sheet, int) and 1 <= sheet <= len(titles):
+        return titles[sheet - 1]
+    return titles[position(str(sheet), titles, f"a sheet of {source.name}")]
+
+
+def _with_saved_values(rows: list[Row], window: _Window, source: Source) -> list[Row]:
+    """The rows with each formula replaced by the value that was saved with it. jaxre computes none itself."""
+    from openpyxl.utils import get_column_letter
+
+    formulas = [(line, j, cell) for line, cells in rows for j, cell in enumerate(cells) if isinstance(cell, Formula)]
+    for line, j, formula in formulas:
+        if formula.value is None:
+            address = f"{get_column_letter(window.columns.start + j + 1)}{line}"
+            raise JaxreError(
+                f"{source.place(line)}: The formula '{formula.text}' in {address} has no saved value. {_HOW_TO_COMPUTE}"
+            )
+    # Some programs that write workbooks save 0 for every formula.
+    if formulas and all(formula.value == 0 for _, _, formula in formulas):
+        first_line, _, _ = formulas[0]
+        warn(
+            f"{source.place(first_line)}: Every formula has the saved value 0, so it may be that none was computed. "
+            f"{_HOW_TO_COMPUTE}"
+        )
+    return [(line, [cell.value if isinstance(cell, Formula) else cell for cell in cells]) for line, cells in rows]
+
+
+def workbook_rows(content: bytes, sheet: str | int | None, cells: str | None, source: Source) -> list[Row]:
+    """The rows of one sheet, whose title the source adds to its name. The options are those of `read_data`."""
+    window = _window(cells)
+    with refusing_damage(source.name, "Save it again as .xlsx or .csv."), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # it reports the styles that it does not know
+        sheets = _sheets(content, source)
+        titles = list(sheets)
+        if not titles:
+            raise JaxreError(f"{source.name}: The workbook has no visible sheet. Unhide the one with the data.")
+
+        def read(title: str) -> list[Row]:
+            return window.of(filled_rows(sheets[title](), source.name))
+
+        if sheet is None:
+            title, rows = _first_with_data(titles, read)
+        else:
+            title = _title_of(sheet, titles, source)
+            rows = read(title)
+    if sheet is None and len(titles) > 1:
+        others = listed(other for other in titles if other != title)
+        source.assume(f"The sheet '{title}' is read, as the first with numbers, and not {others}.")
+    source.name = f"{source.name}[{title}]"
+    return _with_saved_values(rows, window, source)

@@ -1,61 +1,99 @@
-"""The ways in which people write dates, and the periods that a column of them may mean.
+"""The ways in which people write a date.
 
 To read another way of writing, add a pattern to `_PATTERNS`. Its groups are named after the fields of `WrittenDate`.
+What a whole column of such dates means is the job of `date_readings`.
 """
 
 from __future__ import annotations
 
-import contextlib
 import datetime
-import itertools
+import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import pandas as pd
 
-from jaxre.errors import JaxreError
-
-WrittenDate: TypeAlias = dict[str, int]
+WrittenDate: TypeAlias = Mapping[str, int]
 """The numbers in a date, by field. There is always a "year", and there may be a "quarter", a "month" and a "day".
 
-What one date cannot settle is left to the whole column: "part" is a quarter or a month, as in 1990:3, and
-"first" and "second" are a day and a month in either order, as in 01/02/1990.
+What one date cannot settle is left to the whole column. A year may have two digits; "part" is a quarter or a month,
+as in 1990-03; and "first" and "second" are a day and a month in either order, as in 01/02/1990. The field "colon"
+marks the form 1990:3, in which quarters are more usual than months.
 """
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+# In English, German, French, Spanish, Italian, Portuguese and Dutch. Any clear beginning of a name will do.
+_MONTH_NAMES = (
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février fevrier febrero febbraio fevereiro februari",
+    "march märz maerz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro",
+)
 _ROMAN_QUARTERS = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 _YEAR = r"(?P<year>[12]\d{3})"
-_GAP = r"[ \-_:./]*"
-_TIME = r"(?:[ t]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?:z|[+-]\d\d:?\d\d)?)?"
-_MONTH_NAME = r"(?P<month_name>[a-z]{3,9})\.?"
-# They are tried in this order, on text in lower case. A quarter is also a trimestre (t) or a kwartaal (k).
+_SHORT_YEAR = r"'?(?P<year>\d\d)"
+_ANY_YEAR = r"'?(?P<year>[12]\d{3}|\d\d)"
+_GAP = r"[ \-_:./,]*"
+_TIME = r"(?:[ t]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?:z| utc|[+-]\d\d:?\d\d)?)?"
+_MONTH_NAME = r"(?P<month_name>[^\W\d_]{3,10})\.?"
+_QUARTER = r"(?P<quarter>[1-4])"
+_QUARTER_WORD = r"(?:quarter|qtr|quartal|vj|vierteljahr|trimestre|trim|kwartaal|kw|[qtk])"
+_ORDINAL_ENDING = r"(?:st|nd|rd|th|er|e|o)?"
+_ROMAN_QUARTER = r"(?P<roman_quarter>iv|i{1,3})"
+# They are tried in this order, on text in lower case.
 _PATTERNS = [
     re.compile(pattern)
     for pattern in (
-        rf"{_YEAR}{_GAP}[qtk]{_GAP}0?(?P<quarter>[1-4])",  # 1990Q1
-        rf"[qtk](?P<quarter>[1-4]){_GAP}{_YEAR}",  # Q1 1990
-        rf"(?P<quarter>[1-4]){_GAP}[qt]{_GAP}{_YEAR}",  # 1Q1990
-        rf"{_YEAR}{_GAP}(?P<roman_quarter>iv|i{{1,3}})",  # 1990-IV
-        rf"{_YEAR}{_GAP}m{_GAP}(?P<month>\d\d?)",  # 1990M1
-        rf"{_YEAR}[:\-/](?P<part>\d\d?)",  # 1990:3
+        rf"{_YEAR}{_GAP}{_QUARTER_WORD}{_GAP}0?{_QUARTER}",  # 1990Q1
+        rf"{_QUARTER_WORD} ?{_QUARTER}{_GAP}{_YEAR}",  # Q1 1990
+        rf"{_QUARTER}{_ORDINAL_ENDING}{_GAP}{_QUARTER_WORD}{_GAP}{_YEAR}",  # 1Q1990, 1st quarter 1990
+        rf"{_YEAR}{_GAP}{_QUARTER}{_ORDINAL_ENDING}{_GAP}{_QUARTER_WORD}\.?",  # 1990 1Q
+        rf"{_SHORT_YEAR}{_GAP}[qt]{_QUARTER}",  # 90Q1
+        rf"[qt]{_QUARTER}[ \-/:']+{_SHORT_YEAR}",  # Q1-90
+        rf"{_QUARTER}[qt]{_GAP}{_SHORT_YEAR}",  # 1Q90
+        rf"{_YEAR}{_GAP}{_ROMAN_QUARTER}",  # 1990-IV
+        rf"{_ROMAN_QUARTER}[ \-/.]+{_YEAR}",  # IV/1990
+        rf"{_ANY_YEAR}{_GAP}m{_GAP}(?P<month>\d\d?)",  # 1990M1
+        rf"m(?P<month>\d\d?)[ \-/]+{_YEAR}",  # M01 1990
+        rf"{_ANY_YEAR}(?P<colon>:)(?P<part>[1-9])",  # 1990:3
+        rf"{_YEAR}[:\-/_](?P<part>\d\d?)",  # 1990-03
+        rf"{_YEAR}(?P<part>0[1-9]|1[0-2])",  # 199003
         rf"(?P<part>\d\d?)[\-/]{_YEAR}",  # 3/1990
-        rf"{_YEAR}[ya]?",  # 1990Y
-        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",  # 19900131
+        rf"{_YEAR}(?:y|-?a1?)?",  # 1990, 1990Y
+        rf"{_YEAR}(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)",  # 19900131
         rf"{_YEAR}[\-/. ]+(?P<month>\d\d?)[\-/. ]+(?P<day>\d\d?)\.?{_TIME}",  # 1990-01-31 00:00
-        rf"(?P<first>\d\d?)[\-/.] ?(?P<second>\d\d?)[\-/.] ?{_YEAR}{_TIME}",  # 01/02/1990
-        rf"(?:(?P<day>\d\d?){_GAP})?{_MONTH_NAME}{_GAP}{_YEAR}",  # 31 Jan 1990
+        rf"(?P<first>\d\d?)[\-/.] ?(?P<second>\d\d?)[\-/.] ?{_ANY_YEAR}{_TIME}",  # 01/02/1990
+        rf"(?:(?P<day>\d\d?){_GAP})?{_MONTH_NAME}{_GAP}{_ANY_YEAR}{_TIME}",  # 31 Jan 1990, Jan-90
         rf"{_MONTH_NAME} (?P<day>\d\d?),? {_YEAR}",  # January 31, 1990
-        rf"{_YEAR}{_GAP}{_MONTH_NAME}",  # 1990 Jan
+        rf"{_ANY_YEAR}{_GAP}{_MONTH_NAME}",  # 1990 Jan
+        rf"{_YEAR}{_GAP}{_MONTH_NAME}{_GAP}(?P<day>\d\d?)",  # 1990-Jan-31
     )
 ]
+# What offices put after a date: the World Bank's 1990 [YR1990], and marks like 1990Q1 (p), 1990Q1r and 1990Q1*.
+_ANNOTATION = re.compile(r" ?(\[\w+\]|\(\w{1,4}\)|\*+|(?<=[\d ])[pre])$")
 
-# The days from one date to the next, at each of pandas's frequencies. The ranges leave room for the lengths of the
-# months, and for dates that are moved to a working day.
-_DAYS_APART = {"D": (1, 1), "W": (7, 7), "M": (27, 33), "Q": (87, 95), "Y": (360, 370)}
-# A single date shows no frequency. It is taken for a quarter, like most macroeconomic data.
-_DAYS_IN_A_QUARTER = 91
+# A long table repeats each date for every series. This is room for a century of days.
+_REMEMBERED_DATES = 40_000
+
+
+def month_number(name: str) -> int | None:
+    """The month, from 1, whose name begins like this in any of the languages. None if there is none, or several."""
+    beginning = name.lower().rstrip(".")
+    months = [
+        month
+        for month, names in enumerate(_MONTH_NAMES, 1)
+        if any(full_name.startswith(beginning) for full_name in names.split())
+    ]
+    return months[0] if len(months) == 1 else None
 
 
 def _from_match(match: re.Match[str]) -> WrittenDate | None:
@@ -67,67 +105,34 @@ def _from_match(match: re.Match[str]) -> WrittenDate | None:
         if field == "roman_quarter":
             date["quarter"] = _ROMAN_QUARTERS[text]
         elif field == "month_name":
-            if text[:3] not in _MONTHS:
+            month = month_number(text)
+            if month is None:
                 return None
-            date["month"] = _MONTHS.index(text[:3]) + 1
+            date["month"] = month
+        elif field == "colon":
+            date["colon"] = True
         else:
             date[field] = int(text)
     return date
 
 
-def parse_date(label: object) -> WrittenDate | None:
-    """Read the numbers in a date object or in text. Anything else gives None."""
-    if isinstance(label, datetime.date) and label is not pd.NaT:
-        return {"year": label.year, "month": label.month, "day": label.day}
-    text = str(label).strip().lower()
+@functools.lru_cache(maxsize=_REMEMBERED_DATES)
+def _from_text(text: str) -> WrittenDate | None:
+    """The date under the first pattern that gives one."""
+    text = _ANNOTATION.sub("", text.strip().lower())
     for pattern in _PATTERNS:
-        if match := pattern.fullmatch(text):
-            return _from_match(match)
+        if (match := pattern.fullmatch(text)) and (date := _from_match(match)):
+            return date
     return None
 
 
-def _frequency(days: Sequence[datetime.date]) -> str:
-    """Tell the frequency from the median distance between the days, which a few skipped rows do not change."""
-    distances = sorted(abs((later - earlier).days) for earlier, later in itertools.pairwise(days) if earlier != later)
-    median = distances[(len(distances) - 1) // 2] if distances else _DAYS_IN_A_QUARTER
-    for frequency, (shortest, longest) in _DAYS_APART.items():
-        if shortest <= median <= longest:
-            return frequency
-    raise JaxreError(
-        f"The dates lie about {median} days apart, which is no day, week, month, quarter or year. "
-        "Give one row to each period, with empty cells for gaps."
-    )
+def parse_date(label: object) -> WrittenDate | None:
+    """Read the numbers in a date object or in text. Anything else gives None.
 
-
-def _calendar_readings(dates: Sequence[WrittenDate], month_field: str, day_field: str) -> list[list[pd.Period]]:
-    """Read the dates as calendar days. There is one reading, or none if a date lacks the month or does not exist."""
-    try:
-        days = [datetime.date(date["year"], date[month_field], date.get(day_field, 1)) for date in dates]
-        frequency = _frequency(days)
-        return [[pd.Period(day, frequency) for day in days]]
-    except (KeyError, ValueError):
-        return []
-
-
-def _readings_in_either_order(dates: Sequence[WrittenDate]) -> list[list[pd.Period]]:
-    """Read dates like 01/02/1990 with the month first, and with the day first."""
-    found = []
-    for month_field, day_field in (("first", "second"), ("second", "first")):
-        # An order in which the dates have no frequency is the wrong one, and no fault of the data.
-        with contextlib.suppress(JaxreError):
-            found += _calendar_readings(dates, month_field, day_field)
-    return found
-
-
-def possible_readings(dates: Sequence[WrittenDate]) -> list[list[pd.Period]]:
-    """List each way to read a column of dates as periods: 01/02/1990 may have two, and mixed forms have none."""
-    if all("part" in date for date in dates):
-        field = "quarter" if all(1 <= date["part"] <= 4 for date in dates) else "month"
-        dates = [{"year": date["year"], field: date["part"]} for date in dates]
-    if all("quarter" in date for date in dates):
-        return [[pd.Period(year=date["year"], quarter=date["quarter"], freq="Q") for date in dates]]
-    if all(date.keys() == {"year"} for date in dates):
-        return [[pd.Period(year=date["year"], freq="Y") for date in dates]]
-    if "first" in dates[0]:
-        return _readings_in_either_order(dates)
-    return _calendar_readings(dates, "month", "day")
+    Examples:
+        >>> parse_date("Q3 1990")
+        {'quarter': 3, 'year': 1990}
+    """
+    if isinstance(label, datetime.date) and label is not pd.NaT:
+        return {"year": label.year, "month": label.month, "day": label.day}
+    return _from_text(str(label))

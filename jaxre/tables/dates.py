@@ -9,7 +9,8 @@ from collections.abc import Hashable, Sequence
 import pandas as pd
 
 from jaxre.errors import JaxreError
-from jaxre.tables.date_formats import parse_date, possible_readings
+from jaxre.tables.date_formats import parse_date
+from jaxre.tables.date_readings import DateReading, best_readings, possible_readings
 
 # The last is the name under which Arrow and Parquet keep the unnamed index of a pandas table.
 _DATE_COLUMNS = ("date", "dates", "time", "period", "quarter", "month", "__index_level_0__")
@@ -48,54 +49,61 @@ def require_consecutive(periods: Sequence[pd.Period], places: Sequence[str] | No
     raise JaxreError(f"{_place(places, row)}: {fault}")
 
 
-def _best_reading(readings: list[list[pd.Period]], where: str, first_label: object) -> list[pd.Period]:
-    """Choose the reading whose periods are consecutive, or else the one that stays so for longest.
-
-    `where` and `first_label` go into the error if two different readings are equally good.
-    """
-    unbroken = [reading for reading in readings if _first_break(reading) is None]
-    if not unbroken:
-        return max(readings, key=lambda reading: _first_break(reading) or 0)
-    if len(unbroken) == 2 and unbroken[0] != unbroken[1]:
-        # Macroeconomic data are not daily, which settles 01/01, 01/02, 01/03.
-        unbroken = [reading for reading in unbroken if reading[0].freqstr != "D"]
-        if len(unbroken) != 1:
-            raise JaxreError(f"{where}In '{first_label}' either the day or the month may come first. Write 1990-01-31.")
-    return unbroken[0]
-
-
-def as_periods(
-    labels: Sequence[object], places: Sequence[str] | None = None, consecutive: bool = True
-) -> pd.PeriodIndex | None:
-    """Read labels as periods.
+def read_dates(
+    labels: Sequence[object], places: Sequence[str] | None = None, expected: str | None = None
+) -> DateReading:
+    """Read labels as periods. They may come in any order, and repeat.
 
     Args:
         labels: Date objects or text, one for each row.
         places: Where each label stands, for errors; by default the number of its row.
-        consecutive: Whether the periods must advance one at a time. They always must where nothing else shows
-            whether the day or the month comes first.
+        expected: The frequency to assume where the labels leave it open.
 
-    Returns:
-        The periods, or None unless most of the labels are dates.
+    Raises:
+        JaxreError: If a label is no date, or if the dates are of several forms or ambiguous.
     """
-    dates = [parse_date(label) for label in labels]
-    if 2 * dates.count(None) >= len(dates):
-        return None
-    if None in dates:
-        row = dates.index(None)
-        raise JaxreError(
-            f"{_place(places, row)}: '{labels[row]}' is not a date like the others. Write it as they are written."
-        )
+    dates = {}
+    for row, label in enumerate(labels):
+        date = parse_date(label)
+        if date is None:
+            fault = f"'{label}' is not a date like the others" if label != "" else "The date is missing"
+            raise JaxreError(f"{_place(places, row)}: {fault}. Write it as the other dates are written.")
+        dates[label] = date
 
-    readings = possible_readings([date for date in dates if date])
     where = f"{places[0]}: " if places else ""
+    try:
+        readings = possible_readings(list(dates.values()), expected)
+    except JaxreError as error:
+        raise JaxreError(f"{where}{error}") from None
     if not readings:
         raise JaxreError(
             f"{where}The dates from '{labels[0]}' on mix several forms, or do not exist. "
             "Write them all like 1990Q1, 1990M1 or 1990-01-31."
         )
-    periods = _best_reading(readings, where, labels[0])
-    if consecutive or len(readings) > 1:
+    best, *rivals = best_readings(readings, expected)
+    if rivals:
+        raise JaxreError(f"{where}In '{labels[0]}' the order of day, month and year is not clear. Write 1990-01-31.")
+    period_of = dict(zip(dates, best.periods))
+    return best._replace(periods=[period_of[label] for label in labels])
+
+
+def as_periods(
+    labels: Sequence[object], places: Sequence[str] | None = None, consecutive: bool = True
+) -> pd.PeriodIndex | None:
+    """Read labels as an index of periods, if they are dates.
+
+    Args:
+        labels: Date objects or text, one for each row.
+        places: Where each label stands, for errors; by default the number of its row.
+        consecutive: Whether the periods must advance one at a time.
+
+    Returns:
+        The periods, or None unless most of the labels are dates.
+    """
+    if 2 * sum(map(is_date, labels)) <= len(labels):
+        return None
+    periods = read_dates(labels, places).periods
+    if consecutive:
         require_consecutive(periods, places)
     return pd.PeriodIndex(periods)
 

@@ -15,15 +15,6 @@ QUARTERS = pd.period_range("1990Q3", periods=3, freq="Q")
 CLEAN = "date,y,r\n1990Q3,1.5,-2.25\n1990Q4,,1234.5\n1991Q1,0.125,3\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, name="d.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return jaxre.read_data(tmp_path / name, **options)
-
-    return run
-
-
 def assert_same(table, dated=True):
     assert list(table.columns) == ["y", "r"]
     close(table, VALUES, 0)
@@ -71,7 +62,7 @@ def test_workbook(tmp_path):
     assert_same(jaxre.read_data(tmp_path / "d.xlsx", sheet="series", cells="B3:C6"), dated=False)
     sheet.append([datetime.date(1991, 4, 1), "=1+1", 2])
     book.save(tmp_path / "d.xlsx")
-    with pytest.raises(JaxreError, match="'=1\\+1' in the column 'y' is not a number"):
+    with pytest.raises(JaxreError, match="The formula '=1\\+1' in B7 has no saved value"):
         jaxre.read_data(tmp_path / "d.xlsx")
 
 
@@ -95,7 +86,6 @@ def test_one_column(read):
 
 
 @pytest.mark.parametrize(("content", "message"), [
-    (with_dates("1991Q1", "1990Q4", "1990Q3"), "d.csv:3: The dates run backwards: 1990Q4 follows 1991Q1"),
     (with_dates("1990Q3", "1990Q3", "1990Q4"), "d.csv:3: The date 1990Q3 is repeated"),
     (with_dates("1990-01-01", "1990-04-01", "1990-10-01"), "d.csv:4: The dates skip from 1990Q2 to 1990Q4"),
     (with_dates("1990Q3", "1990Q5", "1991Q1"), "'1990Q5' is not a date"),
