@@ -27,7 +27,7 @@ _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _ZERO_WIDTH = re.compile("[\u200b-\u200d\u2060]")
 _SUPERSCRIPT = re.compile("(?<=[0-9])([\u00b2\u00b3\u00b9\u2070\u2074-\u2079]+)[)\u207e]?")
 
-_NUMBER = re.compile(r"[-+]?([\d.,' ]*\d[\d.,]*([eEdD][-+]?\d+)?|inf)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?([.,' ]*+\d[\d.,' ]*+([eEdD][-+]?\d+)?|inf)", re.IGNORECASE)
 _GROUPS_OF_THOUSANDS = re.compile(r"[-+]?\d{1,3}([.,' ]\d{3})+")
 _DECIMALS_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # like 1,234
 # A flag says that a number is provisional, revised or the like. Without a space, b, k and m may be magnitudes.
@@ -42,6 +42,7 @@ _FLAG = re.compile(
 )
 # It also matches a faulty number, like (1.5) or $3, which must give an error and not be passed over as text.
 _STARTS_LIKE_A_NUMBER = re.compile(r"[-+(]?\W?\d")
+_ACCOUNTANTS_NEGATIVE = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _WORD = re.compile(r"[^\W\d]{4}")
 
 
@@ -188,10 +189,12 @@ def observation(cell: Cell, decimal: str, place: str, series: str) -> float:
     if is_gap(cell):
         return math.nan
     if is_number(cell):
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(ValueError, OverflowError):
             value = _as_float(cell, decimal)
             if math.isfinite(value):
                 return value
-    raise JaxreError(
-        f"{place}: '{cell}' in the column '{series}' is not a number. Write plain numbers, and NA for a gap."
+    is_accountants = _ACCOUNTANTS_NEGATIVE.fullmatch(str(cell))
+    advice = (
+        "If it is negative, put a minus sign before it." if is_accountants else "Write plain numbers, and NA for a gap."
     )
+    raise JaxreError(f"{place}: '{cell}' in the column '{series}' is not a number. {advice}")

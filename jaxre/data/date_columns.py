@@ -15,6 +15,7 @@ from jaxre.tables.dates import is_date
 # The Bureau of Labor Statistics files the average of a year as its thirteenth month, or its fifth quarter.
 _WHOLE_YEAR = ("M13", "Q05", "A01")
 _YEAR = re.compile(r"[12]\d{3}")
+_NUMBER_OF_A_PART = re.compile(r"[01]?\d")
 
 
 class Dates(NamedTuple):
@@ -26,7 +27,8 @@ class Dates(NamedTuple):
     @property
     def name(self) -> str:
         """A name for the index: that of their column, if they have just one and that has a name."""
-        return self.columns[0].heading or "date" if len(self.columns) == 1 else "date"
+        has_own_name = len(self.columns) == 1 and self.columns[0].heading != ""
+        return self.columns[0].heading if has_own_name else "date"
 
 
 def joined_dates(years: list[Cell], parts: list[Cell], letter: str = "") -> list[Cell] | None:
@@ -46,7 +48,9 @@ def joined_dates(years: list[Cell], parts: list[Cell], letter: str = "") -> list
             labels.append(written_year)
         elif part in _WHOLE_YEAR:
             labels.append(year)
-        elif part.isdigit():
+        elif is_number(part):
+            if not _NUMBER_OF_A_PART.fullmatch(part):
+                return None
             labels.append(f"{year}{letter or ':'}{part}")
         else:
             labels.append(f"{year} {part}")
@@ -70,6 +74,8 @@ def _letter_of_parts(column: Column, years: Column) -> str | None:
         return "Q"
     if heading == "m" and years_repeat:
         return "M"
+    if headings.names_the_subject(column.heading):  # M1 and M2 are also measures of money
+        return None
     is_text_beside_years = column.position == years.position + 1 and not any(map(is_number, entries))
     return "" if is_text_beside_years or (heading in headings.WHOLE_DATES and years_repeat) else None
 

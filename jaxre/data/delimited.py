@@ -53,8 +53,11 @@ def _is_value(cell: str) -> bool:
 
 
 def _count_rows_with_values(sample: str, delimiter: str) -> int:
-    """In how many rows the delimiter sets a number or a date free. Titles and remarks count for no delimiter."""
-    return sum(len(cells) > 1 and any(map(_is_value, cells)) for _, cells in _split(sample, delimiter))
+    """In how many rows the delimiter sets a number or a date free."""
+    rows = [cells for _, cells in _split(sample, delimiter) if len(cells) > 1]
+    if delimiter == _SPACES:  # they would free the year in any sentence, so half of the words must be values
+        return sum(2 * sum(map(_is_value, cells)) >= len(cells) for cells in rows)
+    return sum(any(map(_is_value, cells)) for cells in rows)
 
 
 def _has_decimal_commas(sample: str) -> bool:

@@ -38,7 +38,7 @@ class Column(NamedTuple):
         entries = without_gaps(self.cells)
         if any(map(is_number, entries)):
             return True
-        if not self.heading or headings.mentions(self.heading, headings.ATTRIBUTES - headings.DATES):
+        if not self.heading or headings.mentions(self.heading, headings.ATTRIBUTES):
             return False
         is_one_label = len(entries) > 1 and len(set(entries)) == 1  # like 2015=100 in every row
         return not entries or (most(entries, starts_like_a_number) and not is_one_label)
@@ -115,13 +115,14 @@ def as_grid(header: list[str], body: list[Row], source: Source) -> Grid:
 def _require_fitting_rows(header: list[str], body: list[Row], source: Source) -> None:
     """Refuse the first row of delimited text that has more cells than there are names, or too few."""
     width = len(header)
-    named = [j + 1 for j, name in enumerate(header) if name and not headings.mentions(name, headings.ATTRIBUTES)]
-    needed = max(named, default=0)  # flags and remarks at the end of a row may be left off
+    numeric = {j for _, cells in body for j, cell in enumerate(cells) if is_number(cell)}
+    # Flags and remarks at the end of a row may be left off.
+    needed = [j for j, name in enumerate(header) if name and (j in numeric or not headings.is_attribute(name))]
     lengths = [len(cells) for _, cells in body if without_blanks(cells)]
     expected = max(width, min(lengths))  # every row may end in a delimiter
 
     for line, cells in body:
-        too_short = len(cells) < needed and any(map(is_number, cells))
+        too_short = len(cells) <= max(needed, default=0) and any(map(is_number, cells))
         too_long = bool(without_blanks(cells[width:]))
         # If the last series has a gap, the cell that a split number pushes over the edge is empty.
         is_shifted = len(cells) > expected and _may_have_split_number(cells, source)

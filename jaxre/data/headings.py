@@ -25,6 +25,8 @@ WHOLE_DATES = _phrases(
     data période periode periodo"""
 )
 DATES = YEARS | QUARTERS | MONTHS | WHOLE_DATES
+DATES_OR_SERIES = _phrases("an data obs observation")
+"""People call a series so, too."""
 
 SDMX_VALUE = "obs value"
 VALUES = _phrases("obs-value observation-value value values data-value wert valeur valor valore")
@@ -45,7 +47,7 @@ SIDE_DATES = _phrases("update updated release released vintage realtime publishe
 """Dates of publication, which are not those of the observations."""
 
 ATTRIBUTES = SIDE_DATES | _phrases(
-    """obs observation flag flags status conf confidentiality note notes footnote footnotes comment comments remark
+    """flag flags status conf confidentiality note notes footnote footnotes comment comments remark
     remarks source decimal decimals action terminated"""
 )
 """What may change from one observation to the next without making another series."""
@@ -73,6 +75,12 @@ def plain(heading: Cell) -> str:
 def mentions(heading: Cell, words: frozenset[str]) -> bool:
     """Whether one of the words is in the heading."""
     return not words.isdisjoint(plain(heading).split())
+
+
+def is_attribute(heading: Cell) -> bool:
+    """Whether a column describes single observations, as "Flags" and SDMX's "OBS_PRE_BREAK" do."""
+    is_of_sdmx = str(heading).startswith(("OBS_", "Observation ", "Pre-Break"))
+    return is_of_sdmx or mentions(heading, ATTRIBUTES)
 
 
 def names_the_subject(heading: Cell) -> bool:

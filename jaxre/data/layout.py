@@ -102,10 +102,13 @@ def _row_of_names(cells_by_row: list[list[Cell]], candidates: list[int], width: 
     columns is spanned by any title too, and titles stand above the names, so there it is the lowest.
     """
 
-    def merits(i: int) -> tuple[bool, bool, bool, int]:
+    def merits(i: int) -> tuple[bool, bool, bool, bool, int]:
         cells = cells_by_row[i]
-        names_something = len(without_blanks(cells)) >= min(width, 2)
+        names = without_blanks(cells)
+        names_something = len(names) >= min(width, 2)
+        repeats_a_unit = len(names) > 2 and len(set(names[1:])) == 1
         return (
+            not repeats_a_unit,
             _label(cells) in headings.NAME_ROWS and names_something,
             any(headings.plain(cell) in headings.DATES for cell in cells) and names_something,
             _label(cells) not in headings.DESCRIPTION_ROWS,
@@ -130,8 +133,11 @@ def _find_header(rows: list[Row], is_data: list[bool], date_position: int | None
     data_start = _first_row_of_data(is_data, is_dated, is_full)
     candidates = [i for i in range(data_start) if is_full[i]]
     if not candidates:
-        line, _ = rows[is_data.index(True)]
-        raise JaxreError(f"{source.place(line)}: The series have no names. Put a row of names above the numbers.")
+        line, cells = rows[is_data.index(True)]
+        advice = "Put a row of names above the numbers."
+        if len(cells) > 1 and most(cells, is_date):
+            advice = "If each row is a series, put its name in a column to the left of the dates."
+        raise JaxreError(f"{source.place(line)}: The series have no names. {advice}")
     return _row_of_names(cells_by_row, candidates, width)
 
 

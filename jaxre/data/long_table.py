@@ -21,7 +21,7 @@ from jaxre.data.series import WrittenSeries, as_frame
 from jaxre.data.source import Source
 from jaxre.errors import JaxreError, counted, listed, warn
 
-# A few rows can span many periods and series. This is ten times the size of the World Bank's whole table for a topic.
+# A few rows can span many periods and series. This many values take 160 MB.
 MAX_VALUES = 20_000_000
 # A series with as many values, none of them in neighbouring periods, is of a lower frequency than the table.
 _FEWEST_SPACED_VALUES = 3
@@ -40,7 +40,7 @@ def _is_sdmx(values: Column | None) -> bool:
 def _is_label(column: Column) -> bool:
     """Whether a column could say which series a row belongs to."""
     entries = without_gaps(column.cells)
-    if headings.mentions(column.heading, headings.ATTRIBUTES) or holds_evident_dates(column):
+    if headings.is_attribute(column.heading) or holds_evident_dates(column):
         return False
     if not entries:
         return False
@@ -49,16 +49,23 @@ def _is_label(column: Column) -> bool:
     return headings.mentions(column.heading, headings.CODES) and all(str(cell).isdigit() for cell in entries)
 
 
+def _sdmx_dimensions(columns: Sequence[Column], values: Column) -> list[Column]:
+    """The columns that SDMX puts before the dates and the values. There are none if they have been rearranged."""
+    before = [column for column in columns if column.position < values.position]
+    dates_come_before = len(before) < values.position
+    labels_follow_dates = any(_is_label(column) for j, column in enumerate(before) if column.position > j)
+    if not dates_come_before or labels_follow_dates:
+        return []
+    return [
+        column for column in before if not headings.is_attribute(column.heading) and not holds_evident_dates(column)
+    ]
+
+
 def _label_columns(columns: Sequence[Column], values: Column | None) -> list[Column]:
-    """The columns that together say which series a row belongs to. SDMX puts them before the values."""
-    if values and _is_sdmx(values):
-        dimensions = [
-            column
-            for column in columns
-            if column.position < values.position and not headings.mentions(column.heading, headings.ATTRIBUTES)
-        ]
-        if any(len(set(column.cells)) > 1 or headings.names_the_subject(column.heading) for column in dimensions):
-            return dimensions
+    """The columns that together say which series a row belongs to."""
+    dimensions = _sdmx_dimensions(columns, values) if values and _is_sdmx(values) else []
+    if any(len(set(column.cells)) > 1 or headings.names_the_subject(column.heading) for column in dimensions):
+        return dimensions
     return [column for column in columns if column is not values and _is_label(column) and not _is_multiplier(column)]
 
 
@@ -114,6 +121,19 @@ def _names(labels: Sequence[Column], first_rows: list[int], values: Sequence[Col
             "Label every row."
         )
     return names
+
+
+def _warn_of_misspelt_labels(labels: Sequence[Column], source: Source) -> None:
+    """Point out labels that differ only in case or in a final point. One series may have been split in two."""
+    for column in labels:
+        spellings = defaultdict(list)
+        for label in dict.fromkeys(column.cells):
+            spellings[str(label).casefold().rstrip(".")].append(label)
+        if alike := next((group for group in spellings.values() if len(group) > 1), None):
+            warn(
+                f"{source.name}: In '{column.title}', {listed(alike)} are taken for different labels. "
+                "Spell them alike if they are one."
+            )
 
 
 def _require_one_scale(columns: Sequence[Column], rows: dict[pd.Period, int], places: Sequence[str]) -> None:
@@ -174,18 +194,20 @@ def from_long_table(
     """
     headed = _value_column(columns)
     labels = _label_columns(columns, headed)
-    measured = [one for one in columns if one not in labels and one.holds_series and not holds_evident_dates(one)]
-    values = [headed] if headed else [column for column in measured if column.heading]
+    others = [column for column in columns if column.heading and column not in labels]
+    values = [headed] if headed else [one for one in others if one.holds_series and not holds_evident_dates(one)]
     if not values:
         raise JaxreError(f"{source.name}: No column beside the dates holds numbers. Check the delimiter.")
     source.assume(f"The table is long: each row holds one date of a series, in {listed(one.title for one in values)}.")
-    if unused := [column.title for column in measured if column not in values and without_gaps(column.cells)]:
-        source.assume(f"The numbers in {listed(unused)} are not used. No series is rescaled.")
+    unused = [column for column in columns if column not in values and column not in labels]
+    if titles := [column.title for column in unused if _is_multiplier(column) or len(set(column.cells)) > 1]:
+        source.assume(f"The values are taken as they stand, without regard to {listed(titles)}.")
 
     rows_by_series = _rows_of_each_series(labels, periods, places)
     for rows in rows_by_series:
         _require_one_scale(columns, rows, places)
     names = _names(labels, [min(rows.values()) for rows in rows_by_series], values, source)
+    _warn_of_misspelt_labels(labels, source)
     index = _all_periods(periods, len(names), source)
 
     series = []

@@ -12,12 +12,14 @@ import numpy as np
 
 from jaxre.data.cell_values import Cell, without_blanks
 from jaxre.errors import JaxreError
-from jaxre.tables.dates import read_dates
+from jaxre.tables.dates import is_date, read_dates
 
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
-_EXCEL_DAY_COUNT = re.compile(r"[1-7]\d{4}(\.0*)?")  # from 1927 to 2119
+_EXCEL_DAY_COUNT = re.compile(r"[1-7]\d{4}")  # from 1927 to 2119
 _YEAR_AND_QUARTER = re.compile(r"(19|20)\d\d[1-4]")
 _MONTH_AND_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)\d\d")
+# A spreadsheet may have formatted the dates like amounts: 199,001 or 199001.00.
+_WHOLE_NUMBER = re.compile(r"(\d{1,3}([.,' ]\d{3})+|\d{5,})(\.0*)?")
 _DECIMAL_YEAR = re.compile(r"[12]\d{3}(\.\d*)?")
 # In periods. It lets a month be rounded to two decimals, as in 1990.08, which misses by 0.04.
 _ROUNDING_TOLERANCE = 0.045
@@ -90,11 +92,19 @@ def _from_excel_day_counts(texts: list[str]) -> list[Cell] | None:
 _DECODERS = (_from_years_and_quarters, _from_months_and_years, _from_excel_day_counts, _from_decimal_years)
 
 
+def _bare(text: str) -> str:
+    """A whole number without marks for thousands and zeros for decimals. Other text stays as it is."""
+    match = _WHOLE_NUMBER.fullmatch(text)
+    return re.sub(r"\D", "", match[1]) if match else text
+
+
 def decoded(cells: list[Cell]) -> list[Cell]:
     """The cells with dates for their numbers, if all are in one of these forms. Words and empty cells stay."""
     numbers = [cell for cell in cells if str(cell)[:1].isdigit()]
-    texts = [str(cell) for cell in numbers]
-    dates = next(filter(None, (decode(texts) for decode in _DECODERS)), [])
+    texts = [_bare(str(cell)) for cell in numbers]
+    dates = next(filter(None, (decode(texts) for decode in _DECODERS)), None)
+    if dates is None:
+        dates = [text if is_date(text) else cell for text, cell in zip(texts, numbers)]
     date_of = dict(zip(numbers, dates))
     return [date_of.get(cell, cell) for cell in cells]
 

@@ -39,15 +39,17 @@ def _decimal_mark(series: Sequence[WrittenSeries], source: Source) -> str:
     """The caller's decimal mark, or else the one that the numbers show."""
     if source.decimal:
         return source.decimal
-    written = (
+    written = [
         WrittenNumber(place, cell)
         for one in series
         for place, cell in zip(one.places, one.cells)
         if isinstance(cell, str) and is_number(cell)
-    )
+    ]
     mark = decimal_mark(written, source.delimiter)
     if mark == ",":
         source.assume("The decimal mark is a comma.")
+    elif any("," in number.text for number in written):
+        source.assume("The decimal mark is a point, and commas part the thousands.")
     return mark
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -15,6 +16,7 @@ from jaxre.data.series import WrittenSeries, as_frame
 from jaxre.data.source import Source
 from jaxre.errors import JaxreError, listed, warn
 
+_COUNT = re.compile(r"-?[0-9]{1,18}")
 _MENTIONS_A_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 
 
@@ -115,11 +117,27 @@ def _object_to_unread_dates(column: Column, place: str) -> None:
         warn(f"{place}: '{unread}' is not read as a date, so the order of the rows is not checked.")
 
 
+def _warn_of_broken_counter(column: Column, places: Sequence[str]) -> None:
+    """Point out a column that is headed like dates and counts the periods, but not upwards by one."""
+    is_announced = headings.plain(column.heading) in headings.DATES - headings.DATES_OR_SERIES
+    counts = [str(cell) for cell in column.cells]
+    if not (is_announced or _labels_the_rows(column)) or not all(map(_COUNT.fullmatch, counts)):
+        return
+    for place, (before, here) in zip(places[1:], itertools.pairwise(map(int, counts))):
+        if here != before + 1:
+            warn(
+                f"{place}: '{column.title}' goes from {before} to {here}, but is not read as dates. The rows are "
+                "taken as they stand. Check that none is missing, and that the oldest comes first."
+            )
+            return
+
+
 def from_undated_columns(grid: Grid, source: Source) -> pd.DataFrame:
     """The table of a file without dates, in the order of its rows."""
     grid = _without_empty_rows(grid, source)
     places = [source.place(line) for line in grid.lines]
     for column in grid.columns:
         _object_to_unread_dates(column, places[0])
+        _warn_of_broken_counter(column, places)
     source.assume("There are no dates, so the rows are taken to run from the oldest to the newest, with none missing.")
     return as_frame(_written_series(grid.columns, places, source), None, source)

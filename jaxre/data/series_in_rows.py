@@ -30,7 +30,7 @@ from jaxre.errors import JaxreError, listed, warn
 from jaxre.tables.dates import is_date
 
 # The dates are sought in this many rows from the top, and judged by as many below them.
-_SAMPLE_ROWS = 50
+_SAMPLE_ROWS = 300
 # R and Stata put letters before a name that begins with a digit: X1990, yr1990.
 _PREFIX_OF_A_YEAR = re.compile(r"^(x|y|yr|_)(?=[12]\d{3})", re.IGNORECASE)
 # In its World Economic Outlook, the IMF ends each row with the last year that is no forecast.
@@ -95,8 +95,9 @@ def _heads_series(across: DatesAcross, rows: list[Row]) -> bool:
     values = without_gaps(cells[j] for cells in below for j in positions if j < len(cells))
     labels = [Column(j, "", [cells[j] for cells in below if j < len(cells)]) for j in range(across.first_date)]
     has_own_dates = any(holds_evident_dates(column) and len(set(without_blanks(column.cells))) > 1 for column in labels)
-    has_words = any(not is_number(cell) for column in labels for cell in without_blanks(column.cells))
-    return has_words and not has_own_dates and most(values, is_number) and not most(values, is_evident_date)
+    has_words = any(most(without_blanks(column.cells), lambda cell: not is_number(cell)) for column in labels)
+    are_numbers = most(values, is_number) and not most(values, is_evident_date)
+    return has_words and are_numbers and not has_own_dates
 
 
 def find_dates_across(rows: list[Row]) -> DatesAcross | None:

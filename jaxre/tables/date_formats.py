@@ -54,6 +54,7 @@ _PATTERNS = [
     re.compile(pattern)
     for pattern in (
         rf"{_YEAR}{_GAP}{_QUARTER_WORD}{_GAP}0?{_QUARTER}",  # 1990Q1
+        rf"{_YEAR} ?\(q{_QUARTER}\)",  # 1990 (Q1)
         rf"{_QUARTER_WORD} ?{_QUARTER}{_GAP}{_YEAR}",  # Q1 1990
         rf"{_QUARTER}{_ORDINAL_ENDING}{_GAP}{_QUARTER_WORD}{_GAP}{_YEAR}",  # 1Q1990, 1st quarter 1990
         rf"{_YEAR}{_GAP}{_QUARTER}{_ORDINAL_ENDING}{_GAP}{_QUARTER_WORD}\.?",  # 1990 1Q
@@ -79,7 +80,7 @@ _PATTERNS = [
     )
 ]
 # What offices put after a date: the World Bank's 1990 [YR1990], and marks like 1990Q1 (p), 1990Q1r and 1990Q1*.
-_ANNOTATION = re.compile(r" ?(\[\w+\]|\(\w{1,4}\)|\*+|(?<=[\d ])[pre])$")
+_ANNOTATION = re.compile(r" ?(\[\w+\]|\((\d|[a-z]{1,4})\)|\*+|(?<=[\d ])[pre])$")
 
 # A long table repeats each date for every series. This is room for a century of days.
 _REMEMBERED_DATES = 40_000

@@ -17,9 +17,9 @@ def text(heading, dates):
 
 
 FORMS = [
-    *((QUARTERS, lambda d, form=form: d.strftime(form)) for form in ("%yQ%q", "Q%q-%y", "%qQ%y", "%Y%q", "%Y0%q", "%Y.%q", "%Y:0%q", "%Yq%q", "%q. Quartal %Y", "%YQ%q (p)", "%y:%q")),
+    *((QUARTERS, lambda d, form=form: d.strftime(form)) for form in ("%yQ%q", "Q%q-%y", "%qQ%y", "%Y%q", "%Y0%q", "%Y.%q", "%Y:0%q", "%Yq%q", "%q. Quartal %Y", "%YQ%q (p)", "%y:%q", "%Y (Q%q)")),
     *((QUARTERS, lambda d, form=form: d.end_time.strftime(form)) for form in ("%b-%y", "%d-%b-%y", "%m/%d/%y", "%d.%m.%y", "%d.%m.%Y", "%y-%m-%d", "%Y%m%d", "%Y%m", "%d%b%Y")),
-    *((MONTHS, lambda d, form=form: d.strftime(form)) for form in ("%Y%m", "%Y.%m", "%Ym%m", "%Y-M%m", "%y-%b", "%b %y", "%m/%Y", "%m.%Y", "01/%m/%y", "%m/01/%Y", "%Y %B")),
+    *((MONTHS, lambda d, form=form: d.strftime(form)) for form in ("%Y%m", "%Y%m.0", "%Y.%m", "%Ym%m", "%Y-M%m", "%y-%b", "%b %y", "%m/%Y", "%m.%Y", "01/%m/%y", "%m/01/%Y", "%Y %B")),
     *((YEARS, lambda d, form=form: d.strftime(form)) for form in ("%Y", "%Y.0", "%Y-01-01", "12/31/%y", "%Y-01", "%Y [YR%Y]")),
     (QUARTERS, lambda d: f"{ROMAN[d.quarter - 1]}/{d.year}"),
     (QUARTERS, lambda d: d.year + (d.quarter - 1) / 4),

@@ -35,6 +35,11 @@ def assert_holds(table, **series):
     # Two countries are not spliced, although their dates would allow it.
     ("geo,TIME_PERIOD,OBS_VALUE\nFR,2001,1\nDE,2002,2\n", {"FR": [1, nan], "DE": [nan, 2]}),
     ("country,year,y,r\nFR,2001,1,5\nFR,2002,2,6\nDE,2001,3,7\nDE,2002,4,8\n", {"y_FR": [1, 2], "y_DE": [3, 4], "r_FR": [5, 6], "r_DE": [7, 8]}),
+    ("OBS_VALUE,TIME_PERIOD,geo\n1,2001,FR\n2,2001,DE\n", {"FR": [1], "DE": [2]}),
+    ("TITLE,OBS_VALUE,TIME_PERIOD,STO\nReal output,1,2001,y\nShort rate,2,2001,r\n", {"y": [1], "r": [2]}),
+    ("year,name,value\n2001,M1,1\n2001,M2,2\n2002,M1,3\n2002,M2,4\n", {"M1": [1, 3], "M2": [2, 4]}),
+    ("year,quarter,m\n2001,1,1.5\n2001,2,2.5\n", {"m": [1.5, 2.5]}),
+    ("Period,1990,2020\ny,r,p\n1,2,3\n4,5,6\n", {"y": [1, 4], "r": [2, 5], "p": [3, 6]}),
     (IN_ROWS, {"y": [1.5, 2.5, 3.5], "r": [10, 20, 30]}),
     (",2003,2002,2001\ny,3,2,1\n", {"y": [1, 2, 3]}),
     ("year,2001,2002\ny,1,2\n", {"y": [1, 2]}),
@@ -63,6 +68,8 @@ def test_the_series_of_a_layout(read, content, series):
     (DATED.replace("r\n", "r\nweight,3,4\n"), "d.csv:2: 'weight' is not a date", {"y": [1.5, 2.5, 3.5], "r": [10, 20, 30]}),
     ("date,y\n2001Q1,1\n2001Q3,3\n2001Q2,2\n", "d.csv:3: The dates are out of order", {"y": [1, 2, 3]}),
     (LONG.replace("Q2", "Q3").replace("r,4", "r,NA"), "No series has a row for 1 period, the first of which is 2001Q2", {"y": [1, nan, 2], "r": [3, nan, nan]}),
+    ("time,y\n155,2\n154,1\n", "d.csv:3: 'time' goes from 155 to 154", {"time": [155, 154], "y": [2, 1]}),
+    (LONG.replace("y,2", "Y,2"), "'y' and 'Y' are taken for different labels", {"y": [1, nan], "Y": [nan, 2], "r": [3, 4]}),
     ("when,y\nH2 2001,1\nH1 2001,2\n", "'H2 2001' is not read as a date", {"y": [1, 2]}),
 ])  # fmt: skip
 def test_what_might_lose_a_number_gets_a_warning(read, content, warning, series):
@@ -90,6 +97,8 @@ def test_quarters_among_months_get_a_warning(read):
     (DATED.replace("\n", ",\n").replace("2.5,20,", "1,502.5,20"), "A comma inside a number"),
     (LONG.replace("y,2", "y,2,5"), "d.csv:3: .*A comma inside a number"),
     (IN_ROWS.replace("2.5", "2,5"), "d.csv:2: .*A comma inside a number"),
+    ("date,y_obs,OBS_R\n2001Q1,1,2\n2001Q2,3\n", "d.csv:3: This row has 2 cells"),
+    (DATED.replace("20\n", "(20)\n"), "put a minus sign before it"),
     (IN_ROWS.replace("20,", ""), "d.csv:3: This row has 3 cells"),
     (IN_ROWS.replace("2.5", "two"), "d.csv:2, column 3: 'two'"),
     (IN_ROWS.replace("2001Q3", "2001Q4"), "d.csv:1, column 4: The dates skip from 2001Q2 to 2001Q4"),
