@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float
 
 from jaxre.aliases import AnyArray, Values
 from jaxre.expression.graph import Graph, Node, number, substitute, symbols
+from jaxre.expression.native import Instructions
 from jaxre.expression.parameters import fixed_values, gather
-from jaxre.expression.tape import evaluator
+from jaxre.expression.tape import Recorded
 
 # How many sets of fixed values a program remembers. Each keeps compiled code alive.
 MAX_SPECIALISATIONS = 8
@@ -44,13 +44,8 @@ class Program:
         """The value of each expression."""
         if array is None:
             array = np.zeros(0)
-        fixed = fixed_values(p)
-        free = tuple(name for name in self.parameters if name not in fixed)
-        # As bytes the numbers can be the key of a cache, even if one is NaN.
-        fixed_numbers = np.array([fixed[name] for name in self.parameters if name in fixed]).tobytes()
         fixed_array = array.astype(float).tobytes() if isinstance(array, np.ndarray) else None
-
-        specialised = self._specialised(free, fixed_numbers, fixed_array)
+        free, specialised = self._for(p, fixed_array)
         if isinstance(specialised, np.ndarray):
             return specialised
         inputs: list[AnyArray] = []
@@ -60,9 +55,22 @@ class Program:
             inputs.append(array)
         return specialised(jnp.concatenate(inputs))
 
+    def for_kernels(self, p: Values) -> tuple[tuple[str, ...], Instructions | None]:
+        """The free parameters, and the instructions whose inputs are those and then the array, if there are any."""
+        free, specialised = self._for(p, fixed_array=None)
+        return free, None if isinstance(specialised, np.ndarray) else specialised.instructions
+
+    def _for(self, p: Values, fixed_array: bytes | None) -> tuple[tuple[str, ...], np.ndarray | Recorded]:
+        """The parameters that are not fixed, and the program with the others folded in."""
+        fixed = fixed_values(p)
+        free = tuple(name for name in self.parameters if name not in fixed)
+        # As bytes the numbers can be the key of a cache, even if one is NaN.
+        fixed_numbers = np.array([fixed[name] for name in self.parameters if name in fixed]).tobytes()
+        return free, self._specialised(free, fixed_numbers, fixed_array)
+
     def _specialise(
         self, free: tuple[str, ...], fixed_numbers: bytes, fixed_array: bytes | None
-    ) -> np.ndarray | Callable[[Array], Array]:
+    ) -> np.ndarray | Recorded:
         """The outputs if the fixed numbers decide them; else a function of the free parameters and the array."""
         fixed_names = [name for name in self.parameters if name not in free]
         known: dict[Hashable, float] = dict(zip(fixed_names, np.frombuffer(fixed_numbers)))
@@ -75,4 +83,4 @@ class Program:
         outputs = substitute(self.outputs, lambda key: number(known[key]) if key in known else None)
         if all(node.operation == "number" for node in outputs):
             return np.array([node.value for node in outputs], float)
-        return evaluator(outputs, inputs)
+        return Recorded(outputs, inputs)

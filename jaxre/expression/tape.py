@@ -21,7 +21,9 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jaxre.aliases import AnyArray
+from jaxre.expression import native
 from jaxre.expression.graph import PRIMITIVES, Node, in_order
+from jaxre.kernels import library
 
 # The widths that a step may have.
 WIDTHS = (4, 8, 16, 32, 64, 128, 256, 512)
@@ -199,11 +201,8 @@ def _memory_tangent(tape: Tape, memory: Array, input_tangent: Float[Array, " inp
     )
 
 
-def evaluator(
-    outputs: Sequence[Node], inputs: Sequence[Hashable]
-) -> Callable[[Float[Array, " inputs"]], Float[Array, " outputs"]]:
-    """The outputs as a differentiable function of one vector, which holds the symbols with the keys `inputs`."""
-    tape = _record(outputs, inputs)
+def _in_jax(tape: Tape) -> Callable[[Float[Array, " inputs"]], Float[Array, " outputs"]]:
+    """The tape's outputs as a function of its inputs, with derivatives of every order."""
 
     def compute(codes: Array, pairs: Array, _: Array) -> Array:
         return _compute(tape, codes, pairs)
@@ -221,4 +220,28 @@ def evaluator(
         return memory, _memory_tangent(tape, memory, *tangents)
 
     final_memory = filled_memory if len(tape.codes) else initial_memory
-    return jax.jit(lambda x: final_memory(x)[tape.outputs])
+    return lambda x: final_memory(x)[tape.outputs]
+
+
+class Recorded:
+    """Expressions as a differentiable function of one vector, which holds the symbols with the keys `inputs`.
+
+    Attributes:
+        instructions: The tape as the kernels read it, or None if they cannot.
+    """
+
+    def __init__(self, outputs: Sequence[Node], inputs: Sequence[Hashable]) -> None:
+        tape = _record(outputs, inputs)
+        in_jax = _in_jax(tape)
+        instructions = native.instructions_of(tape)
+
+        def evaluate(x: Array) -> Array:
+            if instructions is not None and library.are_used():
+                return native.evaluate(in_jax, instructions, x)
+            return in_jax(x)
+
+        self.instructions = instructions
+        self._evaluate = jax.jit(evaluate)
+
+    def __call__(self, x: Float[AnyArray, " inputs"]) -> Float[Array, " outputs"]:
+        return self._evaluate(x)

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
+from jaxre.kernels.call import shaped
+from jaxre.kernels.twins import has_kernel
 from jaxre.linalg.tracing import one_at_a_time
 
 # Rough scales serve as well as exact ones, so the iteration is cut off where it is slow.
@@ -39,6 +41,7 @@ class _Sweep(NamedTuple):
     sweeps: Int[Array, ""]
 
 
+@has_kernel("balance", lambda W: (shaped(W.shape[0]), shaped(W.shape[1])))
 @one_at_a_time
 def balance(W: Float[Array, "rows columns"]) -> tuple[Float[Array, " rows"], Float[Array, " columns"]]:
     """Powers of two r and c that bring the row and column sums of diag(r) W diag(c) near one.

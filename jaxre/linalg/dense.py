@@ -11,6 +11,8 @@ from jax import Array, lax
 from jaxtyping import Float, Inexact, Int
 
 from jaxre.aliases import Number
+from jaxre.kernels.call import shaped, shaped_like
+from jaxre.kernels.twins import has_kernel
 from jaxre.linalg.tracing import one_at_a_time
 
 # Up to this order a CPU solves by elimination. For a square B, [M B] then has fewer than 10,000 entries, which
@@ -60,6 +62,7 @@ def qr(M: Float[Array, "rows columns"]) -> Float[Array, "rows rows"]:
     return Q
 
 
+@has_kernel("lu_solve", lambda M, B: (shaped_like(B), shaped()))
 @one_at_a_time
 def _lu_solve(M: _Square, B: _Columns) -> tuple[_Columns, Float[Array, ""]]:
     """M⁻¹B and log |det M|, by the route that is quickest on the device. A singular M gives infinity or NaN."""
@@ -170,12 +173,17 @@ def _solve_jvp(primals: tuple[_Square, _Columns], tangents: tuple[_Square, _Colu
     return X, W @ (dB - dM @ X)
 
 
+@has_kernel("singular_values", lambda M: shaped(min(M.shape)))
+def _singular_values(M: Float[Array, "rows columns"]) -> Float[Array, " r"]:
+    _, singular_values, _ = svd(M)
+    return singular_values
+
+
 def rank(M: Float[Array, "rows columns"], floor: Number) -> Int[Array, ""]:
     """How many singular values exceed `floor`."""
     if not M.size:
         return jnp.zeros((), int)
-    _, singular_values, _ = svd(M)
-    return jnp.sum(singular_values > floor)
+    return jnp.sum(_singular_values(M) > floor)
 
 
 @jax.custom_jvp
@@ -183,6 +191,11 @@ def pseudo_inverse(M: Float[Array, "rows columns"], rank: Int[Array, ""]) -> Flo
     """The Moore-Penrose inverse V diag(1/s) U' of a matrix whose rank is known, and stays the same nearby."""
     if not M.size:
         return M.T
+    return _pseudo_inverse(M, rank)
+
+
+@has_kernel("pseudo_inverse", lambda M, rank: shaped(*M.shape[::-1]))
+def _pseudo_inverse(M: Float[Array, "rows columns"], rank: Int[Array, ""]) -> Float[Array, "columns rows"]:
     U, singular_values, Vt = svd(M)
     is_kept = jnp.arange(len(singular_values)) < rank
     reciprocals = jnp.where(is_kept, 1 / singular_values, 0.0)

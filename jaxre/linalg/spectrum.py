@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
+from jaxre.kernels.call import shaped, shaped_like
+from jaxre.kernels.twins import has_kernel
 from jaxre.linalg.arrays import norm
 from jaxre.linalg.dense import pseudo_inverse, qr
 from jaxre.linalg.stein import stein
@@ -51,6 +53,7 @@ class _Power(NamedTuple):
     squarings: Int[Array, ""]
 
 
+@has_kernel("decays_or_grows", lambda M: Growth(shaped(dtype=bool), shaped(dtype=bool)))
 @one_at_a_time
 def decays_or_grows(M: _Square) -> Growth:
     """Square M until its powers are seen to vanish or to explode.
@@ -114,6 +117,7 @@ class _LongPencil(NamedTuple):
     doublings: Int[Array, ""] | int
 
 
+@has_kernel("stable_projector", lambda G, H: shaped_like(G))
 @one_at_a_time
 def _spectral_dichotomy(G: _Square, H: _Square) -> _Square:
     """The stable projector by Malyshev's inverse-free iteration, or NaN if it does not converge."""

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
+from jaxre.kernels.call import shaped_like
+from jaxre.kernels.twins import has_kernel
 from jaxre.linalg.arrays import norm
 from jaxre.linalg.dense import solve
 from jaxre.linalg.tracing import one_at_a_time
@@ -39,7 +41,7 @@ def stein(
     """
     if not C.size:
         return C
-    method = _by_kronecker if direct and C.size <= MAX_DIRECT_UNKNOWNS else _by_doubling
+    method = _by_kronecker if direct and C.size <= MAX_DIRECT_UNKNOWNS else _stein_series
     return lax.custom_linear_solve(
         lambda X: X - L @ X @ R,
         C,
@@ -59,9 +61,21 @@ def lyapunov(T: Float[Array, "s s"], V: Float[Array, "s s"]) -> Float[Array, "s 
     return lax.custom_linear_solve(
         lambda P: P - T @ P @ T.T,
         V,
-        solve=lambda _, V: _by_doubling(T, None, V),
-        transpose_solve=lambda _, V: _by_doubling(T.T, None, V),
+        solve=lambda _, V: _lyapunov_series(T, V),
+        transpose_solve=lambda _, V: _lyapunov_series(T.T, V),
     )
+
+
+@has_kernel("stein", lambda L, R, C: shaped_like(C))
+def _stein_series(
+    L: Float[Array, "rows rows"], R: Float[Array, "columns columns"], C: Float[Array, "rows columns"]
+) -> Float[Array, "rows columns"]:
+    return _by_doubling(L, R, C)
+
+
+@has_kernel("lyapunov", lambda T, V: shaped_like(V))
+def _lyapunov_series(T: Float[Array, "s s"], V: Float[Array, "s s"]) -> Float[Array, "s s"]:
+    return _by_doubling(T, None, V)
 
 
 class _PartialSum(NamedTuple):

@@ -24,7 +24,10 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
 from jaxre.aliases import AnyArray, Values
-from jaxre.expression.parameters import fixed_values, merged, without_scalars
+from jaxre.expression.parameters import fixed_values, gather, merged, without_scalars
+from jaxre.kernels import library
+from jaxre.kernels.call import indices, run, shaped
+from jaxre.kernels.twins import either
 from jaxre.linalg.arrays import norm
 from jaxre.linalg.balance import balance, rescale
 from jaxre.linalg.dense import pseudo_inverse, svd
@@ -299,6 +302,30 @@ def _search(
     return end.best.x, end.free, end.best.error <= ACCEPTABLE_ERROR
 
 
+_Searcher: TypeAlias = Callable[[Values, Array], tuple[Array, Array, Array]]
+
+
+def _native_search(
+    equations: Equations, shocks: Float[np.ndarray, " k"], p: Values, is_lagged: Bool[np.ndarray, " n"]
+) -> _Searcher | None:
+    """`_search` as one kernel, from the parameters that are not fixed and the guess; or None if none serves."""
+    n = len(is_lagged)
+    program = getattr(equations, "_residuals_and_slopes", None)
+    if program is None or len(equations.labels) != n or not library.are_used(n):
+        return None
+    free, instructions = program.for_kernels(p)
+    if instructions is None:
+        return None
+
+    def search(varying: Values, guess: Array) -> tuple[Array, Array, Array]:
+        results = (shaped(n), shaped(n, dtype=bool), shaped(dtype=bool))
+        layout = map(indices, (equations.owners, *equations.entries))
+        numbers = (_starts(guess), gather(varying, free), np.asarray(shocks, float))
+        return run("steady_state", results, is_lagged, numbers, *layout, instructions)
+
+    return search
+
+
 def _with_derivative(
     static_model: Callable[[Values, Array], Point],
     p: Values,
@@ -354,5 +381,8 @@ def find_steady_state(
         return _search(partial(static_model, varying), guess, is_lagged)
 
     guess = jnp.asarray(guess)
-    x, free, found = search(varying, guess)
+    if native_search := _native_search(equations, shocks, p, is_lagged):
+        x, free, found = either(search, native_search, *lax.stop_gradient((varying, guess)))
+    else:
+        x, free, found = search(varying, guess)
     return _with_derivative(static_model, varying, guess, x, free), found

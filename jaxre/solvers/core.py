@@ -13,6 +13,7 @@ from jaxre.errors import Status
 from jaxre.linalg.arrays import take
 from jaxre.linalg.balance import rescale
 from jaxre.linalg.tracing import all_finite, choose, nan_unless, one_at_a_time
+from jaxre.solvers import native
 from jaxre.solvers.doubling import doubling
 from jaxre.solvers.implicit import with_derivative
 from jaxre.solvers.minimal_state import minimal_state
@@ -48,10 +49,14 @@ class Solved(NamedTuple):
 
 @jax.jit
 def solve_system(system: System, D: Float[Array, "n k"], options: Options) -> Solved:
-    """Solve A x(t-1) + B x(t) + C E x(t+1) + D u(t) = 0 for x(t) = F x(t-1) + Q u(t).
+    """Solve A x(t-1) + B x(t) + C E x(t+1) + D u(t) = 0 for x(t) = F x(t-1) + Q u(t)."""
+    if native.can_solve(system, options):
+        return Solved(*native.solve(_solve_in_jax, system, D, options))
+    return _solve_in_jax(system, D, options)
 
-    The solvent is found without a derivative, and then given the implicit one.
-    """
+
+def _solve_in_jax(system: System, D: Float[Array, "n k"], options: Options) -> Solved:
+    """The solvent is found without a derivative, and then given the implicit one."""
     found = _find_solvent(system, options)
     D_is_finite = all_finite(D)
     usable = found.usable & D_is_finite

@@ -9,11 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxre.aliases import AnyArray
 from jaxre.errors import JaxreError, SolutionError, Status, listed, whole_number
+from jaxre.kernels import library
 from jaxre.linalg.tracing import all_finite, first_that_holds, flat_where_infinite, if_needed, is_traced
+from jaxre.statespace import native
 from jaxre.statespace.constant_gain import constant_gain_filter
 from jaxre.statespace.diffuse import UnitRoots, diffuse_log_likelihood, without_reported_trends
 from jaxre.statespace.kalman import (
@@ -26,7 +28,7 @@ from jaxre.statespace.kalman import (
     system_of,
 )
 from jaxre.statespace.space import StateSpace
-from jaxre.statespace.start import Initial, Start, start_filter
+from jaxre.statespace.start import Initial, Start, first_estimate, start_filter, start_from
 
 # For fewer periods than this after the last gap, the constant gain is not worth setting up.
 LEAST_CONSTANT_GAIN_PERIODS = 8
@@ -167,13 +169,20 @@ def log_likelihood(
     system = system_of(space, measurement)
     if initial.kind == "diffuse":
         system = without_reported_trends(system)
-    start = start_filter(space, measurement, system, initial)
     square = len(space.covariance) + measurement.noisy_count == len(measurement.observed)
+
+    def in_jax(inputs: native.Inputs) -> tuple[Float[Array, ""], Bool[Array, ""]]:
+        start = start_from(inputs.first, inputs.system)
+        has_start = all_finite(start.prediction)
+        return _by_fastest_filter(inputs.system, start, inputs.data, plan, square, has_start), has_start
+
+    inputs = native.Inputs(system, first_estimate(space, measurement, system, initial), data)
+    if library.are_used(len(system.loadings)):
+        value, has_start = native.log_likelihood(in_jax, inputs, plan.presample, square)
+    else:
+        value, has_start = in_jax(inputs)
+
     solved = all_finite(system)
-    has_start = all_finite(start.prediction)
-
-    value = _by_fastest_filter(system, start, data, plan, square, has_start)
-
     solve_is_to_blame = ~solved | ((space.status != Status.UNIQUE) & ~jnp.isfinite(value))
     status = first_that_holds(
         (solve_is_to_blame, space.status),

@@ -94,23 +94,48 @@ def given_prediction(initial: Initial, measurement: Measurement, rows: Indices) 
     return Estimate.proper(take(mean, rows), measurement.with_errors(covariance))
 
 
-def start_filter(space: StateSpace, measurement: Measurement, system: System, initial: Initial) -> Start:
-    """Work out the start of the kind that `initial` names.
+@pytree
+class FirstEstimate:
+    """As much of the start as does not follow from the system alone.
+
+    Attributes:
+        kind: That of `Initial`.
+        estimate: For a given start, that of z(1); for a diffuse one, that of a(1); for a stationary one, None.
+        unit_roots: For a diffuse start, the directions in which it is flat.
+    """
+
+    kind: str = static()
+    estimate: Estimate | None = None
+    unit_roots: UnitRoots | None = None
+
+
+def first_estimate(space: StateSpace, measurement: Measurement, system: System, initial: Initial) -> FirstEstimate:
+    """Work out what the kind of start that `initial` names needs."""
+    if initial.kind == "given":
+        return FirstEstimate(kind="given", estimate=given_prediction(initial, measurement, measurement.rows(space)))
+    if initial.kind == "diffuse":
+        unit_roots = find_unit_roots(system)
+        return FirstEstimate(kind="diffuse", estimate=diffuse_state(system, unit_roots), unit_roots=unit_roots)
+    return FirstEstimate(kind="stationary")
+
+
+def start_from(first: FirstEstimate, system: System) -> Start:
+    """Complete the start.
 
     The stationary state has mean zero and the covariance P = T P T' + V, which is NaN if there is a unit root.
     """
     m = system.series_count
-    if initial.kind == "given":
-        prediction = given_prediction(initial, measurement, measurement.rows(space))
+    if first.kind == "given":
+        assert first.estimate is not None
         # The given variances may be zero or huge, so the reference is the variance of a two-step forecast.
         two_steps_ahead = system.predicted_covariance(system.V)
-        return Start(None, prediction, jnp.diagonal(two_steps_ahead)[:m], None)
+        return Start(None, first.estimate, jnp.diagonal(two_steps_ahead)[:m], None)
 
-    if initial.kind == "stationary":
-        unit_roots = None
-        state = Estimate.proper(jnp.zeros(system.state_count), lyapunov(system.T, system.V))
-    else:
-        unit_roots = find_unit_roots(system)
-        state = diffuse_state(system, unit_roots)
+    state = first.estimate or Estimate.proper(jnp.zeros(system.state_count), lyapunov(system.T, system.V))
     prediction = state.predict(system)
-    return Start(state, prediction, jnp.diagonal(prediction.covariance)[:m], unit_roots)
+    return Start(state, prediction, jnp.diagonal(prediction.covariance)[:m], first.unit_roots)
+
+
+def start_filter(space: StateSpace, measurement: Measurement, system: System, initial: Initial) -> Start:
+    """Work out the start of the kind that `initial` names."""
+    return start_from(first_estimate(space, measurement, system, initial), system)

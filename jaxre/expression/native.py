@@ -1,0 +1,69 @@
+"""A tape as the kernels read it: a plain list of instructions, without steps and idle slots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from jaxre.kernels.call import indices, run, shaped
+from jaxre.kernels.twins import with_derivatives
+
+if TYPE_CHECKING:
+    from jaxre.expression.tape import Tape
+
+# In the order of `Operation` in kernels/cpp/expression/tape.h. A tape with any other operation is left to JAX.
+OPERATIONS = (
+    "+", "-", "*", "/", "^", "^ fixed", "exp", "log", "sqrt", "cbrt", "sin", "cos", "tan", "asin", "acos", "atan",
+    "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "abs", "sign", "max", "min", "<", "<=", "==", "erf", "ndtr",
+)  # fmt: skip
+
+
+class Instructions(NamedTuple):
+    """The memory is [ inputs | constants | the result of each instruction ].
+
+    Attributes:
+        table: For each instruction, its place in OPERATIONS and the slots of its two operands.
+        constants: Their values.
+        outputs: The slots that are wanted in the end.
+    """
+
+    table: Int[np.ndarray, "instructions 3"]
+    constants: Float[np.ndarray, " constants"]
+    outputs: Int[np.ndarray, " outputs"]
+
+
+def instructions_of(tape: Tape) -> Instructions | None:
+    """The tape for the kernels, or None if they lack one of its operations."""
+    if not set(tape.operations) <= set(OPERATIONS):
+        return None
+    is_busy = tape.codes >= 0
+    is_kept = np.concatenate([np.ones(tape.first_result, bool), is_busy.ravel()])
+    new_slots = np.cumsum(is_kept) - 1
+
+    operations = indices([OPERATIONS.index(operation) for operation in tape.operations])[tape.codes[is_busy]]
+    operands = new_slots[tape.operands.transpose(0, 2, 1)[is_busy]]
+    constants = tape.initial[: tape.first_result - tape.inputs]
+    return Instructions(np.column_stack([operations, operands]), constants, new_slots[tape.outputs])
+
+
+def evaluate(
+    definition: Callable[[Array], Array], instructions: Instructions, x: Float[Array, " inputs"]
+) -> Float[Array, " outputs"]:
+    """`definition(x)`, with kernels for its value and for its first derivatives."""
+    outputs = shaped(len(instructions.outputs))
+
+    def value(x: Array, _: tuple[()]) -> tuple[Array, tuple[()]]:
+        return run("tape", outputs, x, instructions), ()
+
+    def tangent(point: tuple[Array, ...], dx: Array) -> Array:
+        return run("tape_tangent", outputs, point[0], instructions, dx)
+
+    def adjoint(point: tuple[Array, ...], cotangents: Array) -> Array:
+        return run("tape_adjoint", shaped(len(point[0])), point[0], instructions, cotangents)
+
+    result, _ = with_derivatives(lambda x, _: (definition(x), ()), value, tangent, adjoint, x)
+    return result

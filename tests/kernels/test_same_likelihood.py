@@ -1,0 +1,72 @@
+"""The kernels of the likelihood give the value, the status and the gradient that their definitions give."""
+
+import jax
+import numpy as np
+import pytest
+from twins import assert_same, log_likelihood, needs_kernels, on_both_paths, random_space
+
+from jaxre import Status
+from jaxre.statespace.likelihood import Plan
+
+pytestmark = needs_kernels
+
+PERIODS = 45
+STATES = 5
+SERIES = 3
+
+
+def samples(rng):
+    """Without gaps; with a late start; with gaps all through, a period that is empty, and a ragged end."""
+    whole, late, ragged = rng.normal(size=(3, PERIODS, SERIES))
+    late[:12, 0] = np.nan
+    ragged[rng.uniform(size=ragged.shape) < 0.2] = np.nan
+    ragged[20] = ragged[-1, 1:] = np.nan
+    return whole, late, ragged
+
+
+def with_gradient(function):
+    return on_both_paths(jax.value_and_grad(function, argnums=(0, 1, 2), has_aux=True))
+
+
+@pytest.mark.parametrize(
+    ("kind", "shocks", "noisy", "presample"),
+    [
+        ("stationary", 3, 0, 4),  # as many shocks as series
+        ("stationary", 4, 0, 0),  # more
+        ("stationary", 1, 2, 20),  # fewer, and just enough measurement errors
+        ("given", 3, 3, 2),
+        ("given", 3, 0, 0),
+        ("diffuse", 3, 0, 0),
+        ("diffuse", 4, 1, 10),
+    ],
+)
+def test_value_and_gradient_are_those_of_the_ordinary_filter_in_jax(kind, shocks, noisy, presample):
+    # The kernel makes its own plan, so its constant gain is held to the other filter.
+    plan = Plan(presample, ordinary=PERIODS)
+    run = with_gradient(lambda space, data, start: log_likelihood(space, data, start, kind, plan, noisy))
+    rng = np.random.default_rng(shocks + noisy)
+    n = STATES + SERIES
+    for _ in range(6):
+        space = random_space(rng, STATES, SERIES, shocks, unit_roots=2 * (kind == "diffuse"))
+        start = (rng.normal(size=n), 3 * np.eye(n) + rng.normal(size=(n, n))) if kind == "given" else None
+        for data in samples(rng):
+            kernels, in_jax = run(space, data, start)
+            assert np.isfinite(kernels[0][0])
+            assert_same(kernels, in_jax, 1e-7)
+
+
+def test_failures_have_the_same_status():
+    run = on_both_paths(lambda space, data: log_likelihood(space, data, None, "stationary", Plan(0, 0), 0))
+    rng = np.random.default_rng(0)
+    for data in samples(rng):
+        H, J, root, deviations = random_space(rng, STATES, SERIES, SERIES)
+        twice = [*range(STATES + SERIES - 1), STATES]
+        cases = {
+            Status.UNIQUE: (H, J),
+            Status.NONSTATIONARY: (2 * H, J),
+            Status.STOCHASTIC_SINGULARITY: (H[twice], J[twice]),
+        }
+        for status, matrices in cases.items():
+            kernels, in_jax = run((*matrices, root, deviations), data)
+            assert kernels[1] == status
+            assert_same(kernels, in_jax)
