@@ -1,16 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-optimised test-newest examples lint docs benchmarks
+.PHONY: demo kernels test test-optimised test-jax-alone test-sanitised test-newest examples lint docs benchmarks
+
+KERNEL_SOURCES := $(shell find jaxre/kernels/cpp -type f) setup.py
 
 demo: .venv/installed
 	$(BIN)/jaxre demo
 
-test: .venv/installed-dev
+test: kernels
 	$(BIN)/pytest -n 2 --dist loadfile -m "not optimised"
 
-test-optimised: .venv/installed-dev
+test-optimised: kernels
 	JAXRE_TEST_OPTIMISED=1 $(BIN)/pytest -n 2 --dist loadfile -m optimised
+
+# The tests of all that has a kernel, with the kernels turned off.
+test-jax-alone: .venv/installed-dev
+	JAXRE_KERNELS=0 $(BIN)/pytest -n 2 --dist loadfile -m "not optimised" $(addprefix tests/,expression linalg model solvers statespace)
+
+# Python itself is not built with the sanitisers, so their library must be loaded first. This needs Linux and GCC.
+SANITISER_LIBRARIES = $(shell g++ -print-file-name=libasan.so) $(shell g++ -print-file-name=libstdc++.so)
+test-sanitised: .venv/installed-dev
+	JAXRE_BUILD=sanitised $(BIN)/python setup.py --quiet build_ext --inplace
+	JAXRE_KERNELS=sanitised LD_PRELOAD="$(SANITISER_LIBRARIES)" ASAN_OPTIONS=detect_leaks=0 \
+		$(BIN)/pytest -n 2 --capture=sys tests/kernels
 
 # The newest Python on the path, or the one in NEWEST_PYTHON, with the newest JAX that installs there.
 NEWEST_PYTHON ?= $(shell for minor in $$(seq 20 -1 11); do PYENV_VERSION=3.$$minor python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)
@@ -20,7 +33,7 @@ test-newest:
 	.venv-newest/bin/python -c "import sys, jax; print(sys.version, 'with JAX', jax.__version__)"
 	.venv-newest/bin/pytest -n 2 --dist loadfile
 
-examples: .venv/installed-dev
+examples: kernels
 	JAXRE_TEST_OPTIMISED=1 $(BIN)/pytest -n 2 --dist loadfile tests/examples
 
 lint: .venv/installed-dev
@@ -32,8 +45,14 @@ lint: .venv/installed-dev
 docs: .venv/installed-dev
 	$(BIN)/mkdocs build --strict
 
-benchmarks: .venv/installed-dev
+benchmarks: kernels
 	$(BIN)/python -m benchmarks
+
+# Built again whenever the C++ has changed. Here a warning of the compiler is an error.
+kernels: .venv/kernels
+.venv/kernels: $(KERNEL_SOURCES) .venv/installed-dev
+	JAXRE_BUILD=strict $(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

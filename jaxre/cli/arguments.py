@@ -7,7 +7,9 @@ from pathlib import Path
 
 from jaxre import __version__
 from jaxre.commands.settings import Settings
+from jaxre.errors import JaxreError
 from jaxre.examples import example
+from jaxre.kernels import library
 
 _EPILOGUE = """examples:
   jaxre demo                               estimate a small New Keynesian model on US data
@@ -129,12 +131,20 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
+def _version() -> str:
+    """The version, and whether the native kernels are in use."""
+    try:
+        return f"jaxre {__version__}\nRunning on {library.load().description}"
+    except JaxreError as error:
+        return f"jaxre {__version__}\n{error}".replace("%", "%%")
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Return the parser of `jaxre run`, `jaxre demo`, `jaxre sweep` and `jaxre data`."""
     as_written = argparse.RawDescriptionHelpFormatter
     description = "Solve and estimate the models in Dynare .mod files."
     parser = argparse.ArgumentParser("jaxre", description=description, epilog=_EPILOGUE, formatter_class=as_written)
-    parser.add_argument("--version", action="version", version=f"jaxre {__version__}")
+    parser.add_argument("--version", action="version", version=_version())
     commands = parser.add_subparsers(dest="command", required=True)
 
     def add_command(name: str, purpose: str) -> argparse.ArgumentParser:

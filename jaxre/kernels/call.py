@@ -49,4 +49,4 @@ def run(kernel: str, results: PyTree, *arguments: PyTree) -> Any:  # noqa: ANN40
     shapes, structure = jax.tree.flatten(results)
     call = jax.ffi.ffi_call(TARGET, shapes, vmap_method="expand_dims")
     arrays = call(*map(_as_read, jax.tree.leaves(arguments)), kernel=kernel, result_rank=np.int64(shapes[0].ndim))
-    return structure.unflatten(arrays)
+    return jax.tree.unflatten(structure, arrays)

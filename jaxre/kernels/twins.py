@@ -32,7 +32,7 @@ Function: TypeAlias = Callable[..., PyTree]
 def _flat(function: Function, *examples: PyTree) -> Flat:
     """The function from leaves to leaves, for arguments that have the structure of the examples."""
     structure = jax.tree.structure(examples)
-    return lambda *leaves: jax.tree.leaves(function(*structure.unflatten(leaves)))
+    return lambda *leaves: jax.tree.leaves(function(*jax.tree.unflatten(structure, leaves)))
 
 
 def _flat_twins(definition: Function, native: Function, *examples: PyTree) -> Twins:
@@ -43,7 +43,7 @@ def either(definition: Callable[..., T], native: Callable[..., T], *arguments: P
     """`native(*arguments)` on a CPU, and `definition(*arguments)` elsewhere and under a derivative."""
     traced, results = jax.make_jaxpr(native, return_shape=True)(*arguments)
     leaves = bind(_flat_twins(definition, native, *arguments), *jax.tree.leaves(arguments), traced=traced)
-    return jax.tree.structure(results).unflatten(leaves)
+    return jax.tree.unflatten(jax.tree.structure(results), leaves)
 
 
 def has_kernel(kernel: str, results: Function) -> Callable[[Callable[..., T]], Callable[..., T]]:
@@ -104,7 +104,8 @@ def with_derivatives(
         forwards = _flat_twins(defined_tangent, lambda _, *rest: tangent(*rest), settings, point, inputs)
         backwards = _flat_twins(defined_adjoint, lambda _, *rest: adjoint(*rest), settings, point, results)
         linear = dataclasses.replace(forwards, transposed=backwards, fixed=len(fixed))
-        changes = jax.tree.structure(results).unflatten(bind(linear, *fixed, *jax.tree.leaves(tangents[0])))
+        leaves = bind(linear, *fixed, *jax.tree.leaves(tangents[0]))
+        changes = jax.tree.unflatten(jax.tree.structure(results), leaves)
         return (results, extras), (changes, jax.tree.map(zero_from_primal, extras))
 
     return function(inputs, lax.stop_gradient(settings))

@@ -14,6 +14,7 @@ from jaxtyping import Float, Int
 
 from jaxre.aliases import AnyArray, Values
 from jaxre.expression.graph import Node
+from jaxre.expression.program import Program
 from jaxre.tables.names import Names
 
 # The test for linearity draws its points from this range, in which logarithms and powers are finite, and
@@ -85,6 +86,11 @@ class Equations:
 
         jacobian, residuals = jax.jacfwd(residuals_twice, has_aux=True)(jnp.asarray(at))
         return residuals, jacobian[self.entries]
+
+    @property
+    def program(self) -> Program | None:
+        """The residuals and then the slopes as one program, if the equations are known as expressions."""
+        return None
 
     def is_linear(self, p: Values) -> bool:
         """Whether the slopes are the same at two arbitrary points. The parameters must be fixed."""

@@ -310,7 +310,7 @@ def _native_search(
 ) -> _Searcher | None:
     """`_search` as one kernel, from the parameters that are not fixed and the guess; or None if none serves."""
     n = len(is_lagged)
-    program = getattr(equations, "_residuals_and_slopes", None)
+    program = equations.program
     if program is None or len(equations.labels) != n or not library.are_used(n):
         return None
     free, instructions = program.for_kernels(p)

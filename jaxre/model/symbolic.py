@@ -71,7 +71,8 @@ class SymbolicEquations(Equations):
         return Program(self.nodes, self.terms)
 
     @cached_property
-    def _residuals_and_slopes(self) -> Program:
+    def program(self) -> Program:
+        """The residuals and then the slopes, which share their subexpressions."""
         return Program([*self.nodes, *self.slopes], self.terms)
 
     def residuals(self, at: Float[AnyArray, " terms"], p: Values) -> Float[AnyArray, " equations"]:
@@ -81,8 +82,8 @@ class SymbolicEquations(Equations):
     def linearise(
         self, at: Float[AnyArray, " terms"], p: Values
     ) -> tuple[Float[AnyArray, " equations"], Float[AnyArray, " entries"]]:
-        """The residuals and the slopes, from one program in which they share their subexpressions."""
-        values = self._residuals_and_slopes(p, at)
+        """The residuals, and the slope at each of the `entries`."""
+        values = self.program(p, at)
         count = len(self.nodes)
         return values[:count], values[count:]
 

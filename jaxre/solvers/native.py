@@ -46,7 +46,11 @@ def _solve(inputs: _Inputs, options: Options) -> tuple[_Matrices, _Report]:
     is_warm = options.F0 is not None
     start = options.F0 if is_warm else generic_start(len(system.led), len(system.lagged))
     choices = (is_warm, options.method == "doubling", options.counts_roots)
-    limits = (jnp.asarray(options.cutoff, float), jnp.asarray(options.tol, float), jnp.asarray(options.max_iterations, int))
+    limits = (
+        jnp.asarray(options.cutoff, float),
+        jnp.asarray(options.tol, float),
+        jnp.asarray(options.max_iterations, int),
+    )
     report = (shaped(dtype=np.int32), shaped(dtype=bool), shaped(dtype=np.int64))
     return run("solve", (_shapes_of_matrices(inputs), report), _equations(inputs), start, choices, limits)
 

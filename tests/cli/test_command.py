@@ -146,7 +146,9 @@ def test_a_second_run_compiles_nothing(tmp_path):
 def test_version_and_a_light_import(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
-    assert capsys.readouterr().out == f"jaxre {jaxre.__version__}\n"
+    version, path = capsys.readouterr().out.splitlines()
+    assert version == f"jaxre {jaxre.__version__}"
+    assert path.startswith(("Running on native kernels", "Running on JAX alone"))
     program = "import sys, jaxre; print([m for m in ('pandas', 'numpyro', 'matplotlib', 'lark', 'blackjax') if m in sys.modules])"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "[]\n"
     assert all(getattr(jaxre, name).__doc__ for name in jaxre.__all__)

@@ -51,8 +51,10 @@ void run_on_each_lane(ffi::RemainingArgs given, ffi::RemainingRets wanted, Kerne
   const Index batch_rank = static_cast<Index>(wanted.get<ffi::AnyBuffer>(0).value()->dimensions().size()) - result_rank;
   std::vector<Batched> arguments;
   std::vector<Batched> results;
-  for (std::size_t i = 0; i < given.size(); ++i) arguments.emplace_back(given.get<ffi::AnyBuffer>(i).value(), batch_rank);
-  for (std::size_t i = 0; i < wanted.size(); ++i) results.emplace_back(*wanted.get<ffi::AnyBuffer>(i).value(), batch_rank);
+  for (std::size_t i = 0; i < given.size(); ++i)
+    arguments.emplace_back(given.get<ffi::AnyBuffer>(i).value(), batch_rank);
+  for (std::size_t i = 0; i < wanted.size(); ++i)
+    results.emplace_back(*wanted.get<ffi::AnyBuffer>(i).value(), batch_rank);
 
   const Batched& batch = results.front();
   Index lanes = 1;

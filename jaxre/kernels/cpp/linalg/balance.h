@@ -64,7 +64,8 @@ inline Scales balance(const Matrix& W) {
     const Matrix last = std::exchange(columns, reciprocal_sums(rows, W));
     is_settled = true;
     for (Index j = 0; j < W.columns(); ++j) {
-      if (columns(0, j) > SETTLED_FACTOR * last(0, j) || last(0, j) > SETTLED_FACTOR * columns(0, j)) is_settled = false;
+      if (columns(0, j) > SETTLED_FACTOR * last(0, j) || last(0, j) > SETTLED_FACTOR * columns(0, j))
+        is_settled = false;
     }
   }
   return {nearest_powers_of_two(rows), nearest_powers_of_two(columns)};

@@ -78,7 +78,8 @@ class LU {
   // X[top : bottom] -= triangle[top : bottom, first : end] X[first : end]
   static void subtract_known(const Matrix& triangle, Matrix& X, Index top, Index bottom, Index first, Index end) {
     if (first == end) return;
-    const Product terms{triangle.row(top) + first, triangle.stride(), 1, X.row(first), X.row(top), X.stride(), end - first};
+    const Product terms{
+        triangle.row(top) + first, triangle.stride(), 1, X.row(first), X.row(top), X.stride(), end - first};
     multiply<Into::SUBTRACT>(terms, bottom - top);
   }
 

@@ -41,7 +41,8 @@ inline bool sweep_rotations(Matrix& M, Matrix& Ut) {
       if (std::abs(overlap) <= ORTHOGONAL_COSINE * std::sqrt(squares[i] * squares[j])) continue;
 
       const double cotangent = (squares[j] - squares[i]) / (2 * overlap);  // of twice the angle
-      const double tangent = std::copysign(1.0, cotangent) / (std::abs(cotangent) + std::sqrt(1 + cotangent * cotangent));
+      const double tangent =
+          std::copysign(1.0, cotangent) / (std::abs(cotangent) + std::sqrt(1 + cotangent * cotangent));
       const double cosine = 1 / std::sqrt(1 + tangent * tangent);
       rotate_rows(M, i, j, cosine, cosine * tangent);
       rotate_rows(Ut, i, j, cosine, cosine * tangent);

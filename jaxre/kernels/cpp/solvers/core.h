@@ -20,7 +20,8 @@ struct Solved {
 };
 
 inline Solution uniform_solution(const System& system, const Matrix& D, double value) {
-  return {filled_like(system.A, value), filled_like(system.C, value), filled_like(system.B, value), filled_like(D, value)};
+  return {filled_like(system.A, value), filled_like(system.C, value), filled_like(system.B, value),
+          filled_like(D, value)};
 }
 
 // Solve A x(t-1) + B x(t) + C E x(t+1) + D u(t) = 0. The solution is NaN unless it is unique.

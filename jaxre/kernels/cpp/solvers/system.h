@@ -65,6 +65,8 @@ struct System {
 };
 
 // How far `moved` lies from X, relative to X where that is large.
-inline double relative_distance(const Matrix& moved, const Matrix& X) { return norm(moved - X) / maximum(1.0, norm(X)); }
+inline double relative_distance(const Matrix& moved, const Matrix& X) {
+  return norm(moved - X) / maximum(1.0, norm(X));
+}
 
 }  // namespace jaxre::solvers

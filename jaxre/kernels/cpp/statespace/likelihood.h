@@ -48,15 +48,18 @@ struct Problem {
   // All zeros. The slopes in the start are those in the estimate of a(1), or for a given start of z(1).
   Gradient no_gradient() const {
     const Estimate& first = start.kind == StartKind::GIVEN ? start.prediction : start.state;
-    return {filled_like(system.loadings, 0.0), filled_like(system.disturbance_covariance, 0.0),
-            {filled_like(first.means, 0.0), filled_like(first.covariance, 0.0)}, filled_like(data, 0.0)};
+    return {filled_like(system.loadings, 0.0),
+            filled_like(system.disturbance_covariance, 0.0),
+            {filled_like(first.means, 0.0), filled_like(first.covariance, 0.0)},
+            filled_like(data, 0.0)};
   }
 };
 
 // How many of the first periods need the ordinary filter: all up to the last gap.
 inline Index ordinary_periods(const Problem& problem, Index periods) {
   const auto has_gap = [&](Index t) {
-    return std::any_of(problem.data.row(t), problem.data.row(t) + problem.system.m, [](double y) { return std::isnan(y); });
+    return std::any_of(problem.data.row(t), problem.data.row(t) + problem.system.m,
+                       [](double y) { return std::isnan(y); });
   };
   Index ordinary = periods;
   while (ordinary > 0 && !has_gap(ordinary - 1)) --ordinary;
