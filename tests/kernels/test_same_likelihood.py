@@ -55,6 +55,18 @@ def test_value_and_gradient_are_those_of_the_ordinary_filter_in_jax(kind, shocks
             assert_same(kernels, in_jax, 1e-7)
 
 
+@pytest.mark.parametrize("shocks", [3, 5])
+def test_growth_rates_put_a_unit_root_into_the_filter(shocks):
+    run = with_gradient(lambda space, data, _: log_likelihood(space, data, None, "stationary", Plan(0, PERIODS), 0))
+    rng = np.random.default_rng(shocks)
+    for _ in range(6):
+        H, J, *covariances = random_space(rng, STATES, SERIES, shocks)
+        H[STATES:-1] = (H[:STATES] - np.eye(STATES))[: SERIES - 1]
+        J[STATES:-1] = J[: SERIES - 1]
+        for data in samples(rng):
+            assert_same(*run((H, J, *covariances), data, None), 1e-7)
+
+
 def test_failures_have_the_same_status():
     run = on_both_paths(lambda space, data: log_likelihood(space, data, None, "stationary", Plan(0, 0), 0))
     rng = np.random.default_rng(0)

@@ -72,15 +72,13 @@ class Matrix {
 
   Transposed t() const { return {*this}; }
 
-  Matrix& operator+=(const Matrix& other) {
-    add_multiple(data(), 1.0, other.data(), stored());
+  Matrix& add(double factor, const Matrix& other) {
+    add_multiple(data(), factor, other.data(), stored());
     return *this;
   }
 
-  Matrix& operator-=(const Matrix& other) {
-    add_multiple(data(), -1.0, other.data(), stored());
-    return *this;
-  }
+  Matrix& operator+=(const Matrix& other) { return add(1.0, other); }
+  Matrix& operator-=(const Matrix& other) { return add(-1.0, other); }
 
   Matrix& operator*=(double factor) {
     for (Index j = 0; j < stored(); j += PACK) store(data() + j, factor * load(data() + j));

@@ -70,16 +70,35 @@ void multiply(const Product& p, Index rows) {
   if (rows - top == 1) multiply_rows<INTO, 1, PACKS_OF_ONE_ROW>(p, top);
 }
 
+inline Product terms_of(const Matrix& A, const Matrix& B, Matrix& C) {
+  return {A.data(), A.stride(), 1, B.data(), C.data(), C.stride(), B.rows()};
+}
+
+inline Product terms_of(Transposed A, const Matrix& B, Matrix& C) {
+  return {A.of.data(), 1, A.of.stride(), B.data(), C.data(), C.stride(), B.rows()};
+}
+
 inline Matrix operator*(const Matrix& A, const Matrix& B) {
   Matrix C = Matrix::unset(A.rows(), B.columns());
-  multiply<Into::SET>({A.data(), A.stride(), 1, B.data(), C.data(), C.stride(), B.rows()}, C.rows());
+  multiply<Into::SET>(terms_of(A, B, C), C.rows());
   return C;
 }
 
 inline Matrix operator*(Transposed A, const Matrix& B) {
   Matrix C = Matrix::unset(A.of.columns(), B.columns());
-  multiply<Into::SET>({A.of.data(), 1, A.of.stride(), B.data(), C.data(), C.stride(), B.rows()}, C.rows());
+  multiply<Into::SET>(terms_of(A, B, C), C.rows());
   return C;
+}
+
+// C += A B and C -= A B, for loops in which a matrix for the product alone would be felt. A may be transposed.
+template <typename Left>
+void add_product(Matrix& C, const Left& A, const Matrix& B) {
+  multiply<Into::ADD>(terms_of(A, B, C), C.rows());
+}
+
+template <typename Left>
+void subtract_product(Matrix& C, const Left& A, const Matrix& B) {
+  multiply<Into::SUBTRACT>(terms_of(A, B, C), C.rows());
 }
 
 // y += x M, for two rows of other matrices.

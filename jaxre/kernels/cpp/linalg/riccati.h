@@ -13,27 +13,36 @@ struct Limit {
   Index steps;
 };
 
-// The limit of Z ← X + G (I - Z Y)⁻¹ Z E from Z = 0. With [U V] = (I - XY)⁻¹ [XE  G], the map applied twice has
-//
-//     E ← E (E + Y U)      Y ← Y + E Y V
-//     X ← X + G U          G ← G V
-inline Limit riccati(Matrix E, Matrix X, Matrix Y, Matrix G, double tol, Index max_steps) {
-  const Matrix I = identity(G.rows());
-  // The size of the next term, G X E. NaN fails the comparison below, and so ends the loop.
-  const auto remainder = [&] { return norm(E) * norm(G) * (norm(X) + MIN_CONTRACTION * tol); };
+// The map Z ← X + G (I - Z Y)⁻¹ Z E. From Z = 0 it leads to X.
+struct RiccatiMap {
+  Matrix E;
+  Matrix X;
+  Matrix Y;
+  Matrix G;
 
-  Index steps = 0;
-  for (; remainder() > tol && steps < max_steps; ++steps) {
-    const LU factored(I - X * Y);
+  // Become the map applied twice. With [U V] = (I - XY)⁻¹ [XE  G]:
+  //
+  //     E ← E (E + Y U)      Y ← Y + E Y V
+  //     X ← X + G U          G ← G V
+  void double_up() {
+    const LU factored(identity(G.rows()) - X * Y);
     const Matrix U = factored.solve(X * E);
     const Matrix V = factored.solve(G);
-    Matrix next_E = E * (Y * U + E);
-    Y += E * (Y * V);
-    X += G * U;
+    add_product(X, G, U);
     G = G * V;
+    Matrix next_E = E * (Y * U + E);
+    add_product(Y, E, Y * V);
     E = std::move(next_E);
   }
-  return {std::move(X), steps};
+};
+
+// The limit of the map from Z = 0.
+inline Limit riccati(RiccatiMap map, double tol, Index max_steps) {
+  // The size of the next term, G X E. NaN fails the comparison below, and so ends the loop.
+  const auto remainder = [&] { return norm(map.E) * norm(map.G) * (norm(map.X) + MIN_CONTRACTION * tol); };
+  Index steps = 0;
+  for (; remainder() > tol && steps < max_steps; ++steps) map.double_up();
+  return {std::move(map.X), steps};
 }
 
 }  // namespace jaxre

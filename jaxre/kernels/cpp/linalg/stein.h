@@ -13,7 +13,7 @@ constexpr int MAX_VARIANCE_DOUBLINGS = 25;
 inline Matrix stein(Matrix L, Matrix R, Matrix C) {
   Matrix X = std::move(C);
   for (int doubling = 0; doubling < MAX_DOUBLINGS; ++doubling) {
-    X += L * X * R;
+    add_product(X, L * X, R);
     L = L * L;
     R = R * R;
     const double remainder = norm(L) * norm(R);
@@ -28,7 +28,7 @@ inline Matrix lyapunov(const Matrix& T, Matrix V) {
   Matrix P = std::move(V);
   Matrix R = T.t();
   for (int doubling = 0; doubling < MAX_VARIANCE_DOUBLINGS; ++doubling) {
-    P += R.t() * P * R;
+    add_product(P, R.t() * P, R);
     R = R * R;
     const double remainder = inner(R, R);
     if (remainder <= NEGLIGIBLE_REMAINDER) return P;

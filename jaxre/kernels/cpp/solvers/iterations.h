@@ -33,7 +33,7 @@ inline Limit doubling(const System& system, const Matrix& start, double tol, Ind
   Matrix X = take(of_lags, system.led) - start;
   Matrix Y = take(of_leads, system.lagged);
   Matrix G = take(of_leads, system.led);
-  Limit limit = riccati(std::move(E), std::move(X), std::move(Y), std::move(G), tol, max_steps);
+  Limit limit = riccati({std::move(E), std::move(X), std::move(Y), std::move(G)}, tol, max_steps);
   limit.X += start;
   return limit;
 }

@@ -18,13 +18,15 @@ struct FixedPoint {
   bool moves;  // with the system; zero does not
 };
 
-// With as many shocks as series zero is a fixed point, and it will do unless its L explodes.
+// Any fixed point will do unless its L explodes. With as many shocks as series the least one is zero.
 inline FixedPoint choose_fixed_point(const System& system, const Matrix& P0, Index periods, bool square) {
-  if (square || system.s == 0) {
-    Gain at_zero = gain_at(system, filled_like(P0, 0.0));
-    if (!explodes_within(at_zero.L, periods)) return {std::move(at_zero), false};
-  }
-  return {steady_gain(system, P0), true};
+  const bool least_is_zero = square || system.s == 0;
+  Gain least = least_is_zero ? gain_at(system, filled_like(P0, 0.0)) : least_steady_gain(system, P0);
+  if (std::isfinite(least.logdet) && !explodes_within(least.L, periods)) return {std::move(least), !least_is_zero};
+
+  Gain limit = steady_gain(system, P0);
+  if (explodes_within(limit.L, periods)) limit.logdet = NOT_A_NUMBER;
+  return {std::move(limit), true};
 }
 
 // A run through data without gaps, from the estimate of the first state.
@@ -66,7 +68,6 @@ class ConstantGainFilter {
 
     GainSlopes bar = through_means(best_guess, first, gradient);
     through_S(S_bar, bar, gradient);
-    bar.P = -start_.slopes(weights).covariance;
     add_gain_slopes(system_, gain_, bar, P_moves_, gradient);
     return start_;
   }
@@ -126,12 +127,14 @@ class ConstantGainFilter {
     gradient.loadings += stacked(-(errors_bar.t() * path.states), next_r.t() * path.states);
     const double periods = static_cast<double>(data_.rows());
     Matrix F_bar = 0.5 * (path.weighted_errors.t() * path.weighted_errors - periods * gain_.F_inverse);
-    return {next_r.t() * path.errors, std::move(F_bar), Matrix()};
+    Matrix V_bar = P_moves_ ? 0.5 * (next_r.t() * next_r) : Matrix();
+    return {next_r.t() * path.errors, std::move(F_bar), std::move(V_bar)};
   }
 
   // S depends on M = Z'F⁻¹Z and on L = T - K Z.
   void through_S(const Matrix& S_bar, GainSlopes& bar, Gradient& gradient) const {
-    const auto [M_bar, L_bar] = S_.backwards(S_bar);
+    const auto [M_bar, L_bar, V_bar] = S_.backwards(S_bar, P_moves_);
+    if (P_moves_) bar.V += V_bar;
     const Matrix half_Z_bar = F_inverse_Z_ * M_bar;
     gradient.loadings += stacked(2.0 * half_Z_bar - gain_.K.t() * L_bar, L_bar);
     bar.F -= half_Z_bar * F_inverse_Z_.t();

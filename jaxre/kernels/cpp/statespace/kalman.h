@@ -47,8 +47,10 @@ inline Update update(const Estimate& prediction, const double* y, const Vector& 
   Matrix Kt = F_inverse * Mt;
   Matrix weighted_errors = v * F_inverse;
   Sums sums{constant, weighted_errors * v.t()};
-  Estimate state{columns_of(prediction.means, m, m + s) + v * Kt,
-                 symmetric(block(prediction.covariance, m, m, s, s) - Mt.t() * Kt)};
+  Estimate state{columns_of(prediction.means, m, m + s), block(prediction.covariance, m, m, s, s)};
+  add_product(state.means, v, Kt);
+  subtract_product(state.covariance, Mt.t(), Kt);
+  state.covariance = symmetric(std::move(state.covariance));
   return {std::move(state), std::move(sums), std::move(F_inverse), std::move(Kt), std::move(weighted_errors)};
 }
 
@@ -73,12 +75,13 @@ inline Smoothed before_update(const Update& period, const Smoothed& later) {
 //     r ← r Λ,    N ← Λ'N Λ,    Λ_bar += r' weights â - N Λ P
 inline Smoothed before_prediction(const System& system, const Estimate& state, const Smoothed& later,
                                   const Matrix& weights, Gradient& gradient) {
-  const Estimate prediction_bar = later.slopes(weights);
+  const Matrix means_bar = weights * later.r;
   const Matrix N_loadings = later.N * system.loadings;
   Smoothed earlier{later.r * system.loadings, symmetric(system.loadings_t * N_loadings)};
-  gradient.disturbance_covariance += prediction_bar.covariance;
-  gradient.loadings += prediction_bar.means.t() * (earlier.r * state.covariance + state.means);
-  gradient.loadings -= N_loadings * state.covariance;
+  add_product(gradient.disturbance_covariance, later.r.t(), 0.5 * means_bar);
+  gradient.disturbance_covariance.add(-0.5, later.N);
+  add_product(gradient.loadings, means_bar.t(), earlier.r * state.covariance + state.means);
+  subtract_product(gradient.loadings, N_loadings, state.covariance);
   return earlier;
 }
 

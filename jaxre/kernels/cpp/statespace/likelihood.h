@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "linalg/stein.h"
 #include "statespace/constant_gain.h"
 #include "statespace/kalman.h"
 

@@ -11,6 +11,7 @@ class PowerSum {
   struct Slopes {
     Matrix M;
     Matrix L;
+    Matrix V;
   };
 
   PowerSum(const Matrix& M, const Matrix& L, Index periods) : blocks_{{M, L, 0}} {
@@ -25,20 +26,38 @@ class PowerSum {
   const Matrix& total() const { return blocks_.back().total; }
 
   // From the slope in S, which must be symmetric, to those in M and L.
-  Slopes backwards(const Matrix& S_bar) const {
+  //
+  // If wanted, also the part of the slope in the state's noise V that does not depend on the data: -½ Σ N(t), for the
+  // smoother's N. With S(t) the sum over the periods from t on, N(t) = S(t) + 2 S(t) Lᵗ S_bar (Lᵗ)' S(t).
+  Slopes backwards(const Matrix& S_bar, bool with_noise) const {
     const Matrix zero = filled_like(S_bar, 0.0);
-    std::vector<Slopes> bar(blocks_.size(), {zero, zero});  // of each block's total and power
+    // Of each block's total, its power and the noise at its end, summed over all the places where the block is used.
+    std::vector<Slopes> bar(blocks_.size(), {zero, zero, with_noise ? zero : Matrix()});
+    Vector uses(blocks_.size());
     bar.back().M = S_bar;
+    uses.back() = 1;
     for (Index joined = length(blocks_) - 1; joined > 0; --joined) {
       const Index front = blocks_[joined].front;
       const Index back = joined - 1;
+      const Block& second = blocks_[back];
       const Matrix power_t = blocks_[front].power.t();
       const Matrix moved = blocks_[front].power * bar[joined].M;
+      const Matrix from_second = second.total * moved;
+      const Matrix from_later = second.power.t() * bar[joined].L + from_second;
       bar[front].M += bar[joined].M;
-      bar[back].M += moved * power_t;
-      bar[front].L += 2.0 * (blocks_[back].total * moved) + blocks_[back].power.t() * bar[joined].L;
-      bar[back].L += bar[joined].L * power_t;
+      bar[front].L += from_later + from_second;
+      add_product(bar[back].M, moved, power_t);
+      add_product(bar[back].L, bar[joined].L, power_t);
+      if (!with_noise) continue;
+
+      add_product(bar[front].V, second.power.t(), bar[joined].V * second.power);
+      subtract_product(bar[front].V, from_later * power_t, second.total);
+      bar[front].V.add(-uses[joined] / 2, second.total);
+      bar[back].V += bar[joined].V;
+      uses[front] += uses[joined];
+      uses[back] += uses[joined];
     }
+    bar.front().V = symmetric(std::move(bar.front().V));
     return bar.front();
   }
 

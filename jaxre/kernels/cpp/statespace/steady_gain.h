@@ -2,8 +2,6 @@
 #pragma once
 
 #include "linalg/riccati.h"
-#include "linalg/spectrum.h"
-#include "linalg/stein.h"
 #include "statespace/system.h"
 
 namespace jaxre::statespace {
@@ -12,7 +10,10 @@ constexpr double RICCATI_TOLERANCE = 1e-15;
 constexpr Index MAX_RICCATI_DOUBLINGS = 20;
 constexpr double FIXED_POINT_TOLERANCE = 1e-12;
 constexpr double LEAST_VARIANCE = 1e-30;
-constexpr double STABILITY_MARGIN = 1e-4;
+// Each doubling squares the error, so none is left after one in which the variances rose by this share of themselves,
+// or by this share of what they are computed from.
+constexpr double LAST_RISE = 1e-8;
+constexpr double ROUNDING_RISE = 1e-13;
 constexpr double TOLERATED_GROWTH = 100;
 
 // One period of the filter's covariance recursion, from the state covariance P.
@@ -51,19 +52,46 @@ inline bool is_fixed_point(const Gain& gain, const Matrix& P0) {
   return true;
 }
 
-// The gain at the limit of the filter's covariance from P0; NaN unless its L is stable. With L and F taken at P0,
-// and P1 the covariance one period later, the change X = P - P0 solves
+// The filter's recursion in the change X of its covariance from that of `first`. With L and F taken there, and P1
+// the covariance one period later:
 //
-//     X = (P1 - P0) + L (I + X Z'F⁻¹Z)⁻¹ X L'
-inline Gain steady_gain(const System& system, const Matrix& P0) {
+//     X ← (P1 - P) + L (I + X Z'F⁻¹Z)⁻¹ X L'
+inline RiccatiMap recursion_from(const System& system, const Gain& first) {
   const Matrix Z = system.Z();
-  const Gain first = gain_at(system, P0);
-  const Limit change = riccati(first.L.t(), first.next_P - P0, -(Z.t() * first.F_inverse * Z), first.L,
-                               RICCATI_TOLERANCE * norm(P0), MAX_RICCATI_DOUBLINGS);
-  Gain last = gain_at(system, symmetric(P0 + change.X));
-  const bool is_usable = is_fixed_point(last, P0) && decays_or_grows((1 + STABILITY_MARGIN) * last.L).decays;
-  if (!is_usable) last.logdet = NOT_A_NUMBER;
-  return last;
+  return {first.L.t(), first.next_P - first.P, -(Z.t() * first.F_inverse * Z), first.L};
+}
+
+// The gain at P, whose log determinant is NaN unless P is a fixed point.
+inline Gain checked_gain_at(const System& system, Matrix P, const Matrix& P0) {
+  Gain gain = gain_at(system, symmetric(std::move(P)));
+  if (!is_fixed_point(gain, P0)) gain.logdet = NOT_A_NUMBER;
+  return gain;
+}
+
+// The gain at the limit of the filter's covariance from P0.
+inline Gain steady_gain(const System& system, const Matrix& P0) {
+  const RiccatiMap map = recursion_from(system, gain_at(system, P0));
+  return checked_gain_at(system, P0 + riccati(map, RICCATI_TOLERANCE * norm(P0), MAX_RICCATI_DOUBLINGS).X, P0);
+}
+
+// The gain at the limit from a state that is known exactly, which is the least fixed point.
+//
+// The growth rate of a stationary variable gives L a unit root, along which the covariance from P0 falls only as
+// 1 / t. From zero it never rises in that direction. So this converges quickly, though the powers of L do not vanish.
+inline Gain least_steady_gain(const System& system, const Matrix& P0) {
+  RiccatiMap map = recursion_from(system, gain_at(system, filled_like(P0, 0.0)));
+  const double noise = norm(system.V());
+  bool is_rising = true;
+  for (Index doubling = 0; is_rising && doubling < MAX_RICCATI_DOUBLINGS; ++doubling) {
+    const Vector before = diagonal(map.X);
+    map.double_up();
+    is_rising = false;
+    for (Index i = 0; i < system.s; ++i) {
+      const double negligible = LAST_RISE * before[i] + ROUNDING_RISE * std::min(P0(i, i), noise);
+      if (map.X(i, i) - before[i] > negligible) is_rising = true;
+    }
+  }
+  return checked_gain_at(system, std::move(map.X), P0);
 }
 
 // Whether the powers of L grow large within the sample, by the traces of Lᴺ and L²ᴺ. NaN counts as explosive.
@@ -77,11 +105,11 @@ inline bool explodes_within(Matrix L, Index periods) {
 struct GainSlopes {
   Matrix K;
   Matrix F;
-  Matrix P;
+  Matrix V;  // in the covariance of the state's disturbance; not needed at the fixed point zero
 };
 
-// `gain_at` in reverse. If P solves the Riccati equation it moves by dP = L dP L' + [-K I] dC [-K I]', where dC is
-// the change in the predicted covariance at a fixed P. The fixed point zero does not move.
+// `gain_at` in reverse, with P held where it is. A change dC in the predicted covariance then leaves the residual
+// [-K I] dC [-K I]' in the Riccati equation, which acts as a change in V does. At the fixed point zero it leaves none.
 inline void add_gain_slopes(const System& system, const Gain& gain, const GainSlopes& bar, bool P_moves,
                             Gradient& gradient) {
   // K = M F⁻¹
@@ -92,9 +120,8 @@ inline void add_gain_slopes(const System& system, const Gain& gain, const GainSl
   covariance_bar = symmetric(std::move(covariance_bar));
 
   if (P_moves) {
-    const Matrix P_bar = system.loadings_t * covariance_bar * system.loadings + bar.P;
     const Matrix conditioning = side_by_side(-gain.K, identity(system.s));
-    covariance_bar += conditioning.t() * lyapunov(gain.L.t(), P_bar) * conditioning;
+    covariance_bar += conditioning.t() * bar.V * conditioning;
     gradient.loadings += 2.0 * (covariance_bar * system.loadings * gain.P);
   }
   gradient.disturbance_covariance += covariance_bar;
