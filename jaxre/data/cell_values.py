@@ -16,7 +16,7 @@ Cell: TypeAlias = object
 """Text, or a number, a date or a truth value from a spreadsheet. Once cleaned, an empty cell is ""."""
 
 # The ways to mark a missing value, in lower case. Rows of points or dashes do too, of any length.
-GAPS = frozenset(["", "na", "n/a", "#n/a", "#na", "#nv", "#n/d", "n.a.", "(na)", "nd", "nan", "null", "none", "<na>"])
+GAPS = frozenset(["", *"na n/a #n/a #na #nv #n/d n.a. n.a (na) nd n.d. nan null none <na> missing".split()])
 # Eurostat's colon may carry a flag that gives the reason, and Stata writes its kinds of gap as .a to .z.
 _OTHER_GAPS = re.compile(r"\.+|-+|\u2014|:( ?@?[a-z]{1,3})?|\.[a-z]")
 # What a spreadsheet shows where a formula fails, in any language: #DIV/0!, #REF!, #NAME?, #WERT!, Err:502.

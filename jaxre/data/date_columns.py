@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from jaxre.data import headings
 from jaxre.data.cell_values import Cell, is_evident_date, is_number, most, without_blanks
+from jaxre.data.compact_dates import expanded
 from jaxre.data.grid import Column
 from jaxre.data.numeric_dates import decoded, run_like_a_calendar
+from jaxre.errors import listed
 from jaxre.tables.date_formats import parse_date
 from jaxre.tables.dates import is_date
 
@@ -16,6 +18,8 @@ from jaxre.tables.dates import is_date
 _WHOLE_YEAR = ("M13", "Q05", "A01")
 _YEAR = re.compile(r"[12]\d{3}")
 _NUMBER_OF_A_PART = re.compile(r"[01]?\d")
+_SHORT_YEAR = re.compile(r"[0-9]{1,2}")
+_YEAR_AND_PART = re.compile(r"([12]\d{3})[ :\-]*[^\W\d]\w*\.?")  # like 1990 Q1 and 1990 Jan
 
 
 class Dates(NamedTuple):
@@ -29,6 +33,16 @@ class Dates(NamedTuple):
         """A name for the index: that of their column, if they have just one and that has a name."""
         has_own_name = len(self.columns) == 1 and self.columns[0].heading != ""
         return self.columns[0].heading if has_own_name else "date"
+
+    @property
+    def description(self) -> str:
+        """Where the dates stand; and if they had to be decoded, what was made of one of them."""
+        sentence = f"The dates are in {listed(column.title for column in self.columns)}"
+        changed = [(cell, label) for cell, label in zip(self.columns[0].cells, self.labels) if str(cell) != str(label)]
+        if len(self.columns) > 1 or not changed:
+            return f"{sentence}."
+        cell, label = changed[0]
+        return f"{sentence}, where {cell} stands for {label}."
 
 
 def joined_dates(years: list[Cell], parts: list[Cell], letter: str = "") -> list[Cell] | None:
@@ -57,6 +71,32 @@ def joined_dates(years: list[Cell], parts: list[Cell], letter: str = "") -> list
     return labels if most(without_blanks(labels), is_evident_date) else None
 
 
+def _with_short_years(column: Column) -> list[Cell] | None:
+    """The cells of a column of years like 98, 99, 00, each with two digits; None if it is no such column.
+
+    A spreadsheet makes 0 of 00. But a column that has single digits and no 99 only counts the years.
+    """
+    numbers = [str(cell) for cell in column.cells if is_number(cell)]
+    if headings.plain(column.heading) not in headings.YEARS - headings.DATES_OR_SERIES or not numbers:
+        return None
+    turns_the_century = {"99", "0"} <= set(numbers)
+    if not all(_SHORT_YEAR.fullmatch(text) and (len(text) == 2 or turns_the_century) for text in numbers):
+        return None
+    return [f"'{str(cell).zfill(2)}" if is_number(cell) else cell for cell in column.cells]
+
+
+def _with_years_carried_down(cells: list[Cell]) -> list[Cell]:
+    """Whole dates for a column like 1990 Q3, Q4, 1991 Q1, Q2, as bulletins print it."""
+    labels = []
+    year = ""
+    for cell in cells:
+        if match := _YEAR_AND_PART.fullmatch(str(cell)):
+            year = match[1]
+        is_part = bool(year) and str(cell)[:1].isalpha() and is_evident_date(f"{year} {cell}")
+        labels.append(f"{year} {cell}" if is_part else cell)
+    return labels
+
+
 def _holds_years(column: Column) -> bool:
     """Whether the column may hold years, as its heading or the lack of one announces."""
     is_announced = not column.heading or headings.plain(column.heading) in headings.YEARS | headings.WHOLE_DATES
@@ -83,10 +123,13 @@ def _letter_of_parts(column: Column, years: Column) -> str | None:
 def _dates_in_pairs(columns: list[Column]) -> list[Dates]:
     """The dates that a column of years gives together with one of quarters or months."""
     found = []
-    for years in filter(_holds_years, columns):
+    for years in columns:
+        cells = years.cells if _holds_years(years) else _with_short_years(years)
+        if cells is None:
+            continue
         for parts in columns:
             letter = None if parts is years else _letter_of_parts(parts, years)
-            if letter is not None and (labels := joined_dates(years.cells, parts.cells, letter)):
+            if letter is not None and (labels := joined_dates(cells, parts.cells, letter)):
                 found.append(Dates([years, parts], labels))
     return found
 
@@ -99,9 +142,13 @@ def holds_evident_dates(column: Column) -> bool:
 def _evident_or_announced(column: Column) -> Dates | None:
     """The dates in a column. Plain numbers count only under a heading that announces dates, or first under none."""
     is_announced = headings.plain(column.heading) in headings.DATES or (column.position == 0 and not column.heading)
+    labels = _with_years_carried_down(column.cells)
     if not is_announced:
-        return Dates([column], column.cells) if holds_evident_dates(column) else None
-    labels = decoded(column.cells)
+        return Dates([column], labels) if most(without_blanks(labels), is_evident_date) else None
+    labels = _with_short_years(column) or decoded(labels)
+    if not all(is_date(label) for label in labels if is_number(label)) or not any(map(is_date, labels)):
+        is_surely_dates = headings.plain(column.heading) in headings.DATES - headings.DATES_OR_SERIES
+        labels = expanded(column.cells, is_announced=is_surely_dates) or labels
     return Dates([column], labels) if most(without_blanks(labels), is_date) else None
 
 
@@ -110,7 +157,8 @@ def _unannounced_numbers(column: Column) -> Dates | None:
     labels = decoded(column.cells)
     numbers = [label for label, cell in zip(labels, column.cells) if is_number(cell)]
     is_calendar = most(without_blanks(column.cells), is_number) and run_like_a_calendar(numbers)
-    return Dates([column], labels) if is_calendar else None
+    found = labels if is_calendar else expanded(column.cells, is_announced=False)
+    return Dates([column], found) if found and most(without_blanks(found), is_date) else None
 
 
 def _dates_the_publication(dates: Dates) -> bool:

@@ -8,8 +8,10 @@ import re
 
 import pandas as pd
 
-from jaxre.data.cell_values import Cell
+from jaxre.data.cell_values import Cell, cleaned
+from jaxre.data.date_columns import find_dates
 from jaxre.data.files import refusing_damage
+from jaxre.data.grid import Column
 from jaxre.data.sheets import require_room
 from jaxre.data.source import Row, Source
 from jaxre.errors import JaxreError
@@ -51,10 +53,24 @@ def _rows(frame: pd.DataFrame) -> list[Row]:
     return [(line, [_as_cell(value) for value in row]) for line, row in enumerate(rows)]
 
 
+def _repeats_its_dates(rows: list[Row]) -> bool:
+    """Whether the table has several rows for a date, as a panel does."""
+    columns = zip(*(map(cleaned, cells) for _, cells in rows))
+    dates = find_dates([Column(j, str(heading), cells) for j, (heading, *cells) in enumerate(columns)])
+    return dates is not None and len(set(dates.labels)) < len(dates.labels)
+
+
 def stata_rows(content: bytes, source: Source) -> list[Row]:
-    """The rows of a .dta file. pandas turns numbers of the formats %tq, %tm, %td and %ty into dates."""
+    """The rows of a .dta file. pandas turns numbers of the formats %tq, %tm, %td and %ty into dates.
+
+    Stata can attach words to numbers. In a panel they name its members. Elsewhere, as with 0 for "no" and 1 for
+    "yes", the numbers are the series.
+    """
     with refusing_damage(source.name, "Save it again in Stata, or export it as .csv."):
-        return _rows(pd.read_stata(io.BytesIO(content)))
+        with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
+            numbers = _rows(reader.read())
+            has_words = bool(reader.value_labels())
+        return _rows(pd.read_stata(io.BytesIO(content))) if has_words and _repeats_its_dates(numbers) else numbers
 
 
 def parquet_rows(content: bytes, source: Source) -> list[Row]:

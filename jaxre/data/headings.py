@@ -22,7 +22,7 @@ MONTHS = _phrases("month months monat mois mes mese maand")
 # "data" is Italian and Portuguese for date.
 WHOLE_DATES = _phrases(
     """date dates time period periods obs observation observation-date time-period ref-date sasdate datum zeit fecha
-    data période periode periodo"""
+    data période periode perioden periodo zeitraum timestamp datetime"""
 )
 DATES = YEARS | QUARTERS | MONTHS | WHOLE_DATES
 DATES_OR_SERIES = _phrases("an data obs observation")
@@ -38,7 +38,8 @@ NAME_ROWS = _phrases("cdid code series-id series-code series-key mnemonic ticker
 DESCRIPTION_ROWS = _phrases(
     """transform transformation tcode factors unit units pre-unit unit-multiplier multiplier scale decimals currency
     frequency source base-year last-update release-date next-release no-obs series-start series-end period-unit
-    einheit dimension dezimalstellen basisjahr stand-vom quelle"""
+    einheit dimension dezimalstellen basisjahr stand-vom quelle kategorie category format-der-zeitangabe
+    time-format-code id-bank"""
 )
 """Rows above the data that describe the series, also with numbers: FRED-MD's codes, the Bundesbank's decimals."""
 

@@ -8,7 +8,7 @@ from collections import Counter
 from jaxre.data import headings
 from jaxre.data.cell_values import Cell, is_gap, is_meant_as_number, is_number, most, without_blanks, without_gaps
 from jaxre.data.source import Row, Source
-from jaxre.errors import JaxreError
+from jaxre.errors import JaxreError, warn
 from jaxre.tables.dates import is_date
 
 # The column of dates is sought in this many rows from the top. No office writes a preamble half as long.
@@ -102,17 +102,22 @@ def _row_of_names(cells_by_row: list[list[Cell]], candidates: list[int], width: 
     columns is spanned by any title too, and titles stand above the names, so there it is the lowest.
     """
 
-    def merits(i: int) -> tuple[bool, bool, bool, bool, int]:
+    # A date may be a number too, and needs no name.
+    most_series = max(sum(map(is_number, cells)) for cells in cells_by_row[:_SAMPLE_ROWS]) - 1
+
+    def merits(i: int) -> tuple[int, ...]:
         cells = cells_by_row[i]
         names = without_blanks(cells)
         names_something = len(names) >= min(width, 2)
-        repeats_a_unit = len(names) > 2 and len(set(names[1:])) == 1
+        repeats_a_unit = len(names) > 1 and len(set(names[1:] if len(names) > 2 else names)) == 1
         return (
             not repeats_a_unit,
+            len(names) >= most_series,
             _label(cells) in headings.NAME_ROWS and names_something,
             any(headings.plain(cell) in headings.DATES for cell in cells) and names_something,
             _label(cells) not in headings.DESCRIPTION_ROWS,
             sum(bool(_CODE.fullmatch(str(cell))) for cell in cells),
+            cells[0] == "" and names_something,  # a description would have a label there
         )
 
     in_order_of_preference = candidates if width > 2 else reversed(candidates)
@@ -132,6 +137,8 @@ def _find_header(rows: list[Row], is_data: list[bool], date_position: int | None
 
     data_start = _first_row_of_data(is_data, is_dated, is_full)
     candidates = [i for i in range(data_start) if is_full[i]]
+    if source.delimiter == " ":  # every sentence among the titles falls into enough words
+        candidates = [i for i in candidates if name_counts[i] <= width] or candidates
     if not candidates:
         line, cells = rows[is_data.index(True)]
         advice = "Put a row of names above the numbers."
@@ -139,6 +146,17 @@ def _find_header(rows: list[Row], is_data: list[bool], date_position: int | None
             advice = "If each row is a series, put its name in a column to the left of the dates."
         raise JaxreError(f"{source.place(line)}: The series have no names. {advice}")
     return _row_of_names(cells_by_row, candidates, width)
+
+
+def _warn_of_words_for_numbers(last_of_data: Row, following: list[Row], source: Source) -> None:
+    """Point out a row of single words that goes straight on from data without dates. It may be their last period."""
+    if not following:
+        return
+    line, cells = following[0]
+    words = without_blanks(cells)
+    fills_the_columns = len(words) == len(without_blanks(last_of_data[1])) and source.delimiter != " "
+    if fills_the_columns and not any(" " in str(word) for word in words):
+        warn(f"{source.place(line)}: The row with '{words[0]}' is left out. If it is a period, write NA for its gaps.")
 
 
 def header_and_body(rows: list[Row], source: Source) -> tuple[list[str], list[Row]]:
@@ -163,5 +181,7 @@ def header_and_body(rows: list[Row], source: Source) -> tuple[list[str], list[Ro
     if any(_label(cells) in ("transform", "tcode") for _, cells in descriptions):
         source.assume("The codes for transforming the series are not applied: the numbers are as in the file.")
     source.pass_over(rows[last + 1 :], "remarks")
+    if date_position is None:
+        _warn_of_words_for_numbers(rows[last], rows[last + 1 :], source)
     _, header = rows[header_row]
     return [str(cell) for cell in header], rows[first : last + 1]

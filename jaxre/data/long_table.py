@@ -13,9 +13,17 @@ from collections.abc import Sequence
 import pandas as pd
 
 from jaxre.data import headings
-from jaxre.data.cell_values import Cell, is_number, most, without_gaps
+from jaxre.data.cell_values import Cell
 from jaxre.data.date_columns import holds_evident_dates
 from jaxre.data.grid import Column
+from jaxre.data.labels import (
+    is_multiplier,
+    is_sdmx,
+    label_columns,
+    value_column,
+    with_one_spelling,
+    without_annotations,
+)
 from jaxre.data.naming import series_names
 from jaxre.data.series import WrittenSeries, as_frame
 from jaxre.data.source import Source
@@ -27,67 +35,31 @@ MAX_VALUES = 20_000_000
 _FEWEST_SPACED_VALUES = 3
 
 
-def _value_column(columns: Sequence[Column]) -> Column | None:
-    """The column that is headed as the one with the observations. SDMX's own heading goes before the others."""
-    headed = [column for column in columns if headings.plain(column.heading) in headings.VALUES]
-    return min(headed, key=lambda column: not _is_sdmx(column), default=None)
-
-
-def _is_sdmx(values: Column | None) -> bool:
-    return values is not None and headings.plain(values.heading) == headings.SDMX_VALUE
-
-
-def _is_label(column: Column) -> bool:
-    """Whether a column could say which series a row belongs to."""
-    entries = without_gaps(column.cells)
-    if headings.is_attribute(column.heading) or holds_evident_dates(column):
-        return False
-    if not entries:
-        return False
-    if not most(entries, is_number):
-        return True
-    return headings.mentions(column.heading, headings.CODES) and all(str(cell).isdigit() for cell in entries)
-
-
-def _sdmx_dimensions(columns: Sequence[Column], values: Column) -> list[Column]:
-    """The columns that SDMX puts before the dates and the values. There are none if they have been rearranged."""
-    before = [column for column in columns if column.position < values.position]
-    dates_come_before = len(before) < values.position
-    labels_follow_dates = any(_is_label(column) for j, column in enumerate(before) if column.position > j)
-    if not dates_come_before or labels_follow_dates:
-        return []
-    return [
-        column for column in before if not headings.is_attribute(column.heading) and not holds_evident_dates(column)
-    ]
-
-
-def _label_columns(columns: Sequence[Column], values: Column | None) -> list[Column]:
-    """The columns that together say which series a row belongs to."""
-    dimensions = _sdmx_dimensions(columns, values) if values and _is_sdmx(values) else []
-    if any(len(set(column.cells)) > 1 or headings.names_the_subject(column.heading) for column in dimensions):
-        return dimensions
-    return [column for column in columns if column is not values and _is_label(column) and not _is_multiplier(column)]
-
-
-def _is_multiplier(column: Column) -> bool:
-    return headings.mentions(column.heading, headings.MULTIPLIERS)
-
-
 def is_long(columns: Sequence[Column], periods: Sequence[pd.Period]) -> bool:
     """Whether a table, of which these are the columns beside the dates, has its series below one another.
 
     One repeated date does not make it so: that is a slip in a table with a column for each series.
     """
-    values = _value_column(columns)
-    labels = _label_columns(columns, values)
-    others = [column for column in columns if column is not values and column not in labels and column.holds_series]
+    values = value_column(columns)
+    labels = label_columns(columns, values, periods)
+    others = [
+        column
+        for column in columns
+        if column is not values and column not in labels and column.holds_series and not holds_evident_dates(column)
+    ]
     names_its_series = any(headings.names_the_subject(column.heading) for column in labels)
-    if _is_sdmx(values) or (values and names_its_series and not others):
+    if is_sdmx(values) or (values and names_its_series and not others):
         return True
     uses = Counter(periods)
     rows_with_shared_date = sum(count for count in uses.values() if count > 1)
-    labels_vary = any(len(set(column.cells)) > 1 and "" not in column.cells for column in labels)
-    return labels_vary and 2 * rows_with_shared_date > len(periods)
+    varying = [column for column in labels if len(set(column.cells)) > 1 and "" not in column.cells]
+    if varying and 2 * rows_with_shared_date > len(periods):
+        return True
+    # The series share few dates or none, so it takes a heading like "country" to show that there are several.
+    return any(
+        headings.mentions(column.heading, headings.CODES) and len(set(column.cells)) < len(periods)
+        for column in varying
+    )
 
 
 def _rows_of_each_series(
@@ -123,22 +95,9 @@ def _names(labels: Sequence[Column], first_rows: list[int], values: Sequence[Col
     return names
 
 
-def _warn_of_misspelt_labels(labels: Sequence[Column], source: Source) -> None:
-    """Point out labels that differ only in case or in a final point. One series may have been split in two."""
-    for column in labels:
-        spellings = defaultdict(list)
-        for label in dict.fromkeys(column.cells):
-            spellings[str(label).casefold().rstrip(".")].append(label)
-        if alike := next((group for group in spellings.values() if len(group) > 1), None):
-            warn(
-                f"{source.name}: In '{column.title}', {listed(alike)} are taken for different labels. "
-                "Spell them alike if they are one."
-            )
-
-
 def _require_one_scale(columns: Sequence[Column], rows: dict[pd.Period, int], places: Sequence[str]) -> None:
     """Refuse a series that is partly in millions and partly in billions, or the like."""
-    for column in filter(_is_multiplier, columns):
+    for column in filter(is_multiplier, columns):
         stated = [row for row in rows.values() if column.cells[row] != ""]
         for before, row in itertools.pairwise(stated):
             if column.cells[row] != column.cells[before]:
@@ -192,22 +151,23 @@ def from_long_table(
         places: The place of each row.
         source: The file.
     """
-    headed = _value_column(columns)
-    labels = _label_columns(columns, headed)
+    headed = value_column(columns)
+    labels = label_columns(columns, headed, periods)
     others = [column for column in columns if column.heading and column not in labels]
+    labels = without_annotations(labels, periods)
     values = [headed] if headed else [one for one in others if one.holds_series and not holds_evident_dates(one)]
     if not values:
         raise JaxreError(f"{source.name}: No column beside the dates holds numbers. Check the delimiter.")
     source.assume(f"The table is long: each row holds one date of a series, in {listed(one.title for one in values)}.")
     unused = [column for column in columns if column not in values and column not in labels]
-    if titles := [column.title for column in unused if _is_multiplier(column) or len(set(column.cells)) > 1]:
+    labels = with_one_spelling(labels, periods, source)
+    if titles := [column.title for column in unused if is_multiplier(column) or len(set(column.cells)) > 1]:
         source.assume(f"The values are taken as they stand, without regard to {listed(titles)}.")
 
     rows_by_series = _rows_of_each_series(labels, periods, places)
     for rows in rows_by_series:
         _require_one_scale(columns, rows, places)
     names = _names(labels, [min(rows.values()) for rows in rows_by_series], values, source)
-    _warn_of_misspelt_labels(labels, source)
     index = _all_periods(periods, len(names), source)
 
     series = []

@@ -85,7 +85,7 @@ def read_data(
 
     Args:
         path: The file.
-        sheet: A name, or a number from 1; by default the first with numbers in it. Also a file in a zip archive.
+        sheet: A name, or a number from 1; by default the first with data in it. Also a file in a zip archive.
         cells: A range of that sheet, like "B1:H200".
         delimiter: One character; a space stands for any run of spaces.
         decimal: "." or ",".

@@ -96,8 +96,9 @@ def _heads_series(across: DatesAcross, rows: list[Row]) -> bool:
     labels = [Column(j, "", [cells[j] for cells in below if j < len(cells)]) for j in range(across.first_date)]
     has_own_dates = any(holds_evident_dates(column) and len(set(without_blanks(column.cells))) > 1 for column in labels)
     has_words = any(most(without_blanks(column.cells), lambda cell: not is_number(cell)) for column in labels)
+    has_codes = any(headings.mentions(cell, headings.CODES) for cell in across.header[: across.first_date])
     are_numbers = most(values, is_number) and not most(values, is_evident_date)
-    return has_words and are_numbers and not has_own_dates
+    return (has_words or has_codes) and are_numbers and not has_own_dates
 
 
 def find_dates_across(rows: list[Row]) -> DatesAcross | None:
@@ -111,10 +112,37 @@ def find_dates_across(rows: list[Row]) -> DatesAcross | None:
     return None
 
 
+def _further_header(rows: list[Row], i: int, start: int) -> DatesAcross | None:
+    """The header of a further table, if one begins in this row. Its dates, unlike a row of years, do not repeat."""
+    _, cells = rows[i]
+    if not any(map(is_date, _as_dates(without_blanks(cells[start:])[:1]))):  # a quick way to rule out most series
+        return None
+    further = _header_at(rows, i)
+    dates = [cell for cell in further.header[start:] if is_date(cell)] if further else []
+    are_dates = len(dates) == 2 or run_like_a_calendar(dates)  # "Hours per year" may look like years, too
+    return further if are_dates and len(set(dates)) == len(dates) else None
+
+
+def _without_repeated_headers(across: DatesAcross, rows: list[Row], source: Source) -> list[Row]:
+    """The rows below the header. A further table may follow in them, but only under the same dates."""
+    start = across.first_date
+    below = range(across.bottom + 1, len(rows))
+    repeats: set[int] = set()
+    for further in filter(None, (_further_header(rows, i, start) for i in below)):
+        if any(own != other for own, other in zip(across.header[start:], further.header[start:]) if is_date(other)):
+            raise JaxreError(
+                f"{source.place(rows[further.top][0])}: This row holds other dates than line {rows[across.top][0]}. "
+                "Line all series up under one row of dates, or put each table in a file of its own."
+            )
+        repeats |= {further.top, further.bottom}
+    source.pass_over([rows[i] for i in sorted(repeats)], "repeating the dates")
+    return [rows[i] for i in below if i not in repeats]
+
+
 def _rows_of_series(across: DatesAcross, rows: list[Row], source: Source) -> list[Row]:
     """The rows below the dates that hold a series. The others are headings of sections, or remarks at the end."""
     start = across.first_date
-    below = rows[across.bottom + 1 :]
+    below = _without_repeated_headers(across, rows, source)
 
     def has_values(cells: list[Cell]) -> bool:
         written = without_blanks(cells[start:])
@@ -179,7 +207,10 @@ def from_rows(across: DatesAcross, rows: list[Row], source: Source) -> pd.DataFr
     """Turn a table with a row for each series on its side."""
     header_line, _ = rows[across.top]
     source.assume(f"Each row is a series, and the dates stand in line {header_line}.")
-    grid = as_grid([str(cell) for cell in across.header], _rows_of_series(across, rows, source), source)
+    body = _rows_of_series(across, rows, source)
+    if not body:
+        raise JaxreError(f"{source.place(header_line)}: There are no series below the dates. Give each a row there.")
+    grid = as_grid([str(cell) for cell in across.header], body, source)
     columns = _dated_columns(grid, across.first_date, source)
     places = [f"{source.place(header_line)}, column {column.position + 1}" for column in columns]
     periods = oldest_first(periods_by_row([column.heading for column in columns], places, source), places, source)

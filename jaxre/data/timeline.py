@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -17,6 +18,8 @@ from jaxre.tables.dates import read_dates, require_consecutive
 
 # Where a file has several frequencies, the first of these is read. Most models are quarterly.
 _PREFERRED_FREQUENCIES = "QMYD"
+# Midnight on the first of a month, east of Greenwich, is the evening of the day before in UTC.
+_EVE_OF_A_MONTH_IN_UTC = re.compile(r"\d{4}-\d\d-(2[89]|3[01])[T ](1\d|2[0-3]):[03]0(:00(\.0+)?)?(Z| UTC|\+00:?00)")
 
 
 def _written_frequency(date: WrittenDate) -> str:
@@ -80,6 +83,11 @@ def periods_by_row(labels: Sequence[Cell], places: Sequence[str], source: Source
         source.assume(sentence)
     if reading.doubt:
         warn(f"{places[rows[0]]}: {reading.doubt}")
+    if all(_EVE_OF_A_MONTH_IN_UTC.fullmatch(str(labels[i])) for i in rows):
+        warn(
+            f"{places[rows[0]]}: '{labels[rows[0]]}' is read as {reading.periods[0]}, but may be midnight of the next "
+            "day in another time zone. If so, every date is one period early: write the dates without times."
+        )
     return dict(zip(rows, reading.periods))
 
 

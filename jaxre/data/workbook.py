@@ -18,6 +18,7 @@ from jaxre.errors import JaxreError, listed, position, warn
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
 # A sheet of notes may hold a number or two, such as a year.
 _FEWEST_NUMBERS_IN_DATA = 3
+_TITLES_OF_NOTES = ("readme", "read me", "contents", "table of contents", "notes", "metadata")  # these are tried last
 _HOW_TO_COMPUTE = "Open the workbook in Excel or LibreOffice, have it recalculated, and save it."
 
 
@@ -70,6 +71,7 @@ def _holds_data(rows: list[Row], counts: Callable[[Cell], bool]) -> bool:
 def _first_with_data(titles: list[str], read: Callable[[str], list[Row]]) -> tuple[str, list[Row]]:
     """The first sheet with numbers; or else with numbers that are stored as text; or else the very first."""
     seen = {}
+    titles = sorted(titles, key=lambda title: title.strip().lower() in _TITLES_OF_NOTES)
     for title in titles:
         seen[title] = read(title)
         if _holds_data(seen[title], lambda cell: isinstance(cell, int | float | Formula)):
@@ -126,6 +128,6 @@ def workbook_rows(content: bytes, sheet: str | int | None, cells: str | None, so
             rows = read(title)
     if sheet is None and len(titles) > 1:
         others = listed(other for other in titles if other != title)
-        source.assume(f"The sheet '{title}' is read, as the first with numbers, and not {others}.")
+        source.assume(f"The sheet '{title}' is read, as the first with data, and not {others}.")
     source.name = f"{source.name}[{title}]"
     return _with_saved_values(rows, window, source)

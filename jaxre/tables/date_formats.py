@@ -38,6 +38,7 @@ _MONTH_NAMES = (
     "december dezember décembre decembre diciembre dicembre dezembro",
 )
 _ROMAN_QUARTERS = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_FIRST_MONTHS_OF_QUARTERS = {"jan": 1, "apr": 2, "jul": 3, "oct": 4}
 
 _YEAR = r"(?P<year>[12]\d{3})"
 _SHORT_YEAR = r"'?(?P<year>\d\d)"
@@ -48,6 +49,10 @@ _MONTH_NAME = r"(?P<month_name>[^\W\d_]{3,10})\.?"
 _QUARTER = r"(?P<quarter>[1-4])"
 _QUARTER_WORD = r"(?:quarter|qtr|quartal|vj|vierteljahr|trimestre|trim|kwartaal|kw|[qtk])"
 _ORDINAL_ENDING = r"(?:st|nd|rd|th|er|e|o)?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?"
+_QUARTER_BY_MONTHS = (
+    r"(?P<first_month>jan\w* ?[-/] ?mar|apr\w* ?[-/] ?jun|jul\w* ?[-/] ?sep|oct\w* ?[-/] ?dec)[a-z]*\.?"
+)
 _ROMAN_QUARTER = r"(?P<roman_quarter>iv|i{1,3})"
 # They are tried in this order, on text in lower case.
 _PATTERNS = [
@@ -63,24 +68,29 @@ _PATTERNS = [
         rf"{_QUARTER}[qt]{_GAP}{_SHORT_YEAR}",  # 1Q90
         rf"{_YEAR}{_GAP}{_ROMAN_QUARTER}",  # 1990-IV
         rf"{_ROMAN_QUARTER}[ \-/.]+{_YEAR}",  # IV/1990
-        rf"{_ANY_YEAR}{_GAP}m{_GAP}(?P<month>\d\d?)",  # 1990M1
+        rf"{_QUARTER_BY_MONTHS}{_GAP}{_YEAR}",  # Jan-Mar 1990
+        rf"{_YEAR}{_GAP}{_QUARTER_BY_MONTHS}",  # 1990 Jan-Mar
+        rf"{_ANY_YEAR}{_GAP}mm?{_GAP}(?P<month>\d\d?)",  # 1990M1, and 1990MM01 in the Netherlands
+        rf"{_YEAR}年(?:(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?)?",  # in Japan and China
         rf"m(?P<month>\d\d?)[ \-/]+{_YEAR}",  # M01 1990
         rf"{_ANY_YEAR}(?P<colon>:)(?P<part>[1-9])",  # 1990:3
         rf"{_YEAR}[:\-/_](?P<part>\d\d?)",  # 1990-03
         rf"{_YEAR}(?P<part>0[1-9]|1[0-2])",  # 199003
         rf"(?P<part>\d\d?)[\-/]{_YEAR}",  # 3/1990
-        rf"{_YEAR}(?:y|-?a1?)?",  # 1990, 1990Y
+        rf"(?:[cf]y ?|yr)?{_YEAR}(?:y|-?a1?|jj00)?",  # 1990, FY1990, 1990Y
+        r"'(?P<year>\d\d)",  # '90
         rf"{_YEAR}(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)",  # 19900131
         rf"{_YEAR}[\-/. ]+(?P<month>\d\d?)[\-/. ]+(?P<day>\d\d?)\.?{_TIME}",  # 1990-01-31 00:00
         rf"(?P<first>\d\d?)[\-/.] ?(?P<second>\d\d?)[\-/.] ?{_ANY_YEAR}{_TIME}",  # 01/02/1990
-        rf"(?:(?P<day>\d\d?){_GAP})?{_MONTH_NAME}{_GAP}{_ANY_YEAR}{_TIME}",  # 31 Jan 1990, Jan-90
-        rf"{_MONTH_NAME} (?P<day>\d\d?),? {_YEAR}",  # January 31, 1990
+        rf"(?:{_DAY}{_GAP})?{_MONTH_NAME}{_GAP}{_ANY_YEAR}{_TIME}",  # 31 Jan 1990, Jan-90
+        rf"{_MONTH_NAME} {_DAY},? {_YEAR}",  # January 31, 1990
         rf"{_ANY_YEAR}{_GAP}{_MONTH_NAME}",  # 1990 Jan
         rf"{_YEAR}{_GAP}{_MONTH_NAME}{_GAP}(?P<day>\d\d?)",  # 1990-Jan-31
     )
 ]
 # What offices put after a date: the World Bank's 1990 [YR1990], and marks like 1990Q1 (p), 1990Q1r and 1990Q1*.
 _ANNOTATION = re.compile(r" ?(\[\w+\]|\((\d|[a-z]{1,4})\)|\*+|(?<=[\d ])[pre])$")
+_WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? ")
 
 # A long table repeats each date for every series. This is room for a century of days.
 _REMEMBERED_DATES = 40_000
@@ -105,6 +115,8 @@ def _from_match(match: re.Match[str]) -> WrittenDate | None:
             continue
         if field == "roman_quarter":
             date["quarter"] = _ROMAN_QUARTERS[text]
+        elif field == "first_month":
+            date["quarter"] = _FIRST_MONTHS_OF_QUARTERS[text[:3]]
         elif field == "month_name":
             month = month_number(text)
             if month is None:
@@ -120,7 +132,7 @@ def _from_match(match: re.Match[str]) -> WrittenDate | None:
 @functools.lru_cache(maxsize=_REMEMBERED_DATES)
 def _from_text(text: str) -> WrittenDate | None:
     """The date under the first pattern that gives one."""
-    text = _ANNOTATION.sub("", text.strip().lower())
+    text = _WEEKDAY.sub("", _ANNOTATION.sub("", text.strip().lower()))
     for pattern in _PATTERNS:
         if (match := pattern.fullmatch(text)) and (date := _from_match(match)):
             return date

@@ -162,7 +162,8 @@ def possible_readings(dates: Sequence[WrittenDate], expected: str | None = None)
     if all("quarter" in date for date in dates):
         return [_as_quarters(dates, "quarter")]
     if all(date.keys() == {"year"} for date in dates):
-        return [DateReading([pd.Period(year=date["year"], freq="Y") for date in dates])]
+        dates, assumptions = _with_centuries(dates)
+        return [DateReading([pd.Period(year=date["year"], freq="Y") for date in dates], tuple(assumptions))]
     if any("first" in date for date in dates):
         return _in_each_order(dates, expected)
     return _as_calendar_dates(dates, expected)

@@ -21,6 +21,13 @@ FORMS = [
     *((QUARTERS, lambda d, form=form: d.end_time.strftime(form)) for form in ("%b-%y", "%d-%b-%y", "%m/%d/%y", "%d.%m.%y", "%d.%m.%Y", "%y-%m-%d", "%Y%m%d", "%Y%m", "%d%b%Y")),
     *((MONTHS, lambda d, form=form: d.strftime(form)) for form in ("%Y%m", "%Y%m.0", "%Y.%m", "%Ym%m", "%Y-M%m", "%y-%b", "%b %y", "%m/%Y", "%m.%Y", "01/%m/%y", "%m/01/%Y", "%Y %B")),
     *((YEARS, lambda d, form=form: d.strftime(form)) for form in ("%Y", "%Y.0", "%Y-01-01", "12/31/%y", "%Y-01", "%Y [YR%Y]")),
+    *((MONTHS, lambda d, form=form: d.strftime(form)) for form in ("%m/%y", "%y-%m", "%m%Y", "%y%m%d", "%d%m%Y", "%m01%Y", "%YMM%m", "%A 1st %B %Y")),
+    (MONTHS, lambda d: f"{d.year}年{d.month}月"),
+    (YEARS, lambda d: f"FY{d.year}"),
+    (QUARTERS, lambda d: f"{d.start_time:%b}-{d.end_time:%b %Y}"),
+    (QUARTERS, lambda d: int(d.start_time.timestamp())),
+    (QUARTERS, lambda d: 1000 * int(d.start_time.timestamp())),
+    (QUARTERS, lambda d: 730486 + (d.start_time - pd.Timestamp("2000-01-01")).days),  # MATLAB's datenum
     (QUARTERS, lambda d: f"{ROMAN[d.quarter - 1]}/{d.year}"),
     (QUARTERS, lambda d: d.year + (d.quarter - 1) / 4),
     (QUARTERS, lambda d: (d.start_time - EXCEL_EPOCH).days),
@@ -86,3 +93,30 @@ def test_the_first_date_of_a_script_keeps_its_frequency(read):
 def test_dates_that_are_refused(read, heading, dates, message):
     with pytest.raises(JaxreError, match=message):
         read(text(heading, dates))
+
+
+@pytest.mark.parametrize(("content", "first", "last"), [
+    ("year,y\n01,3\n00,2\n99,1\n", "1999", "2001"),
+    ("year,y\n99,1\n0,2\n1,3\n", "1999", "2001"),
+    ("yr,qtr,y\n00,1,3\n99,4,2\n99,3,1\n", "1999Q3", "2000Q1"),
+    ("date,y\n9912,1\n0001,2\n0002,3\n", "1999-12", "2000-02"),
+    ("date,y\nQ100,3\nQ499,2\nQ399,1\n", "1999Q3", "2000Q1"),
+    ("when,y\n1999 Q4,1\n2000 Q1,2\nQ2,3\n", "1999Q4", "2000Q2"),
+])  # fmt: skip
+def test_years_that_are_short_or_left_out(read, content, first, last):
+    table = read(content)
+    assert table.to_dict("list") == {"y": [1, 2, 3]}
+    assert [str(table.index[0]), str(table.index[-1])] == [first, last]
+
+
+@pytest.mark.parametrize(
+    ("heading", "first"), [("year", 1), ("time", 101), ("obs", 9901), ("n", 730001), ("n", 100101)]
+)
+def test_a_counter_is_not_taken_for_compact_dates(read, heading, first):
+    table = read(f"{heading},y\n" + "".join(f"{first + i},{i}.5\n" for i in range(4)))
+    assert list(table.index) == [0, 1, 2, 3]
+
+
+def test_the_decoding_of_dates_is_among_the_assumptions(read):
+    table = read("date,y\n1990.2,1\n1990.3,2\n")
+    assert "The dates are in 'date', where 1990.2 stands for 1990Q2." in table.attrs["assumptions"]

@@ -185,3 +185,25 @@ def test_parquet_without_pyarrow_says_what_to_install(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(JaxreError, match="pip install pyarrow"):
         read(content, "d.parquet")
+
+
+def test_words_that_stata_attaches_to_numbers(read):
+    def dta(**columns):
+        content = io.BytesIO()
+        pd.DataFrame(columns).to_stata(content, write_index=False, value_labels={"k": {0: "no", 1: "yes"}})
+        return content.getvalue()
+
+    assert read(dta(year=[2001, 2002], k=[1, 0])).to_dict("list") == {"k": [1, 0]}
+    panel = dta(year=[2001, 2002, 2001, 2002], k=[0, 0, 1, 1], y=[1.0, 2.0, 3.0, 4.0])
+    assert read(panel).to_dict("list") == {"no": [1, 2], "yes": [3, 4]}
+
+
+def test_a_sheet_of_notes_is_passed_over_even_with_numbers(read):
+    book = openpyxl.Workbook()
+    book.active.title = "README"
+    book.active.append(["Updated", 2024, 3, 5])
+    sheet = book.create_sheet("Annual")
+    for row in [["year", "y"], [2001, 1.5], [2002, 2.5]]:
+        sheet.append(row)
+    book.save(content := io.BytesIO())
+    assert read(content.getvalue(), "d.xlsx").to_dict("list") == {"y": [1.5, 2.5]}

@@ -40,6 +40,20 @@ def assert_holds(table, **series):
     ("year,name,value\n2001,M1,1\n2001,M2,2\n2002,M1,3\n2002,M2,4\n", {"M1": [1, 3], "M2": [2, 4]}),
     ("year,quarter,m\n2001,1,1.5\n2001,2,2.5\n", {"m": [1.5, 2.5]}),
     ("Period,1990,2020\ny,r,p\n1,2,3\n4,5,6\n", {"y": [1, 4], "r": [2, 5], "p": [3, 6]}),
+    ("date,country,value\n2001Q1,FR,1\n2001Q2,FR,2\n2001Q3,DE,3\n", {"FR": [1, 2, nan], "DE": [nan, nan, 3]}),
+    ("date,name,value,symbol\n2001Q1,y,1,\n2001Q2,y,2,r\n2001Q1,r,3,\n2001Q2,r,4,\n", {"y": [1, 2], "r": [3, 4]}),
+    ("id,date,name,value\n1,2001Q1,y,1\n2,2001Q1,r,2\n3,2001Q2,y,3\n4,2001Q2,r,4\n", {"y": [1, 3], "r": [2, 4]}),
+    ("k,date,x\ny,2001Q1,1\n,2001Q2,2\nr,2001Q1,3\n,2001Q2,4\n", {"y": [1, 2], "r": [3, 4]}),
+    ("year,ifs,y\n2001,111,1\n2002,111,2\n2001,112,3\n2002,112,4\n", {"111": [1, 2], "112": [3, 4]}),
+    ("Series ID,Year,Period,Label,Value\nLN,2001,M01,2001 Jan,1\nLN,2001,M02,2001 Feb,2\n", {"LN": [1, 2]}),
+    (";BBK.A;BBK.A_FLAGS\n;Zins am Ende;\nArt;GKZ;\n2001-01;1,5;\n2001-02;2,5;\n", {"BBK.A": [1.5, 2.5]}),
+    ("Title: Real output\nDate Range: first to last\n\nDATE  Y\n2001-01-01  1\n2001-04-01  2\n2001-07-01  3\n", {"Y": [1, 2, 3]}),
+    ("y,r\nmissing,missing\n1,2\n", {"y": [nan, 1], "r": [nan, 2]}),
+    ("n,2001,2002,2003\ny,1,2,3\n\nn,2001,2002,2003\nr,4,5,6\n", {"y": [1, 2, 3], "r": [4, 5, 6]}),
+    ("n,2001,2002,2003\nhours per year,1850,1843,1830\n", {"hours per year": [1850, 1843, 1830]}),
+    ("code,2001,2002,2003\n111,1,2,3\n", {"111": [1, 2, 3]}),
+    ("year,y,q1,q2,q3,q4\n2001,1,2,3,4,5\n", {"y": [1], "q1": [2], "q2": [3], "q3": [4], "q4": [5]}),
+    (LONG.replace(",r,", ",Y,"), {"y": [1, 2], "Y": [3, 4]}),
     (IN_ROWS, {"y": [1.5, 2.5, 3.5], "r": [10, 20, 30]}),
     (",2003,2002,2001\ny,3,2,1\n", {"y": [1, 2, 3]}),
     ("year,2001,2002\ny,1,2\n", {"y": [1, 2]}),
@@ -69,7 +83,12 @@ def test_the_series_of_a_layout(read, content, series):
     ("date,y\n2001Q1,1\n2001Q3,3\n2001Q2,2\n", "d.csv:3: The dates are out of order", {"y": [1, 2, 3]}),
     (LONG.replace("Q2", "Q3").replace("r,4", "r,NA"), "No series has a row for 1 period, the first of which is 2001Q2", {"y": [1, nan, 2], "r": [3, nan, nan]}),
     ("time,y\n155,2\n154,1\n", "d.csv:3: 'time' goes from 155 to 154", {"time": [155, 154], "y": [2, 1]}),
-    (LONG.replace("y,2", "Y,2"), "'y' and 'Y' are taken for different labels", {"y": [1, nan], "Y": [nan, 2], "r": [3, 4]}),
+    (LONG.replace("y,2", "Y,2"), "'y' and 'Y' are taken for one label", {"y": [1, 2], "r": [3, 4]}),
+    ("y,r\n1,2\n3,4\nerror,error\n", "d.csv:4: The row with 'error' is left out", {"y": [1, 3], "r": [2, 4]}),
+    ("y,r\n1,2\n# 3,4\n5,6\n", "d.csv:3: This row of numbers is a comment", {"y": [1, 5], "r": [2, 6]}),
+    (DATED + "#REF!,#REF!,#REF!\n", "d.csv:5: '#REF!' is not a date", {"y": [1.5, 2.5, 3.5], "r": [10, 20, 30]}),
+    ("date,y\n2000-12-31T23:00:00Z,1\n2001-03-31T22:00:00Z,2\n", "another time zone", {"y": [1, 2]}),
+    ("year,Q1,Q2,Q3,Q4\n2001,1,2,3,4\n2002,5,6,7,8\n", "the quarters of one series", {"value": [1, 2, 3, 4, 5, 6, 7, 8]}),
     ("when,y\nH2 2001,1\nH1 2001,2\n", "'H2 2001' is not read as a date", {"y": [1, 2]}),
 ])  # fmt: skip
 def test_what_might_lose_a_number_gets_a_warning(read, content, warning, series):
@@ -99,6 +118,10 @@ def test_quarters_among_months_get_a_warning(read):
     (IN_ROWS.replace("2.5", "2,5"), "d.csv:2: .*A comma inside a number"),
     ("date,y_obs,OBS_R\n2001Q1,1,2\n2001Q2,3\n", "d.csv:3: This row has 2 cells"),
     (DATED.replace("20\n", "(20)\n"), "put a minus sign before it"),
+    ("n,2001,2002,2003\ny,1,2,3\n\nn,2004,2005,2006\nr,4,5,6\n", "d.csv:4: This row holds other dates than line 1"),
+    ("n,2001,2001,2001\n,Q1,Q2,Q3\ny,1,2,3\nn,2002,2002,2002\n,Q1,Q2,Q3\nr,4,5,6\n", "d.csv:4: This row holds other dates"),
+    ("year,k,y\n2001,1,1.5\n2001,2,2.5\n2002,1,3.5\n2002,2,4.5\n", "The date 2001 is repeated"),
+    ("n,2001,2002,2003\nn,2001,2002,2003\n", "no series below the dates"),
     (IN_ROWS.replace("20,", ""), "d.csv:3: This row has 3 cells"),
     (IN_ROWS.replace("2.5", "two"), "d.csv:2, column 3: 'two'"),
     (IN_ROWS.replace("2001Q3", "2001Q4"), "d.csv:1, column 4: The dates skip from 2001Q2 to 2001Q4"),
@@ -169,3 +192,16 @@ def test_a_spoilt_cell_never_moves_the_other_numbers(read, seed):
             found = read(text)
             assert found.index.equals(table.index) and sorted(found) == sorted(table), text
             close(found[table.columns].where(table != lost), table.where(table != lost), 0)
+
+
+def test_a_row_for_each_year_and_a_column_for_each_quarter(read):
+    content = "Series Id:,PRS85\n\nYear,Qtr1,Qtr2,Qtr3,Qtr4,Annual\n2002,5,6,,,\n2001,1,2,3,4,2.5\n"
+    table = read(content)
+    assert_holds(table, PRS85=[1, 2, 3, 4, 5, 6])
+    assert [str(table.index[0]), str(table.index[-1])] == ["2001Q1", "2002Q2"]
+    assert list(read(content, frequency="Y")) == ["Qtr1", "Qtr2", "Qtr3", "Qtr4", "Annual"]
+
+
+def test_a_row_for_each_year_and_a_column_for_each_month(read):
+    table = read("Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec\n2001,1,2,3,4,5,6,7,8,9,10,11,12\n")
+    assert table.loc["2001-05", "value"] == 5 and len(table) == 12
