@@ -115,7 +115,13 @@ def is_evident_date(cell: Cell) -> bool:
 
 def most(cells: Sequence[Cell], test: Callable[[Cell], object]) -> bool:
     """Whether more than half of the cells pass the test."""
-    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+    half = len(cells) / 2
+    passed = 0
+    for tried, cell in enumerate(cells, 1):
+        passed += bool(test(cell))
+        if passed > half or tried - passed >= half:  # the rest cannot change the answer
+            break
+    return passed > half
 
 
 def without_blanks(cells: Iterable[Cell]) -> list[Cell]:

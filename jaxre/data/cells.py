@@ -6,6 +6,7 @@ tells which of them a file has. `year_by_period` is a special case of the first.
 
 from __future__ import annotations
 
+import dataclasses
 import re
 
 import pandas as pd
@@ -20,7 +21,7 @@ from jaxre.data.series_in_columns import from_dated_columns, from_undated_column
 from jaxre.data.series_in_rows import find_dates_across, from_rows
 from jaxre.data.source import Row, Source
 from jaxre.data.timeline import oldest_first, periods_by_row
-from jaxre.data.year_by_period import as_one_series
+from jaxre.data.year_by_period import as_one_series, has_columns_of_frequency
 from jaxre.errors import warn
 from jaxre.tables.dates import is_date
 
@@ -117,5 +118,7 @@ def as_table(rows: list[Row], source: Source) -> pd.DataFrame:
     header, body = header_and_body(rows, source)
     grid = as_grid(with_name_for_labels(header, body, source), body, source)
     if dates := find_dates(grid.columns):
-        return as_one_series(_from_dated_rows(grid, dates, source), rows, source)
+        is_asked_of_columns = source.frequency and has_columns_of_frequency(grid, dates, source.frequency)
+        source_of_rows = dataclasses.replace(source, frequency=None) if is_asked_of_columns else source
+        return as_one_series(_from_dated_rows(grid, dates, source_of_rows), rows, source)
     return from_undated_columns(grid, source)

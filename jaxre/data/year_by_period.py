@@ -7,10 +7,13 @@ import re
 import pandas as pd
 
 from jaxre.data import headings
-from jaxre.data.cell_values import without_blanks
+from jaxre.data.cell_values import most, without_blanks
+from jaxre.data.date_columns import Dates
+from jaxre.data.grid import Grid
 from jaxre.data.source import Row, Source
 from jaxre.errors import listed, warn
 from jaxre.tables.date_formats import parse_date
+from jaxre.tables.date_readings import frequency_of
 
 _PERIODS_IN_A_YEAR = {"month": 12, "quarter": 4}
 _FREQUENCIES = {"month": "M", "quarter": "Q"}
@@ -37,6 +40,22 @@ def _name_among_titles(rows: list[Row]) -> str:
     return _DEFAULT_NAME
 
 
+def _year_in_columns(names: list[str]) -> tuple[str, list[str]] | None:
+    """Whether the names are of months or of quarters, and which are; None if there are other series among them."""
+    for field in _FREQUENCIES:
+        parts = _columns_of_the_year(names, field)
+        if parts and all(name in parts or _SUMS_UP_A_YEAR.match(name) for name in names):
+            return field, parts
+    return None
+
+
+def has_columns_of_frequency(grid: Grid, dates: Dates, frequency: str | None) -> bool:
+    """Whether the rows are years, and it is the columns that have this frequency."""
+    are_years = most(dates.labels, lambda label: (parse_date(label) or {}).keys() == {"year"})
+    found = _year_in_columns([one.heading for one in grid.columns if one not in dates.columns and one.holds_series])
+    return are_years and found is not None and _FREQUENCIES[found[0]] == frequency
+
+
 def as_one_series(table: pd.DataFrame, rows: list[Row], source: Source) -> pd.DataFrame:
     """The series in a table of years whose columns are months or quarters. Any other table stays as it is.
 
@@ -45,22 +64,18 @@ def as_one_series(table: pd.DataFrame, rows: list[Row], source: Source) -> pd.Da
         rows: All rows of the file.
         source: The file. With the frequency "Y" its columns do stay series.
     """
-    if table.index.freqstr[0] != "Y" or source.frequency == "Y":
+    found = _year_in_columns(list(table.columns))
+    if found is None or frequency_of(table.index) != "Y" or source.frequency == "Y":
         return table
-    for field, frequency in _FREQUENCIES.items():
-        parts = _columns_of_the_year(list(table.columns), field)
-        others = [name for name in table.columns if name not in parts]
-        if not parts or not all(_SUMS_UP_A_YEAR.match(name) for name in others):
-            continue
-        sentence = f"The columns '{parts[0]}' to '{parts[-1]}' are read as the {field}s of one series."
-        if others:
-            sentence += f" Left out beside them: {listed(others)}."
-        if _MAY_NAME_A_SERIES.fullmatch(parts[0]):
-            warn(f"{source.name}: {sentence} If each is a series, give frequency='Y'.")
-        else:
-            source.assume(sentence)
-        values = table[parts].to_numpy().ravel()
-        index = pd.period_range(table.index[0].asfreq(frequency, "start"), periods=len(values), name="date")
-        series = pd.DataFrame({_name_among_titles(rows): values}, index)
-        return series.loc[: series.last_valid_index()]  # the last year is seldom over
-    return table
+    field, parts = found
+    sentence = f"The columns '{parts[0]}' to '{parts[-1]}' are read as the {field}s of one series."
+    if others := [name for name in table.columns if name not in parts]:
+        sentence += f" Left out beside them: {listed(others)}."
+    if _MAY_NAME_A_SERIES.fullmatch(parts[0]) and source.frequency is None:
+        warn(f"{source.name}: {sentence} If each is a series, give frequency='Y'.")
+    else:
+        source.assume(sentence)
+    values = table[parts].to_numpy().ravel()
+    index = pd.period_range(table.index[0].asfreq(_FREQUENCIES[field], "start"), periods=len(values), name="date")
+    series = pd.DataFrame({_name_among_titles(rows): values}, index)
+    return series.loc[: series.last_valid_index()]  # the last year is seldom over

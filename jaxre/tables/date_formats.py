@@ -91,6 +91,8 @@ _PATTERNS = [
 # What offices put after a date: the World Bank's 1990 [YR1990], and marks like 1990Q1 (p), 1990Q1r and 1990Q1*.
 _ANNOTATION = re.compile(r" ?(\[\w+\]|\((\d|[a-z]{1,4})\)|\*+|(?<=[\d ])[pre])$")
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? ")
+# Most cells of a file are like this, and no pattern need be tried on them.
+_DECIMAL_NUMBER = re.compile(r"-?\d*\.\d+")
 
 # A long table repeats each date for every series. This is room for a century of days.
 _REMEMBERED_DATES = 40_000
@@ -148,4 +150,5 @@ def parse_date(label: object) -> WrittenDate | None:
     """
     if isinstance(label, datetime.date) and label is not pd.NaT:
         return {"year": label.year, "month": label.month, "day": label.day}
-    return _from_text(str(label))
+    text = str(label)
+    return None if _DECIMAL_NUMBER.fullmatch(text) else _from_text(text)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import calendar
 import functools
 import itertools
 from collections.abc import Hashable, Sequence
@@ -10,7 +11,7 @@ import pandas as pd
 
 from jaxre.errors import JaxreError
 from jaxre.tables.date_formats import parse_date
-from jaxre.tables.date_readings import DateReading, best_readings, possible_readings
+from jaxre.tables.date_readings import DateReading, best_readings, frequency_of, possible_readings
 
 # The last is the name under which Arrow and Parquet keep the unnamed index of a pandas table.
 _DATE_COLUMNS = ("date", "dates", "time", "period", "quarter", "month", "__index_level_0__")
@@ -44,6 +45,11 @@ def require_consecutive(periods: Sequence[pd.Period], places: Sequence[str] | No
         fault = f"The date {here} is repeated. Keep one row for each period."
     elif here < before:
         fault = f"The dates run backwards: {here} follows {before}. Sort the rows from the oldest to the newest."
+    elif frequency_of(here) == "D" and before.dayofweek == calendar.FRIDAY and here.dayofweek == calendar.MONDAY:
+        fault = (
+            f"The dates skip the weekend from {before} to {here}. Convert working days to months or quarters, "
+            "or add the other days with empty cells."
+        )
     else:
         fault = f"The dates skip from {before} to {here}. Add a row for {before + 1}, with empty cells for gaps."
     raise JaxreError(f"{_place(places, row)}: {fault}")

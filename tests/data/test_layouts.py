@@ -122,6 +122,7 @@ def test_quarters_among_months_get_a_warning(read):
     ("n,2001,2001,2001\n,Q1,Q2,Q3\ny,1,2,3\nn,2002,2002,2002\n,Q1,Q2,Q3\nr,4,5,6\n", "d.csv:4: This row holds other dates"),
     ("year,k,y\n2001,1,1.5\n2001,2,2.5\n2002,1,3.5\n2002,2,4.5\n", "The date 2001 is repeated"),
     ("n,2001,2002,2003\nn,2001,2002,2003\n", "no series below the dates"),
+    ("date,y\n2021-01-07,1\n2021-01-08,2\n2021-01-11,3\n2021-01-12,4\n", "d.csv:4: The dates skip the weekend"),
     (IN_ROWS.replace("20,", ""), "d.csv:3: This row has 3 cells"),
     (IN_ROWS.replace("2.5", "two"), "d.csv:2, column 3: 'two'"),
     (IN_ROWS.replace("2001Q3", "2001Q4"), "d.csv:1, column 4: The dates skip from 2001Q2 to 2001Q4"),
@@ -199,6 +200,7 @@ def test_a_row_for_each_year_and_a_column_for_each_quarter(read):
     table = read(content)
     assert_holds(table, PRS85=[1, 2, 3, 4, 5, 6])
     assert [str(table.index[0]), str(table.index[-1])] == ["2001Q1", "2002Q2"]
+    assert read(content, frequency="Q").equals(table)
     assert list(read(content, frequency="Y")) == ["Qtr1", "Qtr2", "Qtr3", "Qtr4", "Annual"]
 
 
