@@ -45,7 +45,7 @@ def require_consecutive(periods: Sequence[pd.Period], places: Sequence[str] | No
         fault = f"The date {here} is repeated. Keep one row for each period."
     elif here < before:
         fault = f"The dates run backwards: {here} follows {before}. Sort the rows from the oldest to the newest."
-    elif frequency_of(here) == "D" and before.dayofweek == calendar.FRIDAY and here.dayofweek == calendar.MONDAY:
+    elif frequency_of(here) == "D" and before.day_of_week == calendar.FRIDAY and here.day_of_week == calendar.MONDAY:
         fault = (
             f"The dates skip the weekend from {before} to {here}. Convert working days to months or quarters, "
             "or add the other days with empty cells."
