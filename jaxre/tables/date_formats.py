@@ -145,6 +145,7 @@ def parse_date(label: object) -> WrittenDate | None:
     """Read the numbers in a date object or in text. Anything else gives None.
 
     Examples:
+        >>> from jaxre.tables.date_formats import parse_date
         >>> parse_date("Q3 1990")
         {'quarter': 3, 'year': 1990}
     """
