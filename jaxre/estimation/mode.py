@@ -1,4 +1,4 @@
-"""The posterior mode, or the maximum of the likelihood, with its exact curvature and its rivals."""
+"""The posterior mode, or the maximum of the likelihood, with its curvature and its rivals."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class Mode:
         params: Its location.
         log_likelihood: There.
         log_posterior: The log-likelihood plus the log prior.
-        hessian: Of minus the log posterior, in the order of `params`. It is exact.
+        hessian: Of minus the log posterior, in the order of `params`, to seven digits or more.
         at_bounds: The parameters that ended on a bound. They have no standard error.
         peaks: The log posterior at each distinct peak that was found, the highest first. See `peak_table`.
         on_edge: Whether it lies on the edge of the region in which the model has a unique stable solution.
@@ -338,7 +338,7 @@ def find_mode(
     starts: int = 4,
     seed: int = 0,
 ) -> Mode:
-    """The highest peak of the posterior by a global search, with standard errors from the exact Hessian.
+    """The highest peak of the posterior by a global search, with standard errors from the Hessian.
 
     It climbs on exact gradients from the start and from a few dozen draws from the priors, and slides along
     the edge of determinacy where it meets it. Where no priors are given, this is maximum likelihood.

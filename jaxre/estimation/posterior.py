@@ -17,6 +17,7 @@ from jaxre.aliases import AnyArray, Data, FilterStart
 from jaxre.errors import JaxreError, Status, position
 from jaxre.expression.parameters import ParameterVector
 from jaxre.linalg.box import Box, Matrix, Vector
+from jaxre.linalg.differences import hessian_by_differences
 from jaxre.linalg.local_minimum import Problem
 from jaxre.linalg.minimise import Starts, scattered
 from jaxre.linalg.tracing import compiled
@@ -31,6 +32,7 @@ from jaxre.statespace.likelihood import Plan
 from jaxre.statespace.start import Initial
 
 RESOLUTION = 1e-3  # log points: a smaller difference between two peaks matters to nobody
+SPREAD_AROUND_ZERO = 0.1  # of a parameter that has no prior and starts at zero
 PRIOR_QUANTILES = 500  # the search draws its starts from this many quantiles of each prior
 
 
@@ -72,6 +74,13 @@ def prior_draws(priors: Mapping[str, Prior], count: int, seed: int | list[int]) 
         raise JaxreError(f"'{improper[0]}' has no prior to draw from. Give it one, or bounds on both sides.")
     rng = np.random.default_rng(seed)
     return {name: prior.quantiles(rng.uniform(size=count)) for name, prior in priors.items()}
+
+
+def _spread(prior: Prior, start: float) -> float:
+    """How far a parameter may plausibly move: by its prior's standard deviation, if that is finite."""
+    if prior.std and math.isfinite(prior.std):
+        return prior.std
+    return abs(start) or SPREAD_AROUND_ZERO
 
 
 def _log_posterior(
@@ -201,7 +210,21 @@ class Posterior:
         return float(value), terms, np.asarray(gradient)
 
     def hessian(self, x: Vector) -> Matrix:
-        """The exact Hessian [parameter, parameter] of minus the log posterior."""
+        """The Hessian [parameter, parameter] of minus the log posterior.
+
+        Differences of the exact gradient need nothing to be compiled. Where they leave fewer than seven digits,
+        the gradient is differentiated again.
+        """
+
+        def gradient(x: Vector) -> Vector:
+            value, _, slopes = self.evaluate(x)
+            return -slopes if np.isfinite(value) else np.full(len(x), np.nan)
+
+        room = np.minimum(x - self.box.low, self.box.high - x)
+        hessian = hessian_by_differences(gradient, x, room, self.problem.spread)
+        return self._exact_hessian(x) if hessian is None else hessian
+
+    def _exact_hessian(self, x: Vector) -> Matrix:
         run = self.definition.programs.fetch(
             _hessian_column, lambda: compiled(partial(_hessian_column, self.definition), "route", once=True)
         )
@@ -220,7 +243,7 @@ class Posterior:
             value, _, gradient = self.evaluate(x)
             return -value, -gradient
 
-        spread = [prior.std or abs(x) or 0.1 for prior, x in zip(self.priors.values(), self.start)]
+        spread = [_spread(prior, x) for prior, x in zip(self.priors.values(), self.start)]
         return Problem(objective, self.box, np.array(spread), edge_barrier(self.definition, self.keys), RESOLUTION)
 
     @cached_property
