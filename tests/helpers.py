@@ -1,5 +1,7 @@
 """Independent references that several test files share."""
 
+import contextlib
+
 import jax
 import numpy as np
 
@@ -56,3 +58,19 @@ def model_from(equations, variables="y", shocks="e", before="", after="", option
 
 def ar1(after="varobs y;"):
     return model_from("y = rho*y(-1) + e;", before="parameters rho; rho = 0.5;", after=after)
+
+
+@contextlib.contextmanager
+def compilations():
+    """A list of the names of the programs that are compiled within this context."""
+    names = []
+
+    def listen(event, seconds, fun_name="", **_):
+        if event.endswith("backend_compile_duration"):
+            names.append(fun_name)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield names
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)

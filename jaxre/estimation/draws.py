@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
+from jaxtyping import PyTree
 
 from jaxre.aliases import AnyArray, Selection, Values
 from jaxre.errors import JaxreError, warn, whole_number
@@ -105,13 +106,14 @@ class Draws:
             )
         return definition_of(self.model)
 
-    def _each(self, function: Callable[[Values, Array], T], seed: int = 0, count: int = MAX_DRAWS) -> T:
-        """`function(overrides, random key)` at `count` evenly spaced draws. Each array gains a first axis."""
+    def _each(self, function: Callable[..., T], seed: int = 0, count: int = MAX_DRAWS, shared: PyTree = ()) -> T:
+        """`function(overrides, random key, *shared)` at `count` evenly spaced draws. Each array gains a first axis."""
         total = next(iter(self.draws.values())).size
         picks = np.linspace(0, total - 1, min(count, total)).round().astype(int)
         points = {self._parts.calibration.key(name): x.ravel()[picks] for name, x in self.draws.items()}
         keys = np.random.SeedSequence(seed).generate_state(2 * len(picks)).reshape(-1, 2)
-        return Spread(lambda item: function(*item), usable_devices(len(picks)))((points, keys))
+        run = Spread(lambda item, *shared: function(*item, *shared), usable_devices(len(picks)))
+        return run((points, keys), *shared)
 
     def _labels(self, variables: Selection) -> tuple[tuple[int, ...], list[str]]:
         """The rows of the chosen variables, and their names."""
@@ -189,9 +191,13 @@ class Draws:
         definition = self._parts
         rows, labels = self._labels(variables)
 
-        def at_draw(overrides: Values, _: Array) -> tuple[Array, Array]:
+        # As an argument the horizon is not compiled in, and so one program serves many.
+        def at_draw(overrides: Values, _: Array, periods: Array) -> tuple[Array, Array]:
             model = observing.observe(definition, solving.model_options(definition), overrides)
-            variances = moments.variance_by_shock(model.space, horizon=horizon)
+            if horizon is None:
+                variances = moments.variance_by_shock(model.space)
+            else:
+                variances = moments.forecast_error_variances(model.space, periods, room=moments.room_for(horizon))
             errors = jnp.diagonal(model.measurement.errors)
             measured = moments.shares_with_errors(take(variances, model.measurement.observed), errors)
             return moments.shares(take(variances, rows)), measured
@@ -199,7 +205,7 @@ class Draws:
         def labelled(values: AnyArray, index: Sequence[str], causes: Sequence[str]) -> pd.DataFrame:
             return table(_bands(values, level), "shares", pd.Index(index, name="variable"), shock=causes, band=BAND)
 
-        plain, measured = self._each(at_draw)
+        plain, measured = self._each(at_draw, shared=(horizon or 0,))
         shocks = definition.names.shocks
         series = definition.calibration.observables
         return labelled(plain, labels, shocks), labelled(measured, series, [*shocks, MEASUREMENT_ERROR])

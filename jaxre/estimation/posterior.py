@@ -121,6 +121,18 @@ def free_density(
     return jnp.where(usable, value + log_jacobian, -jnp.inf), terms, jnp.where(usable, gradient, 0.0)
 
 
+def _first_with_this_posterior(definition: Definition, keys: list[str]) -> Definition:
+    """An earlier definition that differs only in the estimated values, whose programs then serve; or else this one."""
+    calibration = definition.calibration
+    calibrated = {key: value for key, value in calibration.values.items() if key not in keys}
+    numbers = repr((calibrated, calibration.covariances))  # as text, in which NaN equals itself
+    parts = (calibration.shocks, calibration.observables, definition.observation, definition.name)
+    method = definition.method
+    solved_by = (type(method), method.cutoff, id(method.information), method.problem, definition.objective)
+    posterior = (numbers, parts, solved_by, *definition.priors.items())
+    return definition.economy.estimated.fetch(posterior, lambda: definition)
+
+
 class Posterior:
     """A model's priors and likelihood, as a function of the vector x of its estimated parameters.
 
@@ -146,6 +158,7 @@ class Posterior:
         self.seen = Observations(self.sample.data, self.sample.initial)
         self.start = self._start(start or {})
         self.definition.overrides(dict(zip(self.names, self.start)))
+        self.definition = _first_with_this_posterior(self.definition, self.keys)
 
         # Counting roots is for verdicts, and any verdict but one means minus infinity here. Only a model
         # that needs the count at its start, as with a repeated unit root, is likely to need it elsewhere.

@@ -5,9 +5,12 @@ from __future__ import annotations
 import dataclasses
 from functools import cached_property
 
+from jaxre.linalg.tracing import RecentlyUsed
 from jaxre.model.equations import Equations, Term
 from jaxre.model.first_order import FirstOrderForm
 from jaxre.model.steady_state import SteadyState
+
+MAX_ESTIMATED = 2
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,6 +35,11 @@ class Economy:
     def form(self) -> FirstOrderForm:
         """The equations with one lead and one lag, by auxiliary variables."""
         return FirstOrderForm(self.equations, self.sunspots, self.tracked)
+
+    @cached_property
+    def estimated(self) -> RecentlyUsed:
+        """The definitions with these equations that were estimated last, for their compiled programs."""
+        return RecentlyUsed(MAX_ESTIMATED)
 
     @property
     def steady_equations(self) -> Equations:

@@ -15,12 +15,14 @@ from jaxre.linalg.arrays import symmetric, take
 from jaxre.linalg.dense import inverse_logdet_in_scan
 from jaxre.linalg.stein import lyapunov
 from jaxre.linalg.tracing import compiled
-from jaxre.statespace.responses import impulse_responses
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.unit_roots import average_over_horizon, standard_deviations, unit_root_projector
 
 # The number of points at which the midpoint rule evaluates a spectrum.
 FREQUENCIES = 512
+# Loops over a horizon come in these lengths: the first holds ten years of months.
+SHORTEST_LOOP = 128
+LOOP_GROWTH = 4
 # A loading on the unit roots is rounding error if it is below this share of all the variable's loadings, ...
 RELATIVE_LOADING_TOLERANCE = 1e-9
 # ... or below this in any case, which serves a variable whose loadings are all rounding error.
@@ -166,17 +168,43 @@ def autocovariances(space: StateSpace, lags: int, filter: Filter | None = None) 
     return jnp.where(exists[None], jnp.concatenate([covariance[None], at_lags]), jnp.nan)
 
 
-@partial(compiled, static="horizon")
+def room_for(horizon: int) -> int:
+    """The length of a loop that serves this horizon and many others, so that they share one program."""
+    room = SHORTEST_LOOP
+    while room < horizon:
+        room *= LOOP_GROWTH
+    return room
+
+
+@partial(compiled, static="room")
+def forecast_error_variances(space: StateSpace, horizon: Number, room: int) -> Float[Array, "n k"]:
+    """Sum the squared responses to each orthogonal shock over the `horizon`, which must not exceed the `room`."""
+
+    def add_period(carry: tuple[Array, Array], period: Array) -> tuple[tuple[Array, Array], None]:
+        total, response = carry
+        response = jnp.where(period < horizon, response, 0.0)
+        return (total + response**2, space.H @ take(response, space.lagged)), None
+
+    impact = space.J @ space.impulses
+    (total, _), _ = lax.scan(add_period, (jnp.zeros_like(impact), impact), jnp.arange(room))
+    return total
+
+
 def variance_by_shock(
     space: StateSpace, horizon: int | None = None, filter: Filter | None = None
 ) -> Float[Array, "n k"]:
     """Compute each orthogonal shock's part of each variable's variance.
 
-    At a `horizon` it is the variance of the forecast error, the sum of the squared impulse responses. With
-    neither a horizon nor a filter, the row of a variable with a unit root is NaN.
+    At a `horizon` it is the variance of the forecast error. With neither a horizon nor a filter, the row of a
+    variable with a unit root is NaN.
     """
     if horizon is not None:
-        return (impulse_responses(space, horizon) ** 2).sum(axis=0)
+        return forecast_error_variances(space, horizon, room=room_for(horizon))
+    return _unconditional_variances(space, filter)
+
+
+@compiled
+def _unconditional_variances(space: StateSpace, filter: Filter | None) -> Float[Array, "n k"]:
     if filter is not None:
         return _integrate_over_frequencies(space, filter, lambda _, G: G * G.conj(), space.J.shape)
     T, R, H, stationary = stationary_part(space)

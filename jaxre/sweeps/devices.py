@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -9,10 +10,12 @@ import jax
 import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.stages import Compiled
 from jaxtyping import PyTree
 
 from jaxre.aliases import AnyArray
-from jaxre.linalg.tracing import QUICK_COMPILE
+from jaxre.linalg.tracing import MAX_VARIANTS, QUICK_COMPILE, RecentlyUsed
+from jaxre.sweeps.executables import compile_once
 
 
 def is_leader() -> bool:
@@ -75,7 +78,8 @@ class Spread:
         )
         # A process can read only its own devices, so among several each device needs all the results.
         results = self._replicated if jax.process_count() > 1 else self._split
-        self._run = jax.jit(on_every_device, out_shardings=results, compiler_options=QUICK_COMPILE)
+        self._run = jax.jit(on_every_device, out_shardings=results, keep_unused=True, compiler_options=QUICK_COMPILE)
+        self._by_shapes = RecentlyUsed(MAX_VARIANTS)
 
     def _placed(self, items: PyTree, shared: PyTree) -> tuple[PyTree, PyTree]:
         """Divide the items equally among the devices, and copy what is shared to each."""
@@ -83,12 +87,22 @@ class Spread:
         replicated = jax.tree.map(lambda leaf: _on_devices(leaf, self._replicated), shared)
         return split, replicated
 
-    def prepare(self, items: PyTree, *shared: PyTree) -> Callable[[], jax.stages.Compiled]:
+    def _traced(self, arguments: tuple[PyTree, PyTree]) -> Callable[[], Compiled]:
+        """Trace for arguments of these shapes, if that is still to do. The function returned compiles."""
+
+        def trace() -> Callable[[], Compiled]:
+            return functools.cache(functools.partial(compile_once, self._run.lower(*arguments), self.mesh))
+
+        leaves, structure = jax.tree.flatten(arguments)
+        return self._by_shapes.fetch((structure, *((leaf.shape, leaf.dtype) for leaf in leaves)), trace)
+
+    def prepare(self, items: PyTree, *shared: PyTree) -> Callable[[], Compiled]:
         """Trace for inputs like these. The function returned compiles, and may run on another thread."""
-        return self._run.lower(*self._placed(items, shared)).compile
+        return self._traced(self._placed(items, shared))
 
     def __call__(self, items: PyTree, *shared: PyTree) -> PyTree:
         """Return the results as NumPy arrays, with a row for each item."""
         count = len(jax.tree.leaves(items)[0])
-        padded_results = self._run(*self._placed(items, shared))
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], padded_results)
+        arguments = self._placed(items, shared)
+        program = self._traced(arguments)()
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], program(*arguments))
