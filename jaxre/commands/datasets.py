@@ -17,6 +17,7 @@ from jaxre.model.history import plus_means
 from jaxre.model.model import Model
 from jaxre.model.parts import observation_of, observed_as
 from jaxre.modfile.commands import Options
+from jaxre.modfile.data_files import saved_file, saved_table
 from jaxre.tables import labelled
 from jaxre.tables.date_readings import frequency_of
 from jaxre.tables.dates import is_date, read_dates
@@ -60,6 +61,8 @@ def _data_file(session: Session, options: Options) -> Path:
         raise JaxreError(
             f"There are no data. Add the option datafile='name.csv', or pass {session.settings.data_argument}."
         )
+    if saved := saved_file(session.state, name):
+        return saved
     folder = session.state.path.parent
     path = find_file(folder, name, DATA_SUFFIXES)
     return path if path.is_file() else find_file(folder, name, OTHER_DATA_SUFFIXES)
@@ -78,8 +81,10 @@ def _first_row(options: Options, index: pd.Index) -> int:
     return labels.index(date)
 
 
-def _read_file(path: Path, options: Options) -> pd.DataFrame:
+def _read_file(session: Session, path: Path, options: Options) -> pd.DataFrame:
     """All of the file, or of the sheet and range that the options name."""
+    if path in session.state.folder.written and not session.settings.data:
+        return counted_from_one(saved_table(session.state, path))
     sheet = options.text("xls_sheet")
     whole = read_data(path, sheet=int(sheet) if sheet and sheet.isdigit() else sheet, cells=options.text("xls_range"))
     return counted_from_one(whole)
@@ -156,7 +161,7 @@ def read_dataset(session: Session, options: Options) -> Dataset:
     if not series:
         raise JaxreError("No variable is observed. Add 'varobs ...;' before this.")
     path = _data_file(session, options)
-    whole = _read_file(path, options)
+    whole = _read_file(session, path, options)
     sample, first_period = _cut_sample(whole, path, options, series)
     if empty := list(sample.columns[sample.isna().all()]):
         session.listener.warn(f"{path.name}: The sample has no value of {listed(empty)}.")

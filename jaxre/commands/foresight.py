@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from jaxre.commands.dynare_results import leave_foresight_path
 from jaxre.commands.figures import report_paths
 from jaxre.commands.initial_conditions import announced_shocks, initial_levels
 from jaxre.commands.session import ForesightPath, ForesightSetup, Session, is_linear, unique_solution
 from jaxre.errors import JaxreError
+from jaxre.model.model import Model
 from jaxre.model.parts import economy_of
+from jaxre.model.steady_state import TOLERANCE
 from jaxre.modfile.commands import Options
 from jaxre.modfile.source import Refusal
 from jaxre.statespace import tables
@@ -22,7 +25,7 @@ def _horizon(options: Options) -> int:
 def _present_setup(session: Session, options: Options) -> ForesightSetup:
     """The initial values and the shocks as the file has them now."""
     model = session.model()
-    shocks = announced_shocks(session, model, _horizon(options))
+    shocks = announced_shocks(session, model, _horizon(options), session.state.scenario.from_file)
     return ForesightSetup(initial_levels(session, model), shocks, economy_of(model).steady.shocks)
 
 
@@ -63,6 +66,21 @@ def _require_supported(session: Session, options: Options) -> None:
         raise JaxreError("The horizon is not set. Add perfect_foresight_setup(periods=100); before this.")
 
 
+def _require_same_end(session: Session, model: Model, periods: int, steady_state: np.ndarray) -> None:
+    """Refuse the final values of initval_file unless they are the steady state, to which the path here tends."""
+    given = session.state.scenario.from_file
+    if given is None:
+        return
+    levels = dict(zip(model.variables, steady_state)) | dict(zip(model.shocks, economy_of(model).steady.shocks))
+    for term in economy_of(model).equations.terms:
+        if not term.is_lead or term.name not in given.later:
+            continue
+        final = given.later[term.name][periods : periods + (term.shift or 0)]
+        if not final.size or not np.allclose(final, levels[term.name], rtol=TOLERANCE, atol=TOLERANCE):
+            what = f"this initval_file, in which '{term.name}' is not at its steady state after period {periods}"
+            raise Refusal(given.place, what, "End the file there, and give the shocks' final values in initval.")
+
+
 def perfect_foresight_solver(session: Session, options: Options) -> None:
     """Give the path of a linear model from period 0 on, when all shocks are announced in period 1."""
     _require_supported(session, options)
@@ -73,9 +91,11 @@ def perfect_foresight_solver(session: Session, options: Options) -> None:
     session.foresight_setup = setup
 
     steady_state = np.asarray(solution.steady_state)
+    _require_same_end(session, model, periods, steady_state)
     start = np.array([setup.initial_levels.get(name, level) for name, level in zip(model.variables, steady_state)])
     levels = np.vstack([start, solution.perfect_foresight(setup.shocks, start)[:periods]])
     session.foresight_path = ForesightPath(model, levels, setup.shocks[:periods], steady_state)
+    leave_foresight_path(session, model, levels, steady_state)
 
     session.listener.note(
         "The path is exact for an infinite horizon: it tends to the final steady state, and is not forced to reach it."

@@ -12,7 +12,8 @@ from jaxre.errors import JaxreError
 from jaxre.model.equations import Term
 from jaxre.model.model import Model
 from jaxre.model.parts import calibration_of, economy_of, names_of, observation_of, without_planner
-from jaxre.modfile.state import Unknown
+from jaxre.modfile.scripting.steady_file import steady_state_file
+from jaxre.modfile.state import GivenPaths, Unknown
 from jaxre.policy.conditions import MULTIPLIER
 
 
@@ -35,7 +36,17 @@ def historical_levels(session: Session, model: Model) -> dict[str, float]:
             f"{state.path.name}: histval cannot set the past expectations in expectation(), so as in Dynare they "
             "start at zero. To give them a value, declare a variable for each."
         )
-    return {name: history.get((term.name, term.shift or 0), 0.0) for name, term in _past_terms(model).items()}
+    return _last_period(history, model)
+
+
+def _last_period(history: dict[tuple[str, int], float], model: Model) -> dict[str, float]:
+    """Period 0 of a history, by variable. A data file may have gaps, but none on which the future depends."""
+    terms = _past_terms(model)
+    levels = {name: history.get((term.name, term.shift or 0), 0.0) for name, term in terms.items()}
+    for name in (model.variables[row] for row in economy_of(model).form.lagged):
+        if math.isnan(levels.get(name, 0.0)):
+            raise JaxreError(f"The history has no value of {terms[name].name} in period {terms[name].shift}. Add one.")
+    return {name: level for name, level in levels.items() if not math.isnan(level)}
 
 
 def _logarithm(level: float, term: Term) -> float:
@@ -83,19 +94,22 @@ def _initval_levels(session: Session, model: Model) -> dict[str, float | Unknown
     session.reader.settle(state)
     levels = dict(state.scenario.levels)
     planner_has_settled = state.policy.planner is not None and state.settled is not None
-    if state.steady.formulas is not None and not has_endval and not planner_has_settled:
+    has_formulas = state.steady.formulas is not None or steady_state_file(state) is not None
+    if has_formulas and not has_endval and not planner_has_settled:
         levels |= _levels_of_steady_state_model(model)
     return levels
 
 
 def initial_levels(session: Session, model: Model) -> dict[str, float]:
-    """Return the period before a perfect-foresight path: from histval, or else from initval.
+    """Return the period before a perfect-foresight path: from histval, or else from initval_file or initval.
 
     As in Dynare, what initval leaves out is zero, and so are a planner's multipliers unless `steady` has
     computed them.
     """
     if session.state.scenario.history is not None:
         return historical_levels(session, model)
+    if session.state.scenario.from_file is not None:
+        return _last_period(session.state.scenario.from_file.history, model)
     given = _initval_levels(session, model)
     declared = (session.state.before_endval or session.state).declared.kinds
     levels = {}
@@ -108,17 +122,26 @@ def initial_levels(session: Session, model: Model) -> dict[str, float]:
     return levels
 
 
-def announced_shocks(session: Session, model: Model, periods: int) -> Float[np.ndarray, "periods k"]:
+def announced_shocks(
+    session: Session, model: Model, periods: int, from_file: GivenPaths | None = None
+) -> Float[np.ndarray, "periods k"]:
     """Return the file's deterministic shocks from period 1 on, as deviations from their steady values.
 
-    There are more rows than `periods` if the file gives values for later periods.
+    The shocks blocks replace the paths `from_file`, and mshocks multiplies the result. There are more rows than
+    `periods` if a block gives values for later periods.
     """
-    paths = {name: by_period for name, by_period in session.state.scenario.paths.items() if by_period}
-    last_periods = [max(by_period) for by_period in paths.values()]
-    shocks = np.zeros((max([periods, *last_periods]), len(model.shocks)))
+    scenario = session.state.scenario
+    last_periods = [max(path, default=0) for path in (*scenario.paths.values(), *scenario.factors.values())]
     steady_shocks = economy_of(model).steady.shocks
-    for name, by_period in paths.items():
-        (column,) = names_of(model).columns(name)
-        rows = np.array(list(by_period)) - 1
-        shocks[rows, column] = np.array(list(by_period.values())) - steady_shocks[column]
-    return shocks
+    levels = np.tile(steady_shocks, (max([periods, *last_periods]), 1))
+    for column, name in enumerate(model.shocks if from_file else ()):
+        assert from_file is not None
+        series = from_file.later[name][:periods]
+        if len(series) < periods or np.isnan(series).any():
+            raise from_file.place.error(f"The file lacks values of '{name}' in the {periods} periods. Add them.")
+        levels[:periods, column] = series
+    for name, path in scenario.paths.items():
+        levels[np.array(list(path), int) - 1, names_of(model).columns(name)[0]] = list(path.values())
+    for name, factors in scenario.factors.items():
+        levels[np.array(list(factors), int) - 1, names_of(model).columns(name)[0]] *= list(factors.values())
+    return levels - steady_shocks

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxre.commands.cycles import NO_FILTER, CycleFilter
+from jaxre.commands.dynare_results import leave_moments, leave_series, leave_shares
 from jaxre.commands.initial_conditions import historical_state
 from jaxre.commands.session import Session, listed_variables
 from jaxre.errors import JaxreError
@@ -65,13 +66,33 @@ def _simulated_moments(session: Session, options: Options, model: Model, solutio
         raise JaxreError(f"periods = {periods} leaves too little after drop = {dropped}. Raise it.")
 
     rows, labels = tables.chosen(solution._space(), listed_variables(options))
-    levels = _simulated_levels(session, model, solution, periods)[:, rows]
+    all_levels = _simulated_levels(session, model, solution, periods)
+    leave_series(session, model, all_levels)
+    levels = all_levels[:, rows]
     series = labelled.table(levels, "paths", labelled.horizons(periods, 1), variable=labels)
     session.listener.table("Simulated series", series, shown=False)
 
     kept = levels[dropped:]
     autocovariances = _sample_autocovariances(cycle_filter.cycle(kept), lags)
+    if not options.flag("nomoments"):
+        leave_moments(session, kept.mean(axis=0), lambda: autocovariances)
     return tables.second_moments(kept.mean(axis=0), autocovariances, labels)
+
+
+def _theoretical_moments(session: Session, options: Options, solution: Solution) -> dict[str, pd.DataFrame]:
+    lags = options.count("ar", AUTOCORRELATIONS)
+    variables = listed_variables(options)
+    smoothness, band = CycleFilter.of(options)
+    moments = solution._moments(lags, variables, smoothness, band)
+
+    def autocovariances() -> Float[np.ndarray, "lags+1 n n"]:
+        space = solution._space()
+        rows, _ = tables.chosen(space, variables)
+        of_all = theory.autocovariances(space, lags, theory.frequency_filter(smoothness, band))
+        return np.asarray(of_all)[:, rows][:, :, rows]
+
+    leave_moments(session, moments["moments"]["mean"].to_numpy(), autocovariances)
+    return moments
 
 
 def shares_with_errors(
@@ -120,6 +141,8 @@ def _report_shares(session: Session, options: Options, model: Model, solution: S
         smoothness, band = cycle_filter
         shares = solution.variance_decomposition(horizon, variables, hp_filter=smoothness, band=band)
         session.listener.table(f"{title} (in percent){subtitle}", shares, decimals=2, printed=printed)
+        if horizon is None and not options.count("periods", 0):
+            leave_shares(session, shares)
     if measured := measured_series(model, variables):
         shares = shares_with_errors(model, solution, horizon, cycle_filter).loc[measured]
         full_title = f"{title} with measurement error (in percent){subtitle}"
@@ -150,8 +173,7 @@ def report_moments(session: Session, options: Options, model: Model, solution: S
         moments = simulated
     else:
         title = "Theoretical moments"
-        lags = options.count("ar", AUTOCORRELATIONS)
-        moments = solution._moments(lags, listed_variables(options), cycle_filter.smoothness, cycle_filter.band)
+        moments = _theoretical_moments(session, options, solution)
 
     session.listener.table(title + cycle_filter.subtitle, moments["moments"], printed=not options.flag("noprint"))
     if moments["moments"].isna().any(axis=None):

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-from jaxre.commands.catalogue import CATALOGUE
+from jaxre.commands.catalogue import CATALOGUE, Entry
+from jaxre.commands.dynare_results import leave_estimates
 from jaxre.commands.listener import Listener
 from jaxre.commands.options import check_values, in_force, leave_in_force, not_carried_out
 from jaxre.commands.session import Session
 from jaxre.commands.settings import Settings
-from jaxre.errors import JaxreError
+from jaxre.errors import JaxreError, SolutionError, Status
 from jaxre.model.parts import names_of
 from jaxre.modfile import option_fields
 from jaxre.modfile.commands import REFUSED, Command, Options
@@ -56,28 +57,49 @@ def _next_command(session: Session, commands: Iterator[Command], any_is_done: bo
 def _carry_out(session: Session, command: Command, until: Collection[str]) -> None:
     """Check a command's options, run it, and leave them in force."""
     entry = CATALOGUE[command.name]
-    session.reader.workspace.require_certain(command.place, f"has {command.name}")
+    session.reader.require_reached(command)
     session.listener.begin(command.name, command.place)
     if warning := not_carried_out(command):
         session.listener.warn(warning)
     options = in_force(command, session.state.options)
     try:
         session.work_on(session.model())
+        if rounds := session.reader.rounds():
+            session.listener.note(f"In the loop: {rounds}.")
         check_values(options, names_of(session.model()))
         if entry.takes_long and command.name not in until:
             _warn_of_later_statements(session, until)
-        entry.carry_out(session, options)
+        _from_either_guess(session, entry, options)
     except JaxreError as error:
-        error.args = (_located(error, command),)
-        raise
+        error.args = (_located(error, command, session.reader.rounds()),)
+        if not session.reader.goes_on_after(command, error, options.flag("noprint")):
+            raise
+        session.listener.warn(f"{error} The file goes on without these results.")
+    else:
+        if command.name == "estimation":
+            leave_estimates(session)
     leave_in_force(command, session.state.options)
 
 
-def _located(error: JaxreError, command: Command) -> str:
+def _from_either_guess(session: Session, entry: Entry, options: Options) -> None:
+    """Do a command's work. If the file's guess leads to no steady state, start from the last one, as Dynare does.
+
+    That is not the first choice, since each new guess is compiled anew.
+    """
+    try:
+        entry.carry_out(session, options)
+    except SolutionError as error:
+        if error.status != Status.NO_STEADY_STATE or not session.reader.start_from_last_steady_state():
+            raise
+        session.work_on(session.model())
+        entry.carry_out(session, options)
+
+
+def _located(error: JaxreError, command: Command, rounds: str = "") -> str:
     """The error's message, beginning with the place of the command unless it has a place already."""
-    if str(error).startswith(command.place.file + ":"):
+    if str(error).startswith(command.place.file + ":") and not rounds:
         return str(error)
-    return f"{command.place}: {command.name}: {error}"
+    return f"{command.place}: {command.name}{f' ({rounds})' if rounds else ''}: {error}"
 
 
 def _warn_of_later_statements(session: Session, until: Collection[str]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxre.aliases import Number
+from jaxre.commands.dynare_results import leave_decision_rules, leave_responses
 from jaxre.commands.figures import report_responses
 from jaxre.commands.moments import report_moments
 from jaxre.commands.session import Session, is_linear, listed_variables, unique_solution
@@ -71,6 +72,7 @@ def _report_responses(session: Session, options: Options, solution: Solution) ->
         return
     variables = listed_variables(options)
     responses = tables.responses(solution._space(), periods, variables, shocks, options.flag("relative_irf"))
+    leave_responses(session, responses)
     report_responses(session, options, responses)
 
 
@@ -92,6 +94,7 @@ def stoch_simul(session: Session, options: Options) -> None:
     model = session.model_in_units(options)
     session.work_on(model)
     solution = unique_solution(model)
+    leave_decision_rules(session, options, model, solution)
     printed = not options.flag("noprint")
     covariance = pd.DataFrame(np.asarray(solution.shock_covariance), model.shocks, model.shocks)
     session.listener.table("Matrix of covariance of exogenous shocks", covariance, decimals=6, printed=printed)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from jaxre.commands.datasets import filter_start, model_for, read_dataset
+from jaxre.commands.dynare_results import leave_smoothing
 from jaxre.commands.figures import report_paths
 from jaxre.commands.session import Session, listed_variables
 from jaxre.model.history import Smoothing
@@ -37,6 +38,7 @@ def report_smoothing(session: Session, options: Options, smoothing: Smoothing) -
 
     horizons = filter_horizons(options)
     updated, *filtered = smoothing._expectations([0, *horizons])
+    leave_smoothing(session, smoothing, updated)
     session.listener.table("Updated variables", _listed_only(options, updated), shown=False)
     for horizon, paths in zip(horizons, filtered):
         title = "Filtered variables" if horizon == 1 else f"Filtered variables, {horizon} periods ahead"

@@ -67,6 +67,11 @@ def _from_variables(variables: Mapping[str, object], source: Source) -> pd.DataF
     return table
 
 
+def table_of_variables(variables: Mapping[str, object], name: str) -> pd.DataFrame:
+    """The table in MATLAB's variables that never were in a file. `name` is for messages."""
+    return _from_variables(variables, Source(name))
+
+
 def read_data(
     path: FilePath,
     *,

@@ -139,13 +139,13 @@ class Evaluator(abc.ABC, Generic[V]):
     def binary(self, sign: Token, left: V, right: V) -> V:
         """The value of `left sign right`. `OPERATORS` has the signs that are common to all languages."""
 
-    @abc.abstractmethod
     def apply(self, function: Function, arguments: list[V]) -> V:
-        """The value of a function of the library, at the right number of arguments."""
+        """The value of a function of the library. Only a language that uses `call_library` needs this and the next."""
+        raise NotImplementedError
 
-    @abc.abstractmethod
     def wrong_arguments(self, name: Token, count: int) -> Exception:
         """The error for a function of the library that does not take this many arguments."""
+        raise NotImplementedError
 
     def is_true(self, value: V) -> bool:
         """Whether a value counts as true. Only a language with && and || needs this."""

@@ -1,17 +1,25 @@
 """The part of MATLAB that model files and data files use.
 
-Users' text is parsed and looked up in tables; it is never run. From the bottom up:
+Users' text is parsed and looked up in tables; it is never handed to Python. From the bottom up:
 
+    source        places in a file, and the errors that name one
     text          cuts text into statements
-    values        what a value is, and the limit on its size
+    syntax        puts statements together into branches, loops and functions
+    values        what a value is, which may be unknown
+    limits        the steps and the memory that a script may take
+    formulas      matrices of formulas, by which a function is traced
     operators     + - * / ^ and the like, ranges, and joining in brackets
-    functions     the built-in functions and constants
-    indexing      reading and writing parts of a matrix
+    indexing      reading and writing parts of a value
+    functions/    MATLAB's functions, in tables
     evaluator     the value of an expression
-    variables     what a name holds, which may be unknown
-    blocks        whether a statement inside if, switch, try or a loop runs
-    folder        the files beside a script, and `load`
-    harmless      the commands that can be skipped
+    frames        where variables live
+    folder        the files that a script can read
+    paths         a branch whose condition is a formula
+    control       which statements run, and how often
+    calls         finding a function and running it
+    solvers       fsolve, fzero and csolve
+    environment   eval, load, save and other functions that need the interpreter
+    harmless      the commands that are skipped, and those that are refused
     interpreter   carries out statements
-    data_script   the interpreter for data files; that for model files is `modfile.workspace`
+    data_script   the interpreter for data files; those for model files are in `modfile.scripting`
 """

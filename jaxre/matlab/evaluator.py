@@ -1,34 +1,54 @@
-"""The value of a MATLAB expression: arithmetic, matrices, indexing and the common functions."""
+"""The value of a MATLAB expression, and what a variable holds after an assignment to a part of it."""
 
 from __future__ import annotations
 
 import contextlib
 import re
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from lark import LarkError, Token
 
-from jaxre.expression.evaluator import Evaluator, Parsed, subtrees, tokens
-from jaxre.expression.library import FUNCTIONS, Function
+from jaxre.expression.evaluator import Evaluator, Parsed, all_tokens, subtrees, tokens
 from jaxre.matlab import indexing, operators
-from jaxre.matlab.functions import BUILTINS, CONSTANTS
-from jaxre.matlab.text import TRANSPOSE, expression_parser
-from jaxre.matlab.values import Matrix, Unclear, Value, matrix, matrix_or_mask, scalar
+from jaxre.matlab.limits import ENTRIES_PER_STEP
+from jaxre.matlab.text import TRANSPOSE, parsed
+from jaxre.matlab.values import (
+    Cell,
+    Handle,
+    Matrix,
+    Unclear,
+    Value,
+    array,
+    is_formula,
+    known,
+    numbers,
+    scalar,
+    single,
+    size_of,
+    text,
+    weight_of,
+)
+
+if TYPE_CHECKING:
+    from jaxre.matlab.interpreter import Interpreter
 
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|NaN|nan|Inf|inf)"
-_PLAIN_MATRIX = re.compile(rf"\[{_NUMBER}(?:[,;]{_NUMBER})*+\]{TRANSPOSE}?")
+_PLAIN_MATRIX = re.compile(rf"\[(?>{_NUMBER})(?:[,;]{_NUMBER})*+\] ?{TRANSPOSE}?")
+# Building a formula takes about as long as so many steps on numbers.
+_STEPS_PER_FORMULA = 4
 
 
-def _plain_matrix(text: str) -> Matrix:
+def _plain_matrix(expression: str) -> Matrix:
     """A matrix written as bare numbers. Long columns of data need not go through the parser."""
-    rows = text.strip(f"[]{TRANSPOSE}").split(";")
+    rows = expression.strip(f"[] {TRANSPOSE}").split(";")
     values = np.array([row.split(",") for row in rows], float)
-    return values.T if text.endswith(TRANSPOSE) else values
+    return values.T if expression.endswith(TRANSPOSE) else values
 
 
 @contextlib.contextmanager
-def _failures_as_unclear() -> Iterator[None]:
+def failures_as_unclear() -> Iterator[None]:
     """Turn what the parser, Python and NumPy raise into `Unclear`. As in MATLAB, 1/0 is no failure."""
     try:
         with np.errstate(all="ignore"):
@@ -37,195 +57,253 @@ def _failures_as_unclear() -> Iterator[None]:
         raise Unclear("it is not plain arithmetic") from None
     except RecursionError:
         raise Unclear("it is nested too deeply") from None
-    except (ValueError, TypeError, IndexError, AttributeError, OverflowError) as error:
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
         raise Unclear(f"its sizes or types do not fit ({error})") from None
 
 
-def _field_name(tree: Parsed) -> str:
-    return tokens(tree)[0].removeprefix(".")
+def _name_in(tree: Parsed) -> str | None:
+    """The name that an expression is, if it is one."""
+    return str(tree.children[0]) if tree.data == "name" else None
 
 
-def _computed(entry: Value | Callable[[], Value]) -> Value:
-    return entry() if callable(entry) else entry
+def _as_struct(value: Value) -> dict[str, Value]:
+    if not isinstance(value, dict):
+        raise TypeError("only a struct has fields")
+    return value
 
 
 class MatlabEvaluator(Evaluator[Value]):
-    """Called with an expression, as text or parsed, it gives the value or raises `Unclear`.
+    """Gives the value of an expression, or raises `Unclear`.
 
     Args:
+        interpreter: It calls the functions, and counts the steps.
         look_up: Gives a variable's value, or None if there is no such variable. It may raise `Unclear`.
-        hint: Gives a sentence to add to the message for a name that is not defined.
     """
 
-    def __init__(self, look_up: Callable[[str], Value | None], hint: Callable[[str], str] = lambda name: "") -> None:
+    def __init__(self, interpreter: Interpreter, look_up: Callable[[str], Value | None]) -> None:
         super().__init__()
+        self.interpreter = interpreter
         self.look_up = look_up
-        self.hint = hint
         self._ends: list[int] = []  # what `end` stands for in each open index, the innermost last
 
     def __call__(self, expression: str | Parsed) -> Value:
-        with _failures_as_unclear():
-            if not isinstance(expression, str):
-                return self.value(expression)
-            if _PLAIN_MATRIX.fullmatch(expression):
-                return _plain_matrix(expression)
-            return self.value(expression_parser().parse(expression))
+        return self.results(expression, 1)[0]
 
-    def assigned(self, target: str, value: Value) -> Value:
-        """What the variable in `name(i, j)` or `name.field` holds after the value is assigned there."""
-        with _failures_as_unclear():
-            tree = expression_parser().parse(target)
-            if tree.data not in ("field", "call") or subtrees(tree)[0].data != "name":
-                raise Unclear("it assigns to a field or a cell")
-            head, *indices = subtrees(tree)
-            old = self.look_up(str(tokens(head)[0]))
-            if tree.data == "call":
-                array = np.zeros((0, 0)) if old is None else matrix(old)
-                return self._with_part(array, indices, matrix(value))
-            fields = old or {}
-            if not isinstance(fields, dict):
-                raise TypeError("only a struct has fields")
-            return {**fields, _field_name(tree): value}
+    def results(self, expression: str | Parsed, wanted: int) -> list[Value]:
+        """At least `wanted` values of an expression, which is a text or parsed. Only a call can have several."""
+        with failures_as_unclear():
+            if isinstance(expression, str) and _PLAIN_MATRIX.fullmatch(expression):
+                values = [self._counted(_plain_matrix(expression))]
+            else:
+                values = self._values_of(parsed(expression) if isinstance(expression, str) else expression, wanted)
+        if len(values) < wanted:
+            raise Unclear("it has fewer results than are asked for")
+        return values
+
+    def enter(self, tree: Parsed) -> None:
+        """Each part is a step."""
+        self.interpreter.budget.spend()
+
+    def _counted(self, value: Value) -> Value:
+        """A value that has just been made, for which a large one takes further steps."""
+        if isinstance(value, np.ndarray) and value.dtype == object:
+            self.interpreter.budget.spend(value.size * _STEPS_PER_FORMULA)
+        else:
+            self.interpreter.budget.spend(weight_of(value) // ENTRIES_PER_STEP)
+        return value
+
+    def _values_of(self, tree: Parsed, wanted: int) -> list[Value]:
+        """The results of a call, the contents of c{...}, or else the one value."""
+        name = _name_in(tree)
+        if name and name != "end" and self.look_up(name) is None:
+            return self._call(name, [], wanted)
+        if tree.data == "call":
+            return self._call_or_part(tree, wanted)
+        if tree.data == "content":
+            owner, *indices = subtrees(tree)
+            cells = self.value(owner)
+            return [self._counted(entry) for entry in indexing.contents(cells, self._indices(cells, indices))]
+        return [self.value(tree)]
+
+    def _listed(self, trees: list[Parsed]) -> list[Value]:
+        """The values between commas, where c{:} stands for all its cells."""
+        values: list[Value] = []
+        for tree in trees:
+            values += self._values_of(tree, 1) if tree.data == "content" else [self.value(tree)]
+        return values
+
+    @staticmethod
+    def _only(values: list[Value]) -> Value:
+        if len(values) != 1:
+            raise Unclear(f"one value was expected, not {len(values)}")
+        return values[0]
 
     # Numbers, names and operators
 
     def number(self, value: float) -> Matrix:
         """A 1 by 1 matrix."""
-        return matrix(value)
-
-    def boolean(self, truth: bool) -> Matrix:
-        """A 1 by 1 matrix that can serve as a mask."""
-        return np.array([[truth]])
-
-    def is_true(self, value: Value) -> bool:
-        """Before && or || there must be one number, which is true unless it is zero."""
-        return bool(scalar(value))
+        return np.array([[value]])
 
     def name(self, name: Token) -> Value:
-        """The `end` of an index, a variable, or a constant, in that order."""
+        """The `end` of an index, a variable, or a function without arguments, in that order."""
         if name == "end" and self._ends:
-            return matrix(self._ends[-1])
+            return array(self._ends[-1])
         value = self.look_up(str(name))
-        if value is not None:
-            return value
-        if name in CONSTANTS:
-            return matrix(CONSTANTS[name])
-        raise Unclear(f"'{name}' is not defined.{self.hint(str(name))}".removesuffix("."))
+        return self._only(self._call(str(name), [], 1)[:1]) if value is None else value
 
-    def prefix(self, sign: Token, operand: Value) -> Matrix:
+    def prefix(self, sign: Token, operand: Value) -> Value:
         """A sign, or a negation."""
-        return operators.prefix(sign, operand)
+        return self._counted(operators.prefix(str(sign), operand))
 
-    def binary(self, sign: Token, left: Value, right: Value) -> Matrix:
+    def binary(self, sign: Token, left: Value, right: Value) -> Value:
         """An operation of matrix algebra, or one that goes entry by entry."""
-        return operators.binary(sign, left, right)
+        if sign in ("*", "/", "\\", "^"):
+            self.interpreter.budget.spend(operators.extra_steps(left, right))
+        return self._counted(operators.binary(str(sign), left, right))
 
-    def on_transpose(self, tree: Parsed) -> Matrix:
-        """The value of x'."""
-        return matrix(self.value(subtrees(tree)[0])).T
+    def on_either(self, tree: Parsed) -> Value:
+        """The value of a || b, or of a && b. Only as many operands are evaluated as it takes to decide."""
+        sign = tokens(tree)[0]
+        decisive = sign == "||"
+        result: Value = np.array([[not decisive]])
+        for operand in subtrees(tree):
+            value = single(self.value(operand))
+            if not is_formula(value) and bool(numbers(value).item()) == decisive:
+                return np.array([[decisive]])
+            result = self.binary(sign, result, value)
+        return result
+
+    on_both = on_either
+
+    def on_transpose(self, tree: Parsed) -> Value:
+        """The value of x' or x.'."""
+        return operators.transposed(self.value(subtrees(tree)[0]), conjugate=tokens(tree)[0] == TRANSPOSE)
 
     # Texts, ranges and brackets
 
     def on_string(self, tree: Parsed) -> str:
         """A text without its quotes. Inside it, two quotes stand for one."""
         quoted = tokens(tree)[0]
-        return quoted[1:-1].replace("''", "'")
+        return quoted[1:-1].replace(quoted[0] * 2, quoted[0])
 
-    def on_range(self, tree: Parsed) -> Matrix:
+    def on_range(self, tree: Parsed) -> Value:
         """The value of first:last or first:step:last."""
         first, *between, last = [scalar(self.value(part)) for part in subtrees(tree)]
         (step,) = between or [1.0]
-        return operators.stepped_range(first, step, last)
+        return self._counted(operators.stepped_range(first, step, last))
 
     def on_matrix(self, tree: Parsed) -> Value:
         """The value of [a, b; c, d]."""
-        return operators.joined([self._values(subtrees(row)) for row in subtrees(tree)])
+        rows = [operators.concatenated(self._listed(subtrees(row)), axis=1) for row in subtrees(tree)]
+        return self._counted(operators.concatenated(rows, axis=0))
 
-    def on_cell(self, tree: Parsed) -> list[Value]:
-        """The value of {a, b; c, d}, row after row in one list."""
-        return [item for row in subtrees(tree) for item in self._values(subtrees(row))]
+    def on_cell(self, tree: Parsed) -> Value:
+        """The value of {a, b; c, d}."""
+        rows: list[Value] = [Cell(self._listed(subtrees(row))) for row in subtrees(tree)]
+        return self._counted(operators.concatenated(rows or [Cell()], axis=0))
 
-    def _values(self, trees: list[Parsed]) -> list[Value]:
-        return [self.value(tree) for tree in trees]
-
-    # Calls
+    # Functions
 
     def on_call(self, tree: Parsed) -> Value:
-        """Round brackets after something: a call if that is a name of no variable, and otherwise an index."""
+        """The first result of a call, or a part of a value."""
+        return self._only(self._call_or_part(tree, 1)[:1])
+
+    def _call_or_part(self, tree: Parsed, wanted: int) -> list[Value]:
+        """Round brackets after something: a call if that is a function, and otherwise an index."""
         head, *arguments = subtrees(tree)
-        if head.data == "name" and self.look_up(str(tokens(head)[0])) is None:
-            return self._call(tokens(head)[0], arguments)
-        return self._part(matrix(self.value(head)), arguments)
+        name = _name_in(head)
+        owner = self.look_up(name) if name else self.value(head)
+        if name and owner is None:
+            self.interpreter.calls.find(name)  # an unknown function is the first thing to report
+            return self._call(name, self._listed(arguments), wanted)
+        if isinstance(owner, Handle):
+            return owner.call(self._listed(arguments), wanted)
+        assert owner is not None
+        return [self._counted(indexing.part(owner, self._indices(owner, arguments)))]
 
-    def _call(self, name: Token, arguments: list[Parsed]) -> Value:
-        """The value of a function. MATLAB's own, which take whole matrices, come before the library's."""
-        if name in BUILTINS:
-            return matrix_or_mask(BUILTINS[name](*self._values(arguments)))
-        if name in FUNCTIONS:
-            return self.call_library(name, self._values(arguments))
-        raise Unclear(f"'{name}' is neither a known function nor a variable")
+    def _call(self, name: str, arguments: list[Value], wanted: int) -> list[Value]:
+        self.interpreter.budget.spend(sum(map(operators.steps_to_read, arguments)))
+        return [self._counted(value) for value in self.interpreter.calls.find(name).call(arguments, wanted)]
 
-    def apply(self, function: Function, arguments: list[Value]) -> Matrix:
-        """The function at each entry."""
-        return np.vectorize(function.at, otypes=[float])(*map(matrix, arguments))
+    def on_handle(self, tree: Parsed) -> Value:
+        """The value of @name."""
+        return self.interpreter.calls.find(str(tokens(tree)[0]))
 
-    def wrong_arguments(self, name: Token, count: int) -> Unclear:
-        """Like any other failure, it matters only if the value is needed."""
-        return Unclear(f"{name} does not take {count} arguments")
+    def on_anonymous(self, tree: Parsed) -> Value:
+        """The value of @(x) body. It keeps the values that the other variables in the body have now."""
+        parameters, body = subtrees(tree)
+        return self.interpreter.calls.anonymous([str(token) for token in tokens(parameters)], body, all_tokens(body))
 
     # Parts of structs, cell arrays and matrices
 
+    def _field_name(self, tree: Parsed) -> str:
+        if tree.data == "field":
+            return tokens(tree)[0].removeprefix(".")
+        return text(self.value(subtrees(tree)[1]))
+
     def on_field(self, tree: Parsed) -> Value:
-        """The value of s.name."""
-        struct = self.value(subtrees(tree)[0])
-        if not isinstance(struct, dict):
-            raise TypeError("only a struct has fields")
-        entry = struct.get(_field_name(tree))
-        if entry is None:
-            raise Unclear(f"jaxre does not have the field '{_field_name(tree)}'")
-        return _computed(entry)
+        """The value of s.name or s.('name')."""
+        struct = _as_struct(self.value(subtrees(tree)[0]))
+        name = self._field_name(tree)
+        if name not in struct:
+            raise Unclear(f"jaxre does not have the field '{name}'")
+        return known(struct[name], name)
+
+    on_named_field = on_field
 
     def on_content(self, tree: Parsed) -> Value:
         """The value of c{i}."""
-        owner, index = subtrees(tree)
-        cells = self.value(owner)
-        if isinstance(cells, dict):
-            raise TypeError("a struct has no cells")
-        entry = cells[self._positions(index, len(cells)).item()]
-        if entry is None:
-            raise Unclear("a cell is unknown")
-        return _computed(entry)
+        return known(self._only(self._values_of(tree, 1)), "a cell")
 
     def on_everything(self, tree: Parsed) -> Value:
-        """A bare colon has a meaning only where `_positions` finds it."""
+        """A bare colon has a meaning only where `_indices` finds it."""
         raise Unclear("a colon stands outside an index")
 
-    def _part(self, array: Matrix, indices: list[Parsed]) -> Matrix:
-        """The value of x(i), x(:) or x(i, j)."""
-        if len(indices) != 1:
-            rows, columns = self._rows_and_columns(array, indices)
-            return indexing.block(array, rows, columns)
-        picked = indexing.entries(array, self._positions(indices[0], array.size))
-        return picked.reshape(-1, 1) if indices[0].data == "everything" else picked
+    def _indices(self, owner: Value, trees: list[Parsed]) -> list[indexing.Index]:
+        """The positions that each index picks in this value."""
+        indices: list[indexing.Index] = []
+        for tree, length in zip(trees, indexing.lengths_for(size_of(owner), max(len(trees), 1))):
+            self._ends.append(length)
+            try:
+                indices.append(None if tree.data == "everything" else indexing.positions(self.value(tree)))
+            finally:
+                self._ends.pop()
+        self.interpreter.budget.spend(indexing.steps_to_copy(owner))
+        return indices
 
-    def _with_part(self, array: Matrix, indices: list[Parsed], value: Matrix) -> Matrix:
-        """The matrix after x(i) = value or x(i, j) = value."""
-        if len(indices) == 1:
-            return indexing.with_entries(array, self._positions(indices[0], array.size), value)
-        rows, columns = self._rows_and_columns(array, indices)
-        return indexing.with_block(array, rows, columns, value)
+    # Assignments
 
-    def _rows_and_columns(self, array: Matrix, indices: list[Parsed]) -> list[indexing.Positions]:
-        if len(indices) != 2:
-            raise Unclear("a matrix takes one index or two")
-        return [self._positions(index, length) for index, length in zip(indices, array.shape)]
+    def assigned(self, target: str, value: Value | None) -> Value:
+        """What x holds after a value is assigned to a part like `x(i).name{j}`. None deletes the part."""
+        with failures_as_unclear():
+            tree = parsed(target)
+            accessors: list[Parsed] = []
+            while tree.data in ("call", "content", "field", "named_field"):
+                accessors.insert(0, tree)
+                tree = subtrees(tree)[0]
+            name = _name_in(tree)
+            if name is None:
+                raise Unclear("its left side is no variable")
+            old = self.look_up(name)
+            return self._with(indexing.EMPTY if old is None else old, accessors, value)
 
-    def _positions(self, index: Parsed, length: int) -> indexing.Positions:
-        """The positions that an index picks along an axis of this length."""
-        if index.data == "everything":
-            return np.arange(length)[:, None]
-        self._ends.append(length)
-        try:
-            return indexing.positions(self.value(index))
-        finally:
-            self._ends.pop()
+    def _with(self, old: Value, accessors: list[Parsed], value: Value | None) -> Value:
+        """The old value, with the new one at the place to which the accessors lead."""
+        if not accessors:
+            return indexing.EMPTY if value is None else value
+        first, *further = accessors
+        is_new = isinstance(old, np.ndarray) and not old.size
+        if first.data in ("field", "named_field"):
+            struct = {} if is_new else _as_struct(old)
+            name = self._field_name(first)
+            inner = known(struct[name], name) if further and name in struct else indexing.EMPTY
+            return type(struct)({**struct, name: self._with(inner, further, value)})
+
+        indices = self._indices(old, subtrees(first)[1:])
+        if first.data == "content":
+            cells = Cell() if is_new else old
+            inner = indexing.content_or_empty(cells, indices) if further else indexing.EMPTY
+            return indexing.with_part(cells, indices, Cell([self._with(inner, further, value)]))
+        if further:
+            raise Unclear("it is an array of structs")
+        return indexing.without_part(old, indices) if value is None else indexing.with_part(old, indices, value)

@@ -1,98 +1,130 @@
-"""The files beside a script: other scripts, functions, and what `load` reads."""
+"""The interpreter's only way to the disk. It reads the files that a script names, and never writes.
+
+What a script saves is kept in memory, where a later `load` finds it.
+"""
 
 from __future__ import annotations
 
+import dataclasses
+import io
+import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple
 
-from jaxre.matlab.evaluator import MatlabEvaluator
-from jaxre.matlab.text import read_line
-from jaxre.matlab.values import Unclear, Unknown, Value
+import numpy as np
+
+from jaxre.matlab.frames import Variables
+from jaxre.matlab.text import without_block_comments
+from jaxre.matlab.values import Cell, TextRows, Unclear, Unknown, Value, checked_shape
 
 # A longer name is cut off, since the operating system raises an error at a file name that is too long.
 _LONGEST_NAME = 100
+# Each unknown name is looked for in each of them.
+_MAX_SEARCHED_FOLDERS = 50
 
 
-def defines_function(text: str) -> bool:
-    """Whether a .m file is a function and not a script."""
-    return bool(re.search(r"^\s*function\b", text, re.MULTILINE))
+class Disk(NamedTuple):
+    """The folder of a model file, and the functions that read a file or raise `JaxreError`."""
+
+    home: Path
+    read_text: Callable[[Path], str]
+    read_bytes: Callable[[Path], bytes]
 
 
-def globals_assigned(text: str) -> list[str]:
-    """The variables that a function declares as global and assigns to, as a whole or in part."""
-    declared = " ".join(re.findall(r"\bglobal\b([\w ]*)", text)).split()
-    return [name for name in declared if re.search(rf"\b{name}\s*(\([^=\n]*\))?\s*=(?!=)", text)]
+def _from_scipy(value: object, file: str) -> Value:
+    """What SciPy read from a .mat file, as a value of the interpreter's."""
+    if isinstance(value, np.ndarray):
+        if value.dtype.names and value.size == 1:
+            return {name: _from_scipy(value[name].item(), file) for name in value.dtype.names}
+        if value.dtype.kind == "U":
+            return TextRows.column(map(str, value.flat)) if value.size > 1 else "".join(value.flat)
+        if value.dtype == object:
+            return Cell([_from_scipy(item, file) for item in value.ravel(order="F")], value.shape)
+        if value.dtype.kind in "fiub":
+            return value if value.dtype == bool else value.astype(float)
+    return Unknown(file, "its type is not read")
 
 
-def _no_access(path: Path) -> NoReturn:
-    raise Unclear("this file may not read others")
+def _variables_of_mat(content: bytes, file: str) -> Variables:
+    from scipy.io import loadmat
+
+    try:
+        found = loadmat(io.BytesIO(content), mat_dtype=True)
+    except Exception:  # SciPy's reader raises many kinds on a damaged file
+        raise Unclear(f"{file} cannot be read; save it again with save('-v7', ...)") from None
+    # SciPy adds the file's header and version under names like __header__.
+    return {name: _from_scipy(value, file) for name, value in found.items() if not name.startswith("__")}
 
 
+def _table_of_numbers(content: str) -> np.ndarray:
+    lines = [re.split(r"[%#]", line)[0].replace(",", " ").replace(";", " ").split() for line in content.split("\n")]
+    checked_shape(sum(map(len, lines)))
+    return np.array([line for line in lines if line], float, ndmin=2)
+
+
+@dataclasses.dataclass
 class Folder:
-    """The interpreter's only way to the disk. It reads through the two functions given, and never writes.
+    """The files that a script can see.
 
-    Args:
-        path: The folder of the file that is being run; None if it may use no other file.
-        read_text: Gives the text of a file, or raises `JaxreError`.
-        read_mat: Gives the variables of a .mat file, with None for those of a type that is not read.
+    Attributes:
+        disk: None if it may use no other file.
+        added: The folders that `addpath` has named, the latest first.
+        written: By its path, the variables of each file that the script has written, or why they are not known.
+        was_left: Whether there was a `cd`, after which it is not known which file a name means.
     """
 
-    def __init__(
-        self,
-        path: Path | None = None,
-        read_text: Callable[[Path], str] = _no_access,
-        read_mat: Callable[[Path], Mapping[str, Value | None]] = _no_access,
-    ) -> None:
-        self.path = path
-        self.read_text = read_text
-        self.read_mat = read_mat
-        self._was_left = False
-        self._saved: set[str] = set()
+    disk: Disk | None = None
+    added: list[Path] = dataclasses.field(default_factory=list)
+    written: dict[Path, Variables | Unknown] = dataclasses.field(default_factory=dict)
+    was_left: bool = False
+    _code: dict[tuple[Path, str], str | None] = dataclasses.field(default_factory=dict)
 
-    def m_file(self, name: str) -> Path | None:
-        """The script or function of this name, if there is one."""
-        if self.path is None or not name.isidentifier():
+    def path_of(self, file: str, suffix: str = "") -> Path:
+        """The file that a name means, which gets the suffix if it has none."""
+        if self.disk is None:
+            raise Unclear("this file may not use others")
+        path = Path(os.path.normpath(self.disk.home / file.replace("\\", "/")))
+        return path if path.suffix else Path(f"{path}{suffix}")
+
+    def add_path(self, name: str) -> None:
+        """Look for functions and scripts in one more folder."""
+        path = self.path_of(name)
+        self.added = list(dict.fromkeys([path, *self.added]))[:_MAX_SEARCHED_FOLDERS]
+
+    def code_of(self, name: str) -> str | None:
+        """The text of the script or function of this name, without block comments, if there is one."""
+        if self.disk is None or not name.isidentifier():
             return None
-        path = self.path / f"{name[:_LONGEST_NAME]}.m"
-        return path if path.is_file() else None
+        for folder in (self.path_of("."), *self.added):
+            path = folder / f"{name[:_LONGEST_NAME]}.m"
+            if path in self.written:
+                raise Unclear(f"the file itself writes {path.name}")
+            if (folder, name) not in self._code:
+                is_there = os.path.isfile(path)
+                self._code[folder, name] = without_block_comments(self.disk.read_text(path)) if is_there else None
+            if self._code[folder, name] is not None:
+                return self._code[folder, name]
+        return None
 
-    def function_text(self, name: str) -> str:
-        """The text of the function file of this name; empty if there is none."""
-        path = self.m_file(name)
-        text = self.read_text(path) if path else ""
-        return text if defines_function(text) else ""
+    def has(self, file: str) -> bool:
+        """Whether there is such a file."""
+        return self.path_of(file) in self.written or os.path.isfile(self.path_of(file))
 
-    def note_cd(self) -> None:
-        """After a `cd`, which is not carried out, it is not known which file a name means."""
-        self._was_left = True
-
-    def note_save(self, words: list[str]) -> None:
-        """After a `save`, which is not carried out, the file on the disk is not what MATLAB would read."""
-        names = words or ["matlab"]  # a bare `save` writes matlab.mat
-        self._saved.update(Path(name).stem for name in names)
-
-    def load(self, words: Value, place: object) -> dict[str, Value]:
-        """The variables that `load` reads, given its arguments: a file, the names wanted if not all, and flags."""
-        if not isinstance(words, list) or not words or not all(isinstance(word, str) for word in words):
-            raise Unclear("the file's name is not plain text")
-        without_flags = [word for word in words if not word.startswith("-")]
-        file, *wanted = without_flags or [""]
-        found = self._variables_in(file)
-        chosen = {name: value for name, value in found.items() if not wanted or name in wanted}
-        unread = Unknown(str(place), "its type is not read")
-        return {name: unread if value is None else value for name, value in chosen.items()}
-
-    def _variables_in(self, file: str) -> Mapping[str, Value | None]:
-        """The variables of a .mat file. Any other file holds one matrix as text, which is named after it."""
-        if self.path is None:
-            _no_access(Path(file))
-        if self._was_left or Path(file).stem in self._saved:
-            raise Unclear("an earlier cd or save decides what it reads")
-        path = self.path / (file if Path(file).suffix else f"{file}.mat")
+    def load(self, file: str) -> Variables | np.ndarray:
+        """The variables of a .mat file, or the matrix in a file of text."""
+        path = self.path_of(file, ".mat")
+        assert self.disk is not None
+        if self.was_left:
+            raise Unclear("an earlier cd decides what it reads")
+        if path in self.written:
+            variables = self.written[path]
+            if isinstance(variables, Unknown):
+                raise Unclear(f"{variables.place} writes that file, and {variables.reason}")
+            return variables
+        on_the_path = [folder / path.name for folder in self.added if path.parent == self.path_of(".")]
+        path = next((other for other in (path, *on_the_path) if os.path.isfile(other)), path)
         if path.suffix.lower() == ".mat":
-            return self.read_mat(path)
-        statements, _ = read_line(f"[{self.read_text(path)}\n]", 0)
-        evaluate = MatlabEvaluator(look_up=lambda name: None)
-        return {path.stem: evaluate(statements[0])}
+            return _variables_of_mat(self.disk.read_bytes(path), path.name)
+        return _table_of_numbers(self.disk.read_text(path))

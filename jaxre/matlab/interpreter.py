@@ -1,329 +1,393 @@
-"""Carry out MATLAB statements: follow what is plain, skip what is harmless, and refuse the rest.
+"""Carry out MATLAB statements: follow what can be followed, skip what is harmless, and refuse the rest.
 
 A value that cannot be worked out is no error. Its variable becomes `Unknown`, and so does whatever is computed
-from it, until something needs the number.
+from it, until something needs the number. `control.py` decides which statements run, and how often.
 """
 
 from __future__ import annotations
 
-import abc
+import contextlib
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Generic, Protocol, TypeVar
 
-from jaxre.errors import JaxreError
-from jaxre.expression.library import FUNCTIONS
-from jaxre.matlab.blocks import (
-    CLOSES_A_BLOCK,
-    CONTINUES_A_BLOCK,
-    LOOPS,
-    MAYBE,
-    NO,
-    OPENS_A_BLOCK,
-    YES,
-    Answer,
-    Blocks,
+from jaxre.expression.evaluator import Parsed
+from jaxre.expression.graph import ONE
+from jaxre.matlab import environment, indexing
+from jaxre.matlab.calls import Calls, globals_assigned
+from jaxre.matlab.control import JUMPS, Control, Events
+from jaxre.matlab.evaluator import MatlabEvaluator, failures_as_unclear
+from jaxre.matlab.folder import Folder
+from jaxre.matlab.frames import Frame, Variables
+from jaxre.matlab.harmless import HARMLESS, WRITES_A_FILE
+from jaxre.matlab.limits import MAX_DEPTH, Budget, OverLimit
+from jaxre.matlab.paths import Paths, Returned
+from jaxre.matlab.source import Place, Refusal, Stopped, shortened
+from jaxre.matlab.syntax import Function, Statement, parse_file, parse_text
+from jaxre.matlab.text import names_in, split_assignment, split_first_word, targets_in
+from jaxre.matlab.values import (
+    MAX_ELEMENTS,
+    Cell,
+    Handle,
+    Unclear,
+    Unknown,
+    Value,
+    cells,
+    field_count,
+    known,
+    texts,
+    weight_of,
 )
-from jaxre.matlab.evaluator import MatlabEvaluator
-from jaxre.matlab.folder import Folder, defines_function, globals_assigned
-from jaxre.matlab.harmless import HARMLESS
-from jaxre.matlab.text import (
-    assigned_names,
-    names_in,
-    numbered_statements,
-    split_assignment,
-    split_first_word,
-    without_block_comments,
-    without_shorthand,
-)
-from jaxre.matlab.values import Unclear, Unknown, Value, matrix
-from jaxre.matlab.variables import Variable, unknown
 
-ENDS_THE_FILE = ("return", "exit", "quit")
+# If one of these cannot be followed, no value changes by that.
+_MAY_BE_SKIPPED = ("assert", "addpath", "cd", "fopen", "save")
+# The characters of a text that take about one step to read as code.
+_CHARACTERS_PER_STEP = 2
+# The same for the fields of a struct, which are all gone through when one of them changes.
+_FIELDS_PER_STEP = 10
 
 
-class Line(Protocol):
-    """A place in a file, which prints as file:line."""
+class Interpreter:
+    """Holds a script's variables, and carries out its statements.
 
-    @property
-    def line(self) -> int:
-        """The number of the line, from one."""
+    A subclass stands for a kind of file, and may extend the public methods with names and statements of its own.
 
-
-P = TypeVar("P", bound=Line)
-
-
-class Interpreter(abc.ABC, Generic[P]):
-    """Holds a script's variables and open blocks, and takes its statements one at a time.
-
-    A subclass stands for a kind of file. It words the messages, with places of its type P, and may extend the
-    public methods with names and statements of its own.
+    Args:
+        folder: The files that the script may run and load.
+        variables: Those with which it starts. The dict is changed in place, and so is the next.
+        shared: The global variables.
 
     Attributes:
-        folder: The files that the script may run and load.
-        variables: By name.
-        blocks: The open blocks.
-        scripts: The scripts that are being run, the innermost last.
-        finished: Whether a `return` has ended the file.
+        frames: That of the script, and then those of the functions that are running.
+        functions: Those that need the interpreter, by name.
+        last_loss: The latest value that could not be worked out.
     """
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, variables: Variables, shared: Variables) -> None:
         self.folder = folder
-        self.variables: dict[str, Variable] = {}
-        self.blocks: Blocks[P] = Blocks()
-        self.scripts: list[Path] = []
-        self.finished = False
+        self.frames = [Frame(variables)]
+        self.shared = shared
+        self.functions = dict(environment.FUNCTIONS)
+        self.last_loss: Unknown | None = None
+        self.budget = Budget(self._count_held)
+        self.calls: Calls = Calls(self)
+        self.control = Control(self)
+        self.paths = Paths(lambda: [shared, *(frame.variables for frame in self.frames)])
+        self._depth = 0
 
-    # What each kind of file supplies
+    # What a kind of file may supply
 
-    @abc.abstractmethod
-    def place_in(self, file: str, line: int) -> P:
-        """The place of a line in a script."""
-
-    @abc.abstractmethod
-    def refusal(self, place: P, what: str, advice: str | None = None) -> JaxreError:
-        """The error that says that jaxre cannot follow `what`."""
-
-    def skip(self, place: P, statement: str) -> None:
+    def skip(self, statement: str) -> None:
         """Called for each statement that is not carried out."""
 
     def hint(self, name: str) -> str:
         """A sentence to add to the message for a name that is not defined."""
         return ""
 
-    def stop(self, message: str, place: P) -> JaxreError:
-        """The error for a call of MATLAB's `error`."""
-        return JaxreError(f"{place}: The file stops itself: {message}")
+    def is_harmless(self, word: str) -> bool:
+        """Whether a command can be skipped."""
+        return word in HARMLESS
 
-    def unknown_statement(self, statement: str, place: P) -> JaxreError:
+    def unknown_statement(self, statement: str, reason: Unclear) -> Refusal:
         """The error for a statement that is neither followed nor known to be harmless."""
-        return self.refusal(place, f"'{statement}'")
+        return Refusal(self.place, f"'{shortened(statement)}', since {reason}".rstrip("?"), inputs=reason.inputs)
 
-    def uncertain(self, place: P, what: str) -> JaxreError:
-        """The error for something that stands in the block at `place`, which may or may not run."""
-        return self.refusal(place, what)
+    # The present state
 
-    # Values
+    @property
+    def place(self) -> Place:
+        """The statement that is being carried out."""
+        return self.budget.place
+
+    @place.setter
+    def place(self, place: Place) -> None:
+        self.budget.place = place
+
+    @property
+    def frame(self) -> Frame:
+        """That of the present statement."""
+        return self.frames[-1]
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether MATLAB would reach the present statement, whatever the parameters are."""
+        return self.control.doubt is None and self.paths.condition is ONE
+
+    @property
+    def is_nested(self) -> bool:
+        """Whether the present statement stands in a function, a script or an `eval`."""
+        return self._depth > 0
+
+    @contextlib.contextmanager
+    def one_level_deeper(self) -> Iterator[None]:
+        """Count a call, a script or an `eval` towards the limit of depth."""
+        if self._depth >= MAX_DEPTH:
+            raise OverLimit(self.place, "this call", f"{MAX_DEPTH} calls within each other")
+        self._depth += 1
+        try:
+            yield
+        finally:
+            self._depth -= 1
+
+    def _count_held(self) -> int:
+        stores = [self.shared, *(frame.variables for frame in self.frames), *self.folder.written.values()]
+        values = {id(value): value for store in stores if isinstance(store, dict) for value in store.values()}
+        return sum(map(weight_of, values.values()))
+
+    # Variables
+
+    def slot(self, name: str) -> tuple[Variables, str]:
+        """The dict that holds a variable, and its key there."""
+        frame = self.frame.owner_of(name)
+        return (self.shared, frame.shared[name]) if name in frame.shared else (frame.variables, name)
 
     def has_variable(self, name: str) -> bool:
         """Whether a name stands for a variable."""
-        return name in self.variables
+        store, key = self.slot(name)
+        return key in store
 
-    def look_up(self, name: str, sources: set[str]) -> Value | None:
-        """The value of a variable, or None if there is none. What it was computed from is added to `sources`."""
-        if name in self.variables:
-            return self.variables[name].read_as(name, sources)
-        if name not in FUNCTIONS and self.folder.m_file(name):
-            raise Unclear(f"it calls {name}.m")
-        return None
+    def held_by(self, name: str) -> Value:
+        """What a variable holds, which may be `Unknown`."""
+        store, key = self.slot(name)
+        return store[key]
 
-    def _evaluator(self, sources: set[str]) -> MatlabEvaluator:
-        return MatlabEvaluator(lambda name: self.look_up(name, sources), self.hint)
+    def look_up(self, name: str) -> Value | None:
+        """The value of a variable, or None if there is none. Raises `Unclear` if it is unknown."""
+        return known(self.held_by(name), name) if self.has_variable(name) else None
 
-    def value_of(self, expression: str) -> Variable:
-        """The value of an expression, with its sources. Raises `Unclear`."""
-        sources: set[str] = set()
-        value = self._evaluator(sources)(expression)
-        return Variable(value, frozenset(sources))
+    def write(self, name: str, value: Value) -> None:
+        """Give a variable its value."""
+        weight = weight_of(value)
+        if isinstance(value, dict):
+            self.budget.spend(field_count(value) // _FIELDS_PER_STEP)
+        if isinstance(value, dict | Handle) and weight > MAX_ELEMENTS:
+            value = Unknown(self.place, f"a value may have at most {MAX_ELEMENTS:,} entries")
+        store, key = self.slot(name)
+        store[key] = value
+        self.budget.hold(weight)
 
-    def _value_or_unknown(self, expression: str, place: P) -> Variable:
-        try:
-            return self.value_of(expression)
-        except Unclear as reason:
-            return unknown(place, str(reason))
+    def take_over(self, loaded: Variables) -> None:
+        """Make variables of what `load` has read."""
+        for name, value in loaded.items():
+            self.write(name, value)
+
+    def _declare(self, keyword: str, names: list[str]) -> None:
+        """Carry out `global` or `persistent`. A persistent variable is a global that only its function can name."""
+        frame = self.frame
+        for name in names:
+            key = f"{name} in {frame.running.function.place}" if keyword == "persistent" and frame.running else name
+            frame.shared[name] = key
+            self.shared.setdefault(key, frame.variables.pop(name, indexing.EMPTY))
+
+    # Expressions
+
+    def results(self, expression: str | Parsed, wanted: int) -> list[Value]:
+        """At least `wanted` values of an expression. Raises `Unclear`."""
+        return MatlabEvaluator(self, self.look_up).results(expression, wanted)
+
+    def evaluate(self, expression: str | Parsed) -> Value:
+        """The value of an expression. Raises `Unclear`."""
+        return self.results(expression, 1)[0]
+
+    def allow_for_call(self, name: str, code: str) -> None:
+        """Allow for a function that was not run, or not to its end. Its `code` is empty if it has none here."""
+        for key in globals_assigned(code):
+            self.shared[key] = Unknown(self.place, f"{name}.m changes it")
+        for saved in re.findall(r"\bsave\b[ ('\"]*([\w./-]+)", code):
+            self.note_written(saved)
+
+    def allow_for_calls_in(self, code: str) -> None:
+        """The same for all functions that some code names."""
+        with contextlib.suppress(Unclear):
+            self.calls.allow_for(names_in(code))
+
+    # Files
+
+    def keep_file(self, path: Path, contents: Variables | Unknown) -> None:
+        """Keep in memory what the script would have written to a file."""
+        self.folder.written[path] = contents
+        self.budget.hold(weight_of(contents))
+
+    def note_written(self, file: str) -> None:
+        """Note that a file on the disk is not what MATLAB would read from here on."""
+        unknown = Unknown(self.place, "jaxre does not follow what goes into it")
+        with contextlib.suppress(Unclear, ValueError):
+            self.keep_file(self.folder.path_of(file, ".mat"), unknown)
 
     # Statements
 
-    def run(self, text: str, file: str) -> None:
-        """Carry out all statements of a file."""
-        for line, statement in numbered_statements(text):
-            self.execute(statement, self.place_in(file, line))
+    def run_inside(self, statements: Iterable[Statement]) -> None:
+        """Carry out statements among which none may be foreign."""
+        for event in self.control.run(statements):
+            raise Refusal(event.place, "this command inside a function", "Put it in the model file.")
 
-    def execute(self, statement: str, place: P) -> None:
-        """Take the next statement. It opens, continues or closes a block, or is carried out if it may run."""
-        if self.finished:
-            return
-        statement = without_shorthand(statement)
-        word, rest = split_first_word(statement)
-        if word in OPENS_A_BLOCK:
-            self._open_block(word, rest, place)
-        elif word in CONTINUES_A_BLOCK or word in CLOSES_A_BLOCK:
-            self._continue_block(word, rest, place)
-        elif word in ("break", "continue"):
-            pass  # all of a loop is uncertain already
-        elif self.runs != NO:
-            self.carry_out(statement, place)
+    def statements_in(self, code: Value) -> list[Statement]:
+        """The statements of a text that is given to `eval`. They are parsed like any others."""
+        joined = "".join(texts(code))
+        self.budget.spend(len(joined) // _CHARACTERS_PER_STEP)
+        return parse_text(joined, self.place)
 
-    def carry_out(self, statement: str, place: P) -> None:
-        """Carry out, skip or refuse a statement that runs, or may run."""
-        self.note_calls(names_in(statement), place)
+    def carry_out(self, statement: str) -> Events:
+        """Carry out, skip or refuse a statement that is no block."""
         word, rest = split_first_word(statement)
-        if sides := split_assignment(statement):
-            self.assign(*sides, place)
-        elif word == "load":
-            self._load_statement(rest, place)
-        elif word in ENDS_THE_FILE:
-            self.require_certain(place, "ends the file")
-            self.finished = True
-        elif word == "error" and self.runs == YES:
-            raise self.stop(rest, place)
-        elif not rest and word not in self.variables and (script := self.folder.m_file(word)):
-            self._run_script(script, place)
-        elif self.is_harmless(statement, place):
-            self._note_effects(word, rest)
-            self.skip(place, statement)
+        if word in ("global", "persistent"):
+            self._declare(word, names_in(rest))
+        elif sides := split_assignment(statement):
+            self.assign(*sides)
+        elif word in JUMPS:
+            self.control.jump(word)
+        elif statement.startswith("!"):
+            raise Refusal(self.place, "a command to the shell", "It starts no program. Do that before the run.")
         else:
-            raise self.unknown_statement(statement, place)
+            try:
+                with failures_as_unclear():
+                    code = self._code_to_run(word, rest)
+                    if code is None:
+                        self._command(statement, word, rest)
+            except Unclear as reason:
+                raise self.unknown_statement(statement, reason) from None
+            if code is not None:
+                yield from self._run_code(code, is_script=word != "eval")
 
-    def is_harmless(self, statement: str, place: P) -> bool:
-        """Whether a statement that assigns nothing can be skipped: a known command, or one that shows a value."""
-        word, rest = split_first_word(statement)
-        if not word or word in HARMLESS or word in self.variables:
-            return True
-        return "(" in rest and not isinstance(self._value_or_unknown(statement, place).value, Unknown)
+    def arguments_in(self, rest: str) -> list[Value]:
+        """The arguments of a command: the values in its brackets, or else its words."""
+        if rest.startswith("("):
+            return list(cells(self.evaluate("{" + rest[1:-1] + "}")))
+        return [word.strip("'\"") for word in re.findall(r"'[^']*'|\"[^\"]*\"|\S+", rest)]
 
-    def _note_effects(self, command: str, arguments: str) -> None:
-        """Note what a skipped `cd`, `save` or `clear` means for later statements."""
-        words = re.findall(r"[\w.\-*]+", arguments)
-        if command == "cd":
-            self.folder.note_cd()
-        elif command == "save":
-            self.folder.note_save(words)
-        elif command == "clear":
-            for name in words:
-                self.variables.pop(name, None)
+    def _code_to_run(self, word: str, rest: str) -> list[Statement] | None:
+        """The statements that `eval`, `run` or the name of a script stands for; None for any other statement."""
+        if self.has_variable(word) or word in self.frame.routines:
+            return None
+        if word == "eval":
+            self.control.require_certain("has eval")
+            return self.statements_in(self.arguments_in(rest)[0])
+        if word == "run":
+            (word,) = [name.removesuffix(".m") for name in texts(Cell(self.arguments_in(rest)))]
+        elif rest:
+            return None
+        code = self.folder.code_of(word)
+        statements = None if code is None else parse_file(code, f"{word}.m")
+        return None if statements and isinstance(statements[0], Function) else statements
+
+    def _run_code(self, statements: list[Statement], is_script: bool) -> Events:
+        """Carry out further statements on the same variables. In a script, `return` ends only that."""
+        self.frame.define(statements)
+        with self.one_level_deeper(), contextlib.suppress(*[Returned] * is_script):
+            yield from self.control.run(statements)
+
+    def _command(self, statement: str, word: str, rest: str) -> None:
+        """Carry out or skip a statement that assigns nothing. Raises `Unclear` if it can do neither."""
+        if self.has_variable(word) and isinstance(self.held_by(word), Handle) and rest and not self.control.doubt:
+            self.results(statement, 0)
+        elif not word or word[0].isdigit() or self.has_variable(word) or self.is_harmless(word):
+            self.allow_for_calls_in(rest if word in HARMLESS and not self.folder.code_of(word) else statement)
+            self.skip(statement)
+        elif word == "error":
+            self._stop(statement, rest)
+        elif word in WRITES_A_FILE:
+            self._skip_writing(statement, word, rest)
+        elif word in _MAY_BE_SKIPPED:
+            self._try_command(statement, word, rest)
+        elif self.control.doubt and word in ("clear", "clearvars"):
+            self.skip(statement)
+        else:
+            self._call_command(statement, word, rest)
+
+    def _stop(self, statement: str, rest: str) -> None:
+        """Carry out `error`, unless it is not known whether MATLAB would get here."""
+        if self.control.doubt:
+            self.skip(statement)
+            return
+        try:
+            arguments = self.arguments_in(rest)
+        except Unclear:
+            arguments = [rest]
+        raise Stopped(environment.stop_message(self, arguments))
+
+    def _skip_writing(self, statement: str, word: str, rest: str) -> None:
+        self.allow_for_calls_in(rest)
+        self.skip(statement)
+        # Only the name of the file is needed, and the other arguments may be unknown.
+        arguments = targets_in(f"[{rest[1:-1]}]") if rest.startswith("(") else [f"'{name}'" for name in rest.split()]
+        with contextlib.suppress(Unclear, IndexError):
+            self.note_written(*texts(self.evaluate(arguments[WRITES_A_FILE[word]]))[:1])
+
+    def _try_command(self, statement: str, word: str, rest: str) -> None:
+        """Carry out a command as far as it is known. None of these is carried out on the disk."""
+        self.folder.was_left |= word == "cd"
+        if word != "assert":
+            self.skip(statement)
+        try:
+            if word != "assert" or not self.control.doubt:
+                with failures_as_unclear():
+                    self.functions[word](self, self.arguments_in(rest), 0)
+        except Unclear:
+            self.allow_for_calls_in(rest)
+            self.skip(statement)
+
+    def _call_command(self, statement: str, word: str, rest: str) -> None:
+        """Call a function whose results are at most shown."""
+        try:
+            handle = self.calls.find(word)
+            if word in self.functions or self.calls.routine(word):
+                self.control.require_certain(f"has {word}")
+                if rest.startswith("(") or not rest:
+                    self.results(statement, 0)
+                else:
+                    handle.call(self.arguments_in(rest), 0)
+                return
+        except Unclear:
+            self.allow_for_calls_in(statement)
+            raise
+        self.allow_for_calls_in(statement)
+        self.skip(statement)
 
     # Assignments
 
-    def assign(self, target: str, expression: str, place: P) -> None:
-        """Carry out `target = expression`. If that cannot be done, the target becomes unknown."""
-        variable = self._assigned_or_unknown(target, expression, place)
-        if isinstance(variable.value, Unknown):
-            self.skip(place, f"{target} = {expression}")
-        for name in assigned_names(target):
-            self.variables[name] = variable
-
-    def _assigned_or_unknown(self, target: str, expression: str, place: P) -> Variable:
-        """What the target's variable holds after `target = expression`."""
-        right = self._value_or_unknown(expression, place)
-        if self.runs == MAYBE:
-            return unknown(place, "it is set in a MATLAB loop or branch that jaxre cannot follow")
-        if target.startswith("["):
-            return unknown(place, "a MATLAB function returns it")
-        if re.match(r"load\s*\(", expression):
-            return self._load_function(expression, place) or right
-        if isinstance(right.value, Unknown):
-            return right
+    def assign(self, left_side: str, expression: str) -> None:
+        """Carry out `left_side = expression`. If that cannot be done, the targets become unknown."""
+        targets = targets_in(left_side)
+        values: list[Value | None]
         try:
-            return self.after_assigning(target, right)
+            if self.control.doubt:
+                raise self.control.doubt.unclear()
+            is_deletion = expression == "[]" and left_side.endswith(")")
+            values = [None] if is_deletion else list(self.results(expression, len(targets)))
         except Unclear as reason:
-            return unknown(place, str(reason))
+            self.allow_for_calls_in(expression)
+            values = [self.lose(f"{left_side} = {expression}", reason)] * len(targets)
+        for target, value in zip(targets, values):
+            if target != "~":
+                self.assign_to(target, value)
 
-    def after_assigning(self, target: str, right: Variable) -> Variable:
-        """What x holds once a value is assigned to `x`, `x(i, j)` or `x.field`. Raises `Unclear`."""
-        if target.isidentifier():
-            return right
-        sources = set(right.sources)
-        value = self._evaluator(sources).assigned(target, right.value)
-        return Variable(value, frozenset(sources))
-
-    # Branches and loops
-
-    @property
-    def runs(self) -> Answer:
-        """Whether a statement at this point runs."""
-        return self.blocks.runs
-
-    def require_certain(self, place: P, what: str) -> None:
-        """Refuse the statement at `place`, which does `what`, if a block around it may or may not run."""
-        if block := self.blocks.first_uncertain():
-            kind = "loop" if block.keyword in LOOPS else f"'{block.keyword}' block"
-            raise self.uncertain(block.place, f"this MATLAB {kind}, in which line {place.line} {what}")
-
-    def _open_block(self, keyword: str, rest: str, place: P) -> None:
-        """Open a block. An `if` tests its condition, and a `for` makes its counter unknown."""
-        block = self.blocks.open(keyword, rest, place)
-        if self.runs == NO:
+    def assign_to(self, target: str, value: Value | None) -> None:
+        """Give a value to `x`, or to a part like `x(i, j)` or `x.field`. None deletes the part."""
+        name, accessors = split_first_word(target)
+        if not name.isidentifier():
+            raise Refusal(self.place, f"the assignment to {shortened(target)}", "Assign to a variable.")
+        if not accessors and value is not None:
+            self.write(name, value)
             return
-        if keyword == "if":
-            block.enter_branch(rest, lambda condition: self._test(condition, place))
-        elif keyword in ("for", "parfor") and (names := names_in(rest)):
-            self.variables[names[0]] = unknown(place, "it is the counter of a MATLAB loop")
-
-    def _continue_block(self, keyword: str, rest: str, place: P) -> None:
-        """Go on to the next branch of the innermost block, or close it."""
-        if not self.blocks:
-            raise JaxreError(f"{place}: This '{keyword}' closes nothing. Check the blocks above it.")
-        self.blocks.advance(keyword, rest, lambda condition: self._test(condition, place))
-        if keyword == "else" and rest:
-            self.execute(rest, place)
-
-    def _test(self, condition: str, place: P) -> Answer:
-        """Whether a condition holds: it must have entries, and none of them zero."""
-        if self.holds_statement(condition):
-            raise self.refusal(place, "a statement on the same line as its condition", "Put it on a line of its own.")
         try:
-            entries = matrix(self.value_of(condition).value)
-        except Unclear:
-            return MAYBE
-        return YES if entries.size and entries.all() else NO
+            if not isinstance(value, Unknown):
+                self.write(name, MatlabEvaluator(self, self.look_up).assigned(target, value))
+                return
+        except Unclear as reason:
+            value = self.lose(f"{target} = ...", reason)
+        self._lose_part(name, accessors, value)
 
-    def holds_statement(self, condition: str) -> bool:
-        """Whether a statement follows the condition without a comma, as in `if x y = 1`."""
-        return split_assignment(condition) is not None
+    def lose(self, statement: str, reason: Unclear) -> Unknown:
+        """Skip an assignment that cannot be carried out, and give what stands in for its value."""
+        self.skip(statement)
+        self.last_loss = Unknown(self.place, str(reason), reason.inputs)
+        return self.last_loss
 
-    # Other files
-
-    def note_calls(self, names: list[str], place: P) -> None:
-        """Allow for the functions among these names, which can change globals whatever is done with their result."""
-        for name in dict.fromkeys(names):
-            if not self.has_variable(name):
-                self.note_call(name, self.folder.function_text(name), place)
-
-    def note_call(self, name: str, text: str, place: P) -> None:
-        """Make unknown the variables that a function changes. Its `text` is empty if it has no file here."""
-        for shared in globals_assigned(text):
-            if shared in self.variables:
-                self.variables[shared] = unknown(place, f"{name}.m changes it")
-
-    def _run_script(self, path: Path, place: P) -> None:
-        """Run another file on the same variables, unless it is a function or is running already."""
-        text = without_block_comments(self.folder.read_text(path))
-        if path in self.scripts or defines_function(text):
-            raise self.refusal(place, f"{path.name}, which may change the model")
-        self.scripts.append(path)
-        self.run(text, path.name)
-        self.scripts.pop()
-        self.finished = False  # a `return` ends only the script
-
-    def _load_statement(self, arguments: str, place: P) -> None:
-        """Carry out `load file a b` or `load('file', 'a', 'b')`."""
-        self.require_certain(place, "loads a file")
-        words = self._load_arguments(arguments, place)
-        try:
-            loaded = self.folder.load(words, place)
-        except (JaxreError, Unclear) as error:
-            raise self.refusal(place, f"this load: {str(error).rstrip('.')}") from None
-        self.take_over(loaded, place)
-
-    def take_over(self, loaded: dict[str, Value], place: P) -> None:
-        """Make variables of what `load` has read."""
-        for name, value in loaded.items():
-            self.variables[name] = Variable(value)
-
-    def _load_function(self, call: str, place: P) -> Variable | None:
-        """The value of `load(...)`: a struct from a .mat file, or the matrix in a text file if it can be read."""
-        words = self._load_arguments(call.removeprefix("load").strip(), place)
-        try:
-            loaded = self.folder.load(words, place)
-        except (JaxreError, Unclear):
-            loaded = {}  # it matters only if a field is needed
-        if ".mat" in call or "." not in call:
-            return Variable(loaded)
-        return Variable(next(iter(loaded.values()))) if loaded else None
-
-    def _load_arguments(self, arguments: str, place: P) -> Value:
-        """The words after `load`, or the values in its brackets, as a cell array."""
-        if arguments.startswith("("):
-            return self._value_or_unknown("{" + arguments[1:-1] + "}", place).value
-        return arguments.replace("'", " ").split()
+    def _lose_part(self, name: str, accessors: str, unknown: Unknown) -> None:
+        """Make a variable unknown; but of a struct, only the field in which the part lies."""
+        field = re.match(r"\.(\w+)", accessors)
+        struct = self.held_by(name) if self.has_variable(name) else {}
+        if field and isinstance(struct, dict):
+            self.write(name, type(struct)({**struct, field[1]: unknown}))
+        else:
+            self.write(name, unknown)

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 from lark import Lark
+
+from jaxre.expression.evaluator import Parsed
 
 EXPRESSION_GRAMMAR = files(__package__).joinpath("expression.lark").read_text(encoding="utf-8")
 
 # Stands for a quote that transposes, since the grammar could not tell it from one that opens a text.
 TRANSPOSE = "†"
-
-BLOCK_COMMENT = re.compile(r"^[^\S\n]*%\{[^\S\n]*$.*?^[^\S\n]*%\}[^\S\n]*$", re.MULTILINE | re.DOTALL)
 
 # Comments and the ... that continues a line count as space. The point in 1.*x or 1... is not the number's.
 _TOKEN = re.compile(
@@ -27,6 +27,11 @@ _STRING = re.compile(r"'(?:[^'\n]|'')*'|\"[^\"\n]*\"")
 _ENDS_VALUE = re.compile(rf"[\w)\]}}'\"{TRANSPOSE}]")
 # Texts and comparisons are matched only so that an = inside them is passed over.
 _BRACKET_OR_EQUALS = re.compile(rf"{_STRING.pattern}|[<>~!=]=|[()\[\]{{}}=]")
+_PARAMETERS = re.compile(r"@ ?\([^()]*\)$")
+_LONGEST_PARAMETERS = 100  # in tokens
+_OCTAVE_COMMENT = re.compile(r"^[^\S\n]*#.*", re.MULTILINE)
+# A loop meets its statements again and again, so what was found out about the latest is kept.
+_REMEMBERED = 4096
 _OPENING = ("(", "[", "{")
 _CLOSING = (")", "]", "}")
 
@@ -37,9 +42,22 @@ def expression_parser() -> Lark:
     return Lark(EXPRESSION_GRAMMAR, parser="lalr", start="expression")
 
 
+@lru_cache(maxsize=_REMEMBERED)
+def parsed(expression: str) -> Parsed:
+    """The tree of an expression. Raises `LarkError`."""
+    return expression_parser().parse(expression)
+
+
 def without_block_comments(text: str) -> str:
-    """The text with empty lines in place of those from %{ to %}, so that the others keep their numbers."""
-    return BLOCK_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    """The text with spaces in place of the lines from %{ to %}, so that all else keeps its position."""
+    lines = text.split("\n")
+    depth = 0
+    for number, line in enumerate(lines):
+        depth += line.strip() == "%{"
+        if depth:
+            lines[number] = " " * len(line)
+            depth -= line.strip() == "%}"
+    return "\n".join(lines)
 
 
 class _LineReader:
@@ -78,11 +96,17 @@ class _LineReader:
     def _after_value(self) -> bool:
         return bool(self.pieces and _ENDS_VALUE.match(self.pieces[-1][-1]))
 
+    def _space_parts_values(self) -> bool:
+        """Whether there is a space here that counts: any but one in round brackets, or after a closing one."""
+        if self.open_brackets:
+            return self.after_space and self.open_brackets[-1] != "("
+        return self.after_space and self.pieces[-1] not in ("]", "}")
+
     def _with_quotes_resolved(self, found: re.Match[str]) -> str:
         """The token. A quote right after a value transposes it, and any other opens a text, which is read whole."""
         token = found[0]
-        if token == ".'" or (token == "'" and self._after_value() and not self.after_space):
-            return TRANSPOSE
+        if token == ".'" or (token == "'" and self._after_value() and not self._space_parts_values()):
+            return token.replace("'", TRANSPOSE)
         if token in ("'", '"') and (string := _STRING.match(self.text, found.start())):
             self.position = string.end()
             return string[0]
@@ -107,16 +131,24 @@ class _LineReader:
         if self.after_space and self.pieces:
             if not in_matrix:
                 self.pieces.append(" ")
-            elif self._after_value() and (is_word or self._begins_value(token)):
+            elif self._after_value() and not self._after_parameters() and (is_word or self._begins_value(token)):
                 self.pieces.append(",")
+        if token.startswith(".") and not is_word and self.pieces and self.pieces[-1].isdigit():
+            self.pieces.append(" ")  # or the grammar would take the point of 1./x for the number's
         self.pieces.append(token)
+
+    def _after_parameters(self) -> bool:
+        """Whether the `@(x, y)` of an anonymous function has just ended."""
+        return self.pieces[-1] == ")" and bool(_PARAMETERS.search("".join(self.pieces[-_LONGEST_PARAMETERS:])))
 
     def _begins_value(self, token: str) -> bool:
         """Whether a token that is no word begins an entry. [1 -2] has two, but [1 - 2] and [1 ~= 2] have one."""
         if token in ("+", "-", "~"):
+            if token == "~" and self.text.startswith((" ", ","), self.position):
+                return True  # a result that is not wanted, as in [x ~ flag]
             following = self.text[self.position : self.position + 1]
             return following not in ("", " ", "\t", "=")
-        return token.startswith((*_OPENING, "'", '"'))
+        return token.startswith((*_OPENING, "'", '"', "@"))
 
     def _track_brackets(self, token: str) -> None:
         if token in _OPENING:
@@ -138,7 +170,7 @@ def read_line(text: str, position: int) -> tuple[list[str], int]:
 
 def numbered_statements(text: str) -> Iterator[tuple[int, str]]:
     """Each statement of a whole file, after the number of the line on which its logical line begins."""
-    text = without_block_comments(text)
+    text = _OCTAVE_COMMENT.sub("", without_block_comments(text))
     line = 1
     start = 0
     while start < len(text):
@@ -149,12 +181,14 @@ def numbered_statements(text: str) -> Iterator[tuple[int, str]]:
         start = end
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def split_first_word(statement: str) -> tuple[str, str]:
     """The word with which a statement begins, which may be empty, and the rest."""
     word = re.split(r"\W", statement, maxsplit=1)[0]
     return word, statement.removeprefix(word).strip()
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def split_assignment(statement: str) -> tuple[str, str] | None:
     """The two sides of `left = right`; None if the statement is no assignment."""
     depth = 0
@@ -171,7 +205,7 @@ def split_assignment(statement: str) -> tuple[str, str] | None:
 def without_shorthand(statement: str) -> str:
     """Octave's x++ and x += 1, written out as plain assignments."""
     statement = re.sub(r"^(\w+) ?([-+])\2$", r"\1 \2= 1", statement)
-    return re.sub(r"^(\w+) ?([-+*/])=(.*)", r"\1 = \1 \2 (\3)", statement)
+    return re.sub(r"^([\w.]+(?:\([\w, ]*\))?) ?([-+*/])=(.*)", r"\1 = \1 \2 (\3)", statement)
 
 
 def names_in(statement: str) -> list[str]:
@@ -179,7 +213,14 @@ def names_in(statement: str) -> list[str]:
     return re.findall(r"(?<![\w.])[A-Za-z_]\w*", _STRING.sub("''", statement))
 
 
-def assigned_names(target: str) -> list[str]:
-    """The variables that an assignment changes: all in `[a, b]`, but only the first in `x(i)`."""
-    names = names_in(target)
-    return names if target.startswith("[") else names[:1]
+def targets_in(left_side: str) -> list[str]:
+    """The targets of an assignment: one, or those of `[a, b(1), ~]`."""
+    if not left_side.startswith("["):
+        return [left_side]
+    statements, _ = read_line(re.sub(r"~(?=\w)", "~,", left_side[1:-1]), 0)
+    return statements
+
+
+def assigned_names(left_side: str) -> list[str]:
+    """The variables that an assignment changes: both in `[a, b]`, but only the first in `x(i)`."""
+    return [name for target in targets_in(left_side) for name in names_in(target)[:1]]

@@ -12,6 +12,7 @@ from jaxre.linalg.tracing import RecentlyUsed
 from jaxre.model import checks, linearisation
 from jaxre.model.calibration import Calibration
 from jaxre.model.economy import Economy
+from jaxre.model.family import Family
 from jaxre.model.formula import Formula, Objective
 from jaxre.model.linearisation import Linearisation
 from jaxre.model.method import Method
@@ -64,6 +65,7 @@ class Definition:
         priors: By the names that the user gave.
         objective: What `loss` measures.
         description: The words that go with it.
+        family: The definitions that differ from it only in their numbers, if it shares compiled code with them.
     """
 
     economy: Economy
@@ -73,6 +75,7 @@ class Definition:
     priors: Mapping[str, Prior] = dataclasses.field(default_factory=dict)
     objective: Objective | None = None
     description: Description = dataclasses.field(default_factory=Description)
+    family: Family | None = None
 
     @property
     def name(self) -> str:
@@ -129,6 +132,7 @@ class Definition:
 
     def require_changeable(self, given: Values) -> None:
         """Refuse values that the steady state would overwrite, and warn of numbers that do not follow them."""
+        self.economy.steady.require_following(given)
         for key in given:
             checks.require_not_set_by(self.economy.steady, key)
             checks.warn_of_stale_followers(self.calibration, self.used, given, key)
@@ -143,6 +147,12 @@ class Definition:
     def values(self, overrides: Values) -> Values:
         """All numbers by key, after the overrides."""
         return self.calibration.values_with(overrides)
+
+    def as_relative(self, overrides: Values) -> tuple[Definition, Values]:
+        """A definition and overrides that have the same linearisation as these, and whose program may exist."""
+        if self.family is None or overrides:
+            return self, overrides
+        return self.family.head_and_changes(self)
 
     def linearise(self, overrides: Values) -> Linearisation:
         """The steady state and A, B, C and D. `solving.linearise` is the compiled form."""

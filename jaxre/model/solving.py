@@ -47,6 +47,7 @@ def model_options(definition: Definition, **options: Any) -> Options:  # noqa: A
 
 def linearise(definition: Definition, overrides: Values) -> Linearisation:
     """`Definition.linearise`, compiled once for each set of keys."""
+    definition, overrides = definition.as_relative(overrides)
     return program(definition, Definition.linearise)(pack_known(overrides))
 
 
@@ -156,7 +157,8 @@ def require_linearised(definition: Definition, linear: Linearisation) -> None:
         return
     status = Status(int(linear.status))
     if status == Status.NO_STEADY_STATE:
-        reason = _why_no_steady_state(definition.economy, linear, definition.observation.logs)
+        reason = definition.economy.steady.complaint_at(definition.values(linear.parameters))
+        reason = reason or _why_no_steady_state(definition.economy, linear, definition.observation.logs)
         raise SolutionError(status, f"{definition.name}: {reason}")
     if status != Status.UNIQUE:
         raise SolutionError(status, f"{definition.name}: {status.message}")

@@ -12,14 +12,15 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from jaxre.aliases import AnyArray, Values
-from jaxre.errors import JaxreError, position
+from jaxre.errors import JaxreError, listed, position
 from jaxre.expression.graph import Node, number
-from jaxre.expression.parameters import merged
-from jaxre.expression.program import Program
+from jaxre.expression.parameters import fixed_values, merged
 from jaxre.linalg.tracing import is_traced
 from jaxre.model.equations import Equations
 from jaxre.model.function import Lookup, parameter_lookup, recorded, require_untraced, trace_once
 from jaxre.model.newton import find_steady_state
+from jaxre.model.staged_program import StagedProgram
+from jaxre.model.stages import Failure, replaced
 from jaxre.tables.names import Names
 
 # Dynare's tolerance for the residuals at given values. It is relative where an equation's terms exceed one.
@@ -36,6 +37,25 @@ Source: TypeAlias = Values | Callable[[Lookup], Values] | None
 """A steady state or a guess as users give it: a dict by name, or a function from the parameters to one."""
 
 
+class Pinned(NamedTuple):
+    """The parameters that a user's code can be run on only as plain numbers, with the values that it was run on.
+
+    Its result does not follow them. `reason` says why, as the beginning of a message.
+    """
+
+    values: tuple[tuple[str, float], ...] = ()
+    reason: str = ""
+
+    def moved_in(self, p: Values) -> list[str]:
+        """Those that are not fixed at these values."""
+        fixed = fixed_values(p)
+        return [
+            name
+            for name, value in self.values
+            if name not in fixed or not np.array_equal(fixed[name], value, equal_nan=True)
+        ]
+
+
 @dataclasses.dataclass(frozen=True)
 class SteadyState:
     """How a model gets its steady state.
@@ -47,6 +67,9 @@ class SteadyState:
         reads: The parameters whose value `values` needs.
         sets: The parameters that it sets.
         verify: False for Dynare's `nocheck`, which spares only exact values their check.
+        keeps: Those among `sets` that are set only in a branch which the model's own values do not take.
+        failures: The conditions under which the user's code gives up. The variables are then NaN.
+        pinned: The parameters that `values` does not follow. Once one of them moves, it is only a guess.
     """
 
     values: Callable[[Values], tuple[AnyArray, Values]]
@@ -55,6 +78,24 @@ class SteadyState:
     reads: frozenset[str] = frozenset()
     sets: tuple[str, ...] = ()
     verify: bool = True
+    keeps: frozenset[str] = frozenset()
+    failures: tuple[Failure, ...] = ()
+    pinned: Pinned = dataclasses.field(default_factory=Pinned)
+
+    def require_following(self, moved: Iterable[str]) -> None:
+        """Refuse to move a pinned parameter if the code sets others, which Newton's method would leave as they are."""
+        names = [name for name in moved if name in dict(self.pinned.values)]
+        if names and self.sets:
+            raise JaxreError(
+                f"{self.pinned.reason}. So the steady state cannot follow {listed(names)}, and Newton's method cannot "
+                f"stand in, since the code also sets {listed(self.sets)}. Write that part with fsolve, fzero or plain "
+                "arithmetic, or change the value in the model file."
+            )
+
+    def complaint_at(self, p: Values) -> str | None:
+        """The message with which the user's code gives up at these known parameters, if it does."""
+        conditions = replaced([failure.condition for failure in self.failures], lambda name: number(float(p[name])))
+        return next((failure.message for failure, holds in zip(self.failures, conditions) if holds.value), None)
 
 
 class SteadyPoint(NamedTuple):
@@ -88,13 +129,17 @@ def solves_exactly(equations: Equations, levels: Float[AnyArray, " n+k"], p: Val
 
 def steady_state_at(steady: SteadyState, equations: Equations, p: Values) -> SteadyPoint:
     """The given steady state, or the one that Newton's method finds from the guess."""
+    moved = steady.pinned.moved_in(p)
+    steady.require_following(moved)
     x, set_on_the_way = steady.values(p)
     p = merged(p, set_on_the_way)
     levels = join(x, steady.shocks)
     # In a linear model without constants the guess of zero is right, whatever the parameters are.
-    if steady.exact or solves_exactly(equations, levels, p):
+    if (steady.exact and not moved) or solves_exactly(equations, levels, p):
         return SteadyPoint(levels, p, found=True)
     x, found = find_steady_state(equations, x, steady.shocks, p)
+    if steady.exact:  # the looser test of given values must not pass a search that has failed
+        x = jnp.where(found, x, jnp.nan)
     return SteadyPoint(join(x, steady.shocks), p, found)
 
 
@@ -141,7 +186,7 @@ class FromExpressions:
     """The `values` of a steady state whose variables, and then the parameters that it `sets`, are expressions."""
 
     def __init__(self, expressions: Sequence[Node], sets: tuple[str, ...]) -> None:
-        self.program = Program(expressions)
+        self.program = StagedProgram(expressions)
         self.sets = sets
 
     def __call__(self, p: Values) -> tuple[AnyArray, Values]:

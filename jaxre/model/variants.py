@@ -82,7 +82,7 @@ def with_priors(definition: Definition, priors: Mapping[str, Prior]) -> Definiti
             raise JaxreError(f"The prior of '{name}' must be a jaxre.Prior, like Prior('beta', 0.5, 0.2).")
         if key in map(calibration.key, checked):
             raise JaxreError(f"'{name}' has two priors. Keep one.")
-        if key in definition.economy.steady.sets:
+        if key in definition.economy.steady.sets and key not in definition.economy.steady.keeps:
             raise JaxreError(
                 f"'{name}' is set with the steady state, so it cannot be estimated. Estimate what it follows."
             )

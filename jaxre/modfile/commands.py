@@ -37,10 +37,9 @@ SKIPPED_BLOCKS = frozenset(
 
 # Those that change the model or later results in ways that jaxre does not follow.
 REFUSED = frozenset(
-    """occbin_constraints mshocks heteroskedastic_shocks filter_initial_state deterministic_trends var_model
-    trend_component_model var_expectation_model pac_model pac_target_info model_replace model_remove var_remove
-    method_of_moments initval_file histval_file smoother2histval markov_switching svar sbvar ms_estimation
-    ms_simulation dsample data varexobs""".split()
+    """occbin_constraints heteroskedastic_shocks filter_initial_state deterministic_trends var_model
+    trend_component_model var_expectation_model pac_model pac_target_info method_of_moments smoother2histval
+    markov_switching svar sbvar ms_estimation ms_simulation dsample data varexobs""".split()
 )
 
 

@@ -14,10 +14,13 @@ from typing import NamedTuple
 
 from lark import Token, Tree
 
+from jaxre.expression import graph
 from jaxre.expression.graph import Node
 from jaxre.expression.library import FUNCTIONS
+from jaxre.model.equations import Term
 from jaxre.modfile.commands import options_of
 from jaxre.modfile.formulas import Translator
+from jaxre.modfile.scripting.model_functions import is_function
 from jaxre.modfile.source import Refusal
 from jaxre.modfile.state import KNOWN_SHOCK, PARAMETER, SHOCK, TREND, VARIABLE, Declarations, Equation, State, Trend
 from jaxre.modfile.statements import DynareBlock, Statement, first_token
@@ -56,7 +59,7 @@ def _options_and_symbols(statement: Statement) -> tuple[dict[str, str], list[_Sy
     return options_of(options), symbols
 
 
-def _listed_names(declared: Declarations, statement: Statement, *kinds: str) -> list[str]:
+def listed_names(declared: Declarations, statement: Statement, *kinds: str) -> list[str]:
     """The names in a statement like varobs, without repeats. Each must be declared as one of these kinds."""
     _, symbols = _options_and_symbols(statement)
     names = [declared.require(symbol.token, statement.at(symbol.token), *kinds) for symbol in symbols]
@@ -92,7 +95,9 @@ def _declare(keyword: str, state: State, statement: Statement) -> None:
         if option in _TREND_OPTIONS:
             trend = Trend(_formula(state, statement.with_text(text)), in_logs=option.startswith("log"))
             trends.update(dict.fromkeys(names, trend))
-        elif option != "log":  # solving in logs gives the same first-order rule for the level
+        elif option == "log":  # solving in logs gives the same first-order rule for the level
+            state.model.is_rearranged = True
+        else:
             raise Refusal(statement.place, f"the option '{option}' of {keyword}", "Leave it out.")
     if kind == TREND and any(name not in state.model.growth for name in names):
         raise statement.place.error(f"A trend needs its growth: write {keyword}(growth_factor=...) name;")
@@ -104,21 +109,21 @@ def _change_type(state: State, statement: Statement) -> None:
     keywords = list(options)
     if len(keywords) != 1 or keywords[0] not in KINDS or state.model.equations:
         raise Refusal(statement.place, "this change_type", "Put it before the model, as change_type(var) name;")
-    for name in _listed_names(state.declared, statement, *KINDS.values()):
+    for name in listed_names(state.declared, statement, *KINDS.values()):
         state.declared.kinds[name] = KINDS[keywords[0]]
 
 
 def _predetermined_variables(state: State, statement: Statement) -> None:
-    state.declared.predetermined.update(_listed_names(state.declared, statement, VARIABLE))
+    state.declared.predetermined.update(listed_names(state.declared, statement, VARIABLE))
 
 
 def _varobs(state: State, statement: Statement) -> None:
-    observables = state.estimation.observables + _listed_names(state.declared, statement, VARIABLE)
+    observables = state.estimation.observables + listed_names(state.declared, statement, VARIABLE)
     state.estimation.observables = list(dict.fromkeys(observables))
 
 
 def _osr_params(state: State, statement: Statement) -> None:
-    names = _listed_names(state.declared, statement, PARAMETER)
+    names = listed_names(state.declared, statement, PARAMETER)
     state.policy.rule = dict.fromkeys(names, (-math.inf, math.inf))
 
 
@@ -127,10 +132,12 @@ def _planner_objective(state: State, statement: Statement) -> None:
 
 
 def _external_function(state: State, statement: Statement) -> None:
-    """Accept the declaration of a function that jaxre has anyway, and refuse any other."""
+    """Declare a function for the equations. jaxre takes its derivatives itself, so any that are provided go unused."""
     name = statement.as_command("external_function").options.get("name", "").strip("'\"")
-    if name not in FUNCTIONS:
-        raise Refusal(statement.place, f"the external function '{name}'", "Write it out in the model, with # locals.")
+    if name not in FUNCTIONS and not is_function(state, name):
+        advice = f"Put {name}.m beside the file, or write it out in the model, with # locals."
+        raise Refusal(statement.place, f"the external function '{name}'", advice)
+    state.model.externals.add(name)
 
 
 def _model_local_variable(state: State, statement: Statement) -> None:
@@ -169,15 +176,20 @@ def _add_equation(state: State, statement: Statement, tree: Tree) -> None:
         raise Refusal(statement.place, "occasionally binding constraints", "Keep only the equations of one regime.")
     translate = Translator(state, statement, state.model.locals, dynamic=True)
     residual = translate(left)
+    on_the_left = {key.name for key in graph.symbols([residual]) if isinstance(key, Term)}
+    variables = [name for name in on_the_left if state.declared.kinds.get(name) == VARIABLE]
     if right is not None:
         residual = residual - translate(right)
-    state.model.equations.append(Equation(residual, statement.place, tags))
+    state.model.equations.append(
+        Equation(residual, statement.place, tags, variables[0] if len(variables) == 1 else None)
+    )
 
 
 def _model(state: State, block: DynareBlock) -> None:
     """Read a model block, which adds to those before it."""
     state.model.place = state.model.place or block.place
     state.model.linear |= "linear" in block.options
+    state.model.is_rearranged |= "block" in block.options or "differentiate_forward_vars" in block.options
     for statement in block.body:
         tree = statement.parse("equation")
         if tree.data == "local":
@@ -186,21 +198,27 @@ def _model(state: State, block: DynareBlock) -> None:
             _add_equation(state, statement, tree)
 
 
+def _name_to_set(declared: Declarations, target: Tree, statement: Statement) -> str:
+    name = str(target.children[0]) if target.data == "name" else None
+    if name is None or declared.kinds.get(name, VARIABLE) not in (VARIABLE, PARAMETER):
+        raise statement.place.error("Here only a variable, a parameter or a helper can be set, without lead or lag.")
+    return name
+
+
 def _steady_state_model(state: State, block: DynareBlock) -> None:
     """Read the steady state's formulas. Each is written out in full, with the lines above put in for their names."""
     formulas = dict(state.steady.formulas or {})
     state.steady.formulas = formulas
     state.steady.place = block.place
     for statement in block.body:
-        place = statement.place
-        if re.match(r"\s*\[", statement.text):
-            raise Refusal(place, "a MATLAB function with several results", "Use initval, and let jaxre solve.")
-        left, right = statement.parse("assignment").children
-        name = str(left.children[0]) if left.data == "name" else None
-        if name is None or state.declared.kinds.get(name, VARIABLE) not in (VARIABLE, PARAMETER):
-            raise place.error("Here only a variable, a parameter or a helper can be set, without lead or lag.")
+        # In [a b] = f(x) the commas may be left out.
+        text = re.sub(r"^\s*\[[^\]]*", lambda found: re.sub(r"(?<=\w)(?=\s+\w)", ",", found[0]), statement.text)
+        left, right = statement.with_text(text).parse("assignment").children
+        has_several = left.data == "matrix" and len(left.children) == 1
+        targets = left.children[0].children if has_several else [left]
+        names = [_name_to_set(state.declared, target, statement) for target in targets]
         translate = Translator(state, statement, formulas, dynamic=False)
-        formulas[name] = translate(right)
+        formulas.update(zip(names, translate.results(right, len(names)) if len(names) > 1 else [translate(right)]))
 
 
 STATEMENTS: dict[str, Callable[[State, Statement], None]] = {

@@ -12,6 +12,7 @@ from jaxre.expression.graph import ONE, Node, apply, number, symbol, symbols, to
 from jaxre.expression.library import FUNCTIONS, Function
 from jaxre.model.equations import Term
 from jaxre.model.symbolic import shifted
+from jaxre.modfile.scripting.model_functions import Call, CallResult, external_value, is_function
 from jaxre.modfile.source import MAX_SHIFT, Refusal
 from jaxre.modfile.state import PARAMETER, Equation, State
 from jaxre.modfile.statements import Statement
@@ -175,13 +176,34 @@ class Translator(Evaluator[Node]):
         if name == "steady_state" and len(arguments) == 1:
             return shifted(arguments[0], None)
         if name == "diff" and len(arguments) == 1:
+            self.state.model.is_rearranged = True
             return arguments[0] - shifted(arguments[0], -1)
         if name in FUNCTIONS:
             return self.call_library(written.update(value=name), arguments)
-        if _is_one_whole_number(arguments):
-            return self.name(written)  # it looks like a lead or lag of a misspelt name
-        advice = f"Write it out in the file.{did_you_mean(written, FUNCTIONS)}"
-        raise Refusal(self.statement.at(written), f"the function '{written}'", advice)
+        if self.dynamic and written in self.state.model.externals:
+            return external_value(self.state, Call(str(written), tuple(arguments), 1, self.statement.at(written)))
+        return self._deferred(written, arguments, 1)[0]
+
+    def results(self, tree: Parsed, wanted: int) -> list[Node]:
+        """The several results of a MATLAB function, as in `[a, b] = f(x)`."""
+        if tree.data != "call" or subtrees(tree)[0].data != "name":
+            raise self.statement.place.error("Several names can be set at once only from a function: [a, b] = f(x);")
+        head, *operands = subtrees(tree)
+        return self._deferred(tokens(head)[0], [self(operand) for operand in operands], wanted)
+
+    def _deferred(self, name: Token, arguments: list[Node], wanted: int) -> list[Node]:
+        """Symbols for the results of a MATLAB function, which is run once the parameters have their values."""
+        place = self.statement.at(name)
+        exists = is_function(self.state, name)
+        if exists and not self.dynamic:
+            call = Call(str(name), tuple(arguments), wanted, place)
+            return [symbol(CallResult(call, position)) for position in range(wanted)]
+        if exists:
+            raise Refusal(place, f"the function '{name}'", f"Declare it first: external_function(name={name});")
+        if _is_one_whole_number(arguments) and wanted == 1:
+            return [self.name(name)]  # it looks like a lead or lag of a misspelt name
+        advice = f"Put {name}.m beside the file, or write it out.{did_you_mean(name, FUNCTIONS)}"
+        raise Refusal(place, f"the function '{name}'", advice)
 
     def apply(self, function: Function, arguments: list[Node]) -> Node:
         """The function, written out in primitives."""

@@ -19,9 +19,7 @@ def _first_model(reader: Reader) -> Model:
     """The model as it stands at the first computing command, or else at the end of the file."""
     for command in reader:
         if command.name in STOPS:
-            # The first turn of a loop that has set nothing so far finds the model as it is now.
-            if any(block.keyword != "for" for block in reader.workspace.blocks):
-                reader.workspace.require_certain(command.place, f"has {command.name}")
+            reader.require_reached(command)
             break
     return reader.model()
 

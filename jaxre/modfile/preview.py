@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator
 
 from jaxre.errors import JaxreError
-from jaxre.matlab.blocks import CLOSES_A_BLOCK, OPENS_A_BLOCK
-from jaxre.matlab.interpreter import ENDS_THE_FILE
+from jaxre.matlab.control import ENDS_THE_FILE
+from jaxre.matlab.syntax import CLOSES_A_BLOCK, OPENS_A_BLOCK
 from jaxre.matlab.text import split_assignment
 from jaxre.modfile.commands import COMMANDS, REFUSED, Command
 from jaxre.modfile.declarations import KINDS
@@ -27,13 +27,12 @@ class Preview:
     Args:
         scanner: One that the preview may move.
         declared: The names declared so far.
-        depth: How many MATLAB branches and loops are open at the scanner's position.
     """
 
-    def __init__(self, scanner: Scanner, declared: Declarations, depth: int) -> None:
+    def __init__(self, scanner: Scanner, declared: Declarations) -> None:
         self._scanner = scanner
         self._declared = declared
-        self._depth = depth
+        self._depth = 0
         self._finished = False
 
     def __iter__(self) -> Iterator[Command]:

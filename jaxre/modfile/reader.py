@@ -8,25 +8,33 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import numpy as np
-
-from jaxre.matlab.blocks import NO
-from jaxre.matlab.values import scalar
-from jaxre.model import solving
+from jaxre.data.files import read_bytes
+from jaxre.errors import JaxreError, SolutionError, Status
+from jaxre.matlab.control import Events
+from jaxre.matlab.folder import Disk, Folder
+from jaxre.matlab.paths import Returned
+from jaxre.matlab.source import Stopped
+from jaxre.matlab.syntax import Foreign, Parser
+from jaxre.matlab.values import Cell, Unclear, array, count_of, scalar, texts
+from jaxre.model.definition import Definition
 from jaxre.model.model import Model
-from jaxre.model.parts import calibration_of, model_of
-from jaxre.modfile import declarations
+from jaxre.model.parts import calibration_of, economy_of, model_of
 from jaxre.modfile.building.builder import Builder
-from jaxre.modfile.commands import COMMANDS, REFUSED, SKIPPED, SKIPPED_BLOCKS, Command
-from jaxre.modfile.keywords import BLOCKS, KEYWORDS
+from jaxre.modfile.commands import COMMANDS, SKIPPED, SKIPPED_BLOCKS, STOPS, Command
+from jaxre.modfile.keywords import KEYWORDS
 from jaxre.modfile.macros import expand
 from jaxre.modfile.preview import Preview
-from jaxre.modfile.scanner import Scanner, Word
+from jaxre.modfile.reading import Assignment, CovarianceMatrix, DynareStatement, Reading
+from jaxre.modfile.scanner import Scanner
+from jaxre.modfile.scripting.command_calls import CommandCall
+from jaxre.modfile.scripting.leftovers import forget_results
 from jaxre.modfile.settings import blocks as settings
 from jaxre.modfile.settings.policy import appoint_planner
-from jaxre.modfile.source import Refusal, shortened
-from jaxre.modfile.state import PARAMETER, VARIABLE, Comovement, State
-from jaxre.modfile.statements import DynareBlock, Statement
+from jaxre.modfile.settings.shocks import covariance_matrix
+from jaxre.modfile.settling import Settling, defer_steady_state
+from jaxre.modfile.source import Refusal, read_text, shortened
+from jaxre.modfile.state import PARAMETER, Comovement, State
+from jaxre.modfile.statements import Statement
 from jaxre.modfile.workspace import Workspace
 
 _PLANNERS = ("ramsey_model", "ramsey_policy", "discretionary_policy")
@@ -36,10 +44,9 @@ _COMPUTE_THE_STEADY_STATE = ("steady", "check", "stoch_simul", "ramsey_policy", 
 # takes one on trust: it may have a drift.
 _NOCHECK_OPTIONS = {"steady": "nocheck", "estimation": "diffuse_filter", "calib_smoother": "diffuse_filter"}
 _OPTIONS_OF_THE_MODEL = frozenset([*_NOCHECK_OPTIONS.values(), "qz_criterium"])
-
-
-def _as_block(keyword: str, head: Statement, body: list[Statement]) -> DynareBlock:
-    return DynareBlock(head.place, head.as_command(keyword).options, body)
+# Dynare's codes in `info` for a model that stoch_simul cannot solve, and the one that stands here for any other.
+_INFO = {Status.NO_STABLE_SOLUTION: 3, Status.INDETERMINATE: 4, Status.NO_STEADY_STATE: 20}
+_INFO_OF_RANK_FAILURE = 5
 
 
 class Reader:
@@ -57,47 +64,74 @@ class Reader:
     """
 
     def __init__(self, text: str, path: Path, defines: Mapping[str, object] | None = None) -> None:
-        self.state = State(path)
+        self.state = State(path, folder=Folder(Disk(path.parent, read_text, read_bytes)))
         self.scanner = Scanner(expand(text, path, defines or {}))
-        self.workspace = Workspace(self.state, lambda: self.settle(self.state), KEYWORDS)
         self._builder = Builder()
+        self._settling = Settling(self._build)
+        self.workspace = Workspace(self.state, self._settling.value_in, KEYWORDS)
         self._model: Model | None = None  # kept until a statement may have changed it
+        self._block_start = 0  # in the text, of the outermost statement that is being carried out
+        self._order: dict[str, str] = {}  # the option order of the last stoch_simul, which a call inherits
+        self._failure: JaxreError | None = None  # of the present command, if the file goes on after it
+        self._is_call = False  # whether the present command is called as a MATLAB function
 
     def __iter__(self) -> Iterator[Command]:
-        while not self.workspace.finished and not self.scanner.at_end():
-            command = self._read_next()
-            if command is None:
-                self._model = None
-                continue
-            yield command
-            if command.name in _COMPUTE_THE_STEADY_STATE:
-                self._defer_steady_state()
+        try:
+            for statement in Parser(Reading(self.scanner, self.state, self._forget_model)):
+                is_command = isinstance(statement, DynareStatement) and statement.keyword in COMMANDS
+                yield from self._commands_in(self.workspace.control.run([statement]), is_alone=is_command)
+                self._block_start = self.scanner.position
+                if not is_command:
+                    self._forget_model()
+        except Returned:
+            self._forget_model()
+
+    def _forget_model(self) -> None:
+        self._model = None
 
     def model(self) -> Model:
         """The model that the statements so far describe."""
         if self._model is None:
-            self._model = model_of(self._builder.definition(self.state))
+            self._model = model_of(self._build(self.state))
         return self._model
+
+    def _build(self, state: State) -> Definition:
+        return self._builder.definition(state, is_repeated=bool(self.workspace.control.rounds))
 
     def settle(self, state: State) -> None:
         """Compute the steady state that the last `steady` stood for, now that something needs it.
 
         The results go into `state`, which is the present one or a snapshot, for the names not set since.
         """
-        if state.settled is None or not state.outdated:
-            return
-        definition = self._builder.definition(state.settled)
-        linear = solving.linearise(definition, definition.overrides({}))
-        solving.require_linearised(definition, linear)
-        variables = definition.economy.equations.names.variables
-        for name, level in zip(variables, np.asarray(linear.levels).tolist()):
-            # The auxiliary variables come along, since a planner's path starts from its multipliers.
-            if name in state.outdated or name not in state.declared.kinds:
-                state.scenario.levels[name] = level
-        for name, value in linear.parameters.items():
-            if name in state.outdated:
-                state.numbers.values[name] = float(value)
-        state.outdated = set()
+        self._settling.settle(state)
+
+    def start_from_last_steady_state(self) -> bool:
+        """Make the last steady state the guess for the next, as in Dynare. Say whether that is a new guess."""
+        if not self.state.outdated or economy_of(self.model()).steady.exact:
+            return False
+        self.settle(self.state)
+        self._model = None
+        return True
+
+    def require_reached(self, command: Command) -> None:
+        """Refuse a command of which it is not known whether MATLAB would reach it."""
+        self.workspace.control.require_certain(f"has {command.name}")
+
+    def rounds(self) -> str:
+        """Where the open loops stand, like "i = 2, round 3"; empty outside a loop."""
+        return ", ".join(map(str, self.workspace.control.rounds))
+
+    def goes_on_after(self, command: Command, error: JaxreError, is_silent: bool) -> bool:
+        """Whether the file deals with a command's failure itself. If so, it is told of it when the reading goes on.
+
+        A `try` catches it. And as in Dynare, a stoch_simul with noprint reports it in `info`; but jaxre leaves it at
+        that only in a loop or a call, since elsewhere no file looks there.
+        """
+        control = self.workspace.control
+        is_reported = command.name == "stoch_simul" and is_silent and bool(control.rounds or self._is_call)
+        if isinstance(error, SolutionError) and (is_reported or control.attempts):
+            self._failure = error if is_reported else Stopped(str(error))
+        return self._failure is not None
 
     def adopt(self, values: Mapping[str, float]) -> None:
         """Take over estimated or optimised values, as Dynare does for the commands that follow."""
@@ -119,34 +153,86 @@ class Reader:
         self._model = None
 
     def commands_remain(self) -> bool:
-        """Whether any later line begins with a command. It needs no more of the text to be readable."""
-        rest = self.scanner.text[self.scanner.position :]
-        return bool(re.search(rf"^\s*({'|'.join(COMMANDS)})\b", rest, re.MULTILINE | re.IGNORECASE))
+        """Whether any later line, or any in an open loop, has a command. The text need not be readable."""
+        rest = self.scanner.text[self._block_start :]
+        return bool(re.search(rf"^([^%/\n]*[=;,])?\s*({'|'.join(COMMANDS)})\b", rest, re.MULTILINE | re.IGNORECASE))
 
     def preview(self) -> Iterator[Command]:
         """What is certain to come after the present command, read without carrying anything out; see `Preview`."""
-        return iter(Preview(copy.copy(self.scanner), self.state.declared, depth=len(self.workspace.blocks)))
+        return iter(Preview(copy.copy(self.scanner), self.state.declared))
 
-    def _read_next(self) -> Command | None:
-        """Read an assignment, a line of MATLAB or one of Dynare's statements. Return it if it is a command."""
-        place = self.scanner.place
-        word = self.scanner.word()
-        keyword = word.text.lower()
-        if word.text in self.state.declared.kinds:
-            self._assign_parameter(self.scanner.statement())
-        elif self._begins_matlab(word):
-            for text in self.scanner.matlab():
-                self.workspace.execute(text, place)
-        elif keyword in REFUSED:
-            raise Refusal(place, f"Dynare's '{keyword}'", "Remove it, or use Dynare for this file.")
-        else:
-            return self._dynare_statement(keyword, self.scanner.statement(skip=len(keyword)))
+    def _commands_in(self, events: Events, is_alone: bool) -> Iterator[Command]:
+        """Carry out Dynare's statements as the interpreter reaches them, and yield the commands among them."""
+        event = next(events, None)
+        while event:
+            if not is_alone:
+                self._model = None
+            if command := self._carry_out(event):
+                self._before(command, event)
+                yield command
+                self._after(command, event)
+            failure = self._failure
+            self._failure = None
+            try:
+                event = events.throw(failure) if isinstance(failure, Stopped) else next(events)
+            except StopIteration:
+                return
+
+    def _carry_out(self, event: Foreign) -> Command | None:
+        """Carry out one of Dynare's statements. A command is only returned."""
+        match event:
+            case Assignment():
+                self._assign_parameter(event.statement)
+            case CovarianceMatrix():
+                self.workspace.control.require_certain("has Sigma_e")
+                covariance_matrix(self.workspace, event.matrix, event.place)
+            case CommandCall():
+                return self._as_command(event)
+            case DynareStatement() if event.keyword in SKIPPED or event.keyword in SKIPPED_BLOCKS:
+                self.state.skip(event.place, event.keyword)
+                forget_results(self.state, event.keyword, event.place)
+            case DynareStatement() if event.keyword in COMMANDS or event.keyword in _PLANNERS:
+                command = event.head.as_command(event.keyword)
+                self._apply_to_model(command, event.head)
+                if event.keyword in COMMANDS:  # ramsey_model changes the model, and computes nothing
+                    return command
+            case DynareStatement():
+                self._setting(event)
         return None
 
-    def _begins_matlab(self, word: Word) -> bool:
-        # `data` is one of Dynare's commands, but also a common name for a MATLAB variable.
-        is_data_variable = word.text == "data" and "data" in self.workspace.variables
-        return word.text.lower() not in KEYWORDS or word.is_assigned or is_data_variable
+    def _as_command(self, call: CommandCall) -> Command:
+        if call.listed is None:
+            return Command(call.name, {}, (), call.place)
+        self.workspace.control.require_certain(f"has {call.name}")
+        try:
+            listed = self.workspace.evaluate(call.listed)
+            symbols = texts(listed) if count_of(listed) else []
+        except Unclear as reason:
+            raise Refusal(call.place, f"the list of variables of this {call.name}: {reason}".rstrip("?")) from None
+        return Command(call.name, self._order, tuple(symbols), call.place)
+
+    def _before(self, command: Command, event: Foreign) -> None:
+        self._is_call = isinstance(event, CommandCall)
+        forget_results(self.state, command.name, command.place)
+        if command.name in STOPS and not self._is_call:
+            self._order = {name: text for name, text in command.options.items() if name == "order"}
+            self.state.matlab.variables["var_list_"] = Cell.column(command.symbols)
+
+    def _after(self, command: Command, event: Foreign) -> None:
+        """Leave what later statements may read, apart from the results, which the command has left itself."""
+        self.workspace.budget.renew()
+        failure = self._failure
+        flag = event.flag if isinstance(event, CommandCall) else "info"
+        if command.name == "stoch_simul" and flag:
+            code = _INFO.get(failure.status, _INFO_OF_RANK_FAILURE) if isinstance(failure, SolutionError) else 0
+            self.workspace.write(flag, array(code))
+        if failure:
+            forget_results(self.state, command.name, command.place, has_failed=True)
+        elif command.name in _COMPUTE_THE_STEADY_STATE:
+            self.state.matlab.results.pop("steady_state", None)
+            defer_steady_state(self.state)
+        elif command.name == "estimation":
+            defer_steady_state(self.state, with_levels=False)
 
     def _assign_parameter(self, statement: Statement) -> None:
         """Carry out a statement that begins with a declared name, which can only be `parameter = value;`."""
@@ -156,50 +242,16 @@ class Reader:
             raise Refusal(place, f"'{shortened(statement.text)}'", advice)
         left, right = statement.parse("assignment").children
         name = self.state.declared.require(left.children[0], place, PARAMETER)
-        if self.workspace.runs == NO:
-            return
-        self.workspace.require_certain(place, "sets a parameter")
-        value, sources = self.workspace.evaluate(right, place, in_dynare=True, convert=scalar)
-        self.workspace.set_parameter(name, value, sources)
+        self.workspace.control.require_certain("sets a parameter")
+        self.workspace.assign_parameter(name, *self.workspace.value_of(right, place, scalar))
 
-    def _dynare_statement(self, keyword: str, statement: Statement) -> Command | None:
-        """Carry out the statement that follows a keyword, and any block that it opens. A command is only returned."""
-        body = self._read_body(keyword, statement) if keyword in BLOCKS else []
-        # Dynare's preprocessor reads the first three kinds whatever the MATLAB around them does.
-        if keyword in declarations.STATEMENTS:
-            declarations.STATEMENTS[keyword](self.state, statement)
-        elif keyword in declarations.BLOCKS:
-            declarations.BLOCKS[keyword](self.state, _as_block(keyword, statement, body))
-        elif keyword == "verbatim":
-            for place, texts in self.scanner.verbatim(statement.place):
-                for text in texts:
-                    self.workspace.execute(text, place)
-        elif self.workspace.runs == NO:
-            return None
-        elif keyword in SKIPPED or keyword in SKIPPED_BLOCKS:
-            self.state.skip(statement.place, keyword)
-        elif keyword in COMMANDS or keyword in _PLANNERS:
-            command = statement.as_command(keyword)
-            self._apply_to_model(command, statement)
-            if keyword in COMMANDS:  # ramsey_model changes the model, and computes nothing
-                return command
-        else:
-            self._setting(keyword, statement, body)
-        return None
-
-    def _read_body(self, keyword: str, head: Statement) -> list[Statement]:
-        """The statements of a block. In its head, only options may follow the keyword."""
-        if not re.fullmatch(r"\s*(\(.*\))?\s*", head.text, re.DOTALL):
-            raise head.place.error(f"A semicolon is missing after '{keyword}'.")
-        return self.scanner.block(keyword, head.place)
-
-    def _setting(self, keyword: str, statement: Statement, body: list[Statement]) -> None:
+    def _setting(self, statement: DynareStatement) -> None:
         """Carry out a statement or a block that gives numbers. It must be certain that MATLAB would reach it."""
-        self.workspace.require_certain(statement.place, f"has {keyword}")
-        if keyword in settings.STATEMENTS:
-            settings.STATEMENTS[keyword](self.state, statement)
+        self.workspace.control.require_certain(f"has {statement.keyword}")
+        if statement.keyword in settings.STATEMENTS:
+            settings.STATEMENTS[statement.keyword](self.state, statement.head)
         else:
-            settings.BLOCKS[keyword](self.workspace, _as_block(keyword, statement, body))
+            settings.BLOCKS[statement.keyword](self.workspace, statement.as_block())
 
     def _apply_to_model(self, command: Command, statement: Statement) -> None:
         """Take over what a command says about the model itself: its planner, nocheck and qz_criterium."""
@@ -211,11 +263,3 @@ class Reader:
             self.state.options["qz_criterium"] = command.options["qz_criterium"]
         if command.name in _PLANNERS or not _OPTIONS_OF_THE_MODEL.isdisjoint(command.options):
             self._model = None
-
-    def _defer_steady_state(self) -> None:
-        """Keep what `settle` needs to compute the present steady state, should a later statement read it."""
-        state = self.state
-        state.settled = state.copy()
-        state.settled.settled = None  # or each snapshot would keep all earlier ones alive
-        set_by_formulas = [name for name in state.steady.formulas or () if name in state.declared.kinds]
-        state.outdated = {*state.declared.names(VARIABLE), *set_by_formulas}

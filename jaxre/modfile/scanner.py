@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from jaxre.matlab.text import BLOCK_COMMENT, read_line
+from jaxre.matlab.text import read_line, without_block_comments
 from jaxre.modfile.commands import SKIPPED_BLOCKS, STOPS
 from jaxre.modfile.macros import Expansion
 from jaxre.modfile.source import Place
@@ -30,7 +30,7 @@ _END_OF_VERBATIM = re.compile(r"^\s*end\s*;", re.MULTILINE)
 
 _BLOCK_NAMES = """model steady_state_model shocks mshocks initval endval histval estimated_params estimated_params_init
 estimated_params_bounds estimated_params_remove observation_trends optim_weights osr_params_bounds
-conditional_forecast_paths homotopy_setup occbin_constraints verbatim""".split()
+conditional_forecast_paths homotopy_setup occbin_constraints verbatim model_replace""".split()
 # What can stand only between blocks: the head of one, a declaration, or a command with options or names.
 _OUTSIDE_BLOCKS = re.compile(
     rf"""(?P<block>{"|".join([*_BLOCK_NAMES, *sorted(SKIPPED_BLOCKS)])})\s*(\(\s*[a-z][^=]*(=.*)?\))?\s*
@@ -158,7 +158,7 @@ class Scanner:
         closing = _END_OF_VERBATIM.search(self.text, self.position)
         end = closing.start() if closing else len(self.text)
         inside = self.text[self.position : end]
-        blanked = BLOCK_COMMENT.sub(lambda comment: re.sub(r".", " ", comment[0]), inside)
+        blanked = without_block_comments(inside)
         self.text = self.text[: self.position] + blanked + self.text[end:]
 
     def verbatim(self, opened: Place) -> Iterator[tuple[Place, list[str]]]:

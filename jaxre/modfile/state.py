@@ -10,8 +10,12 @@ from dataclasses import field
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from jaxre.errors import did_you_mean
 from jaxre.expression.graph import Node
+from jaxre.matlab.folder import Folder
+from jaxre.matlab.frames import Variables
 from jaxre.modfile.commands import Command
 from jaxre.modfile.source import Place, Refusal
 
@@ -40,11 +44,15 @@ class Unknown(NamedTuple):
 
 
 class Equation(NamedTuple):
-    """An equation as its left side less its right, with its tags by name, like [name='Euler']."""
+    """An equation as its left side less its right, with its tags by name, like [name='Euler'].
+
+    If its left side holds just one variable, it `explains` that.
+    """
 
     residual: Node
     place: Place
     tags: dict[str, str]
+    explains: str | None = None
 
 
 class Frozen(NamedTuple):
@@ -81,6 +89,14 @@ class Trend(NamedTuple):
 
     factor: Node
     in_logs: bool
+
+
+class GivenPaths(NamedTuple):
+    """What initval_file gives: the history by name and period, and each series from period 1 on."""
+
+    place: Place
+    history: dict[tuple[str, int], float]
+    later: dict[str, np.ndarray]
 
 
 @dataclasses.dataclass
@@ -144,6 +160,8 @@ class ModelBlock:
         expectations: For each `expectation(-k)(...)`, the equation of the auxiliary variable that stands for it.
         growth: The growth factor of each trend.
         deflators: The deflator of each trending variable.
+        externals: The names of the functions that external_function has declared.
+        is_rearranged: Whether Dynare would add variables to it, or reorder them, where jaxre does not.
     """
 
     place: Place | None = None
@@ -153,6 +171,8 @@ class ModelBlock:
     expectations: dict[str, Equation] = field(default_factory=dict)
     growth: dict[str, Trend] = field(default_factory=dict)
     deflators: dict[str, Trend] = field(default_factory=dict)
+    externals: set[str] = field(default_factory=set)
+    is_rearranged: bool = False
 
 
 @dataclasses.dataclass
@@ -172,12 +192,16 @@ class Scenario:
         levels: From initval and endval.
         history: From histval, by name and period.
         paths: Of deterministic shocks, by period.
+        factors: From mshocks, by period. They multiply the paths, or else the shocks' levels.
+        from_file: From initval_file.
         conditions: From conditional_forecast_paths, by period.
     """
 
     levels: dict[str, float | Unknown] = field(default_factory=dict)
     history: dict[tuple[str, int], float] | None = None
     paths: dict[str, dict[int, float]] = field(default_factory=dict)
+    factors: dict[str, dict[int, float]] = field(default_factory=dict)
+    from_file: GivenPaths | None = None
     conditions: dict[str, dict[int, float]] = field(default_factory=dict)
 
 
@@ -217,6 +241,25 @@ class Policy:
     rule: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
+@dataclasses.dataclass
+class Matlab:
+    """What the MATLAB in the file has, apart from the model.
+
+    Attributes:
+        variables: Those of the file itself.
+        shared: The global ones.
+        results: The fields of oo_ that commands have filled.
+        counts: The fields of M_ that are known only once the model is solved.
+        lopsided: M_.Sigma_e while it is not symmetric, as between two assignments, and where it became so.
+    """
+
+    variables: Variables = field(default_factory=dict)
+    shared: Variables = field(default_factory=dict)
+    results: Variables = field(default_factory=dict)
+    counts: Variables = field(default_factory=dict)
+    lopsided: tuple[Place, np.ndarray] | None = None
+
+
 def _with_own_containers(part: T) -> T:
     """A copy that can be added to without changing the original."""
     duplicate = copy.copy(part)
@@ -231,11 +274,12 @@ class State:
     """All parts of a file, as they stand at the present statement.
 
     Attributes:
+        folder: The files beside this one, and those that its MATLAB has saved in memory.
         settled: The state at the last `steady`, which is computed only when something needs its results.
         outdated: The variables and parameters that are still waiting for those results.
         before_endval: The state just before the last endval block.
         options: Dynare's options_, which later commands inherit.
-        skipped: The statements that were not carried out, each with its place.
+        skipped: The statements that were not carried out, each with its place, as an ordered set.
     """
 
     path: Path
@@ -246,16 +290,18 @@ class State:
     scenario: Scenario = field(default_factory=Scenario)
     estimation: Estimation = field(default_factory=Estimation)
     policy: Policy = field(default_factory=Policy)
+    matlab: Matlab = field(default_factory=Matlab)
+    folder: Folder = field(default_factory=Folder)
     settled: State | None = None
     outdated: set[str] = field(default_factory=set)
     before_endval: State | None = None
     options: dict[str, str] = field(default_factory=dict)
-    skipped: list[str] = field(default_factory=list)
+    skipped: dict[str, None] = field(default_factory=dict)
 
     def copy(self) -> State:
         """A snapshot, which later statements leave as it is."""
         duplicate = _with_own_containers(self)
-        for name in ("declared", "numbers", "model", "steady", "scenario", "estimation", "policy"):
+        for name in ("declared", "numbers", "model", "steady", "scenario", "estimation", "policy", "matlab", "folder"):
             setattr(duplicate, name, _with_own_containers(getattr(self, name)))
         return duplicate
 
@@ -265,6 +311,12 @@ class State:
         self.numbers.sources[key] = frozenset(sources) - {key}
         self.outdated.discard(key)
 
+    def given(self, name: str) -> float | Unknown:
+        """The value of a parameter, or the level of a variable or a shock, without any outstanding `steady`."""
+        if self.declared.kinds[name] == PARAMETER:
+            return self.numbers.values.get(name, math.nan)
+        return self.scenario.levels.get(name, 0.0)
+
     def set_level(self, name: str, value: float | Unknown) -> None:
         """Give a variable or a shock its level, which no earlier `steady` replaces any more."""
         self.scenario.levels[name] = value
@@ -272,4 +324,4 @@ class State:
 
     def skip(self, place: Place, what: str) -> None:
         """Note a statement that is not carried out."""
-        self.skipped.append(f"{place}: {what}")
+        self.skipped[f"{place}: {what}"] = None

@@ -1,274 +1,282 @@
-"""What ties the MATLAB in a model file to Dynare: the parameters, and the structures M_, oo_ and options_.
+"""What ties the MATLAB in a model file to the model: the parameters, and the structures M_, oo_ and options_.
 
 The statements themselves are carried out by `matlab.interpreter`.
 """
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from jaxre.data.files import read_mat
-from jaxre.errors import JaxreError, did_you_mean, warn
+from jaxre.errors import did_you_mean, warn
 from jaxre.expression.evaluator import Parsed, all_tokens
 from jaxre.matlab import values
-from jaxre.matlab.blocks import YES
-from jaxre.matlab.evaluator import MatlabEvaluator
-from jaxre.matlab.folder import Folder
-from jaxre.matlab.interpreter import Interpreter
-from jaxre.matlab.text import assigned_names, names_in, split_assignment, split_first_word
-from jaxre.matlab.values import Matrix, Unclear, Value, matrix, scalar
-from jaxre.matlab.variables import Variable
+from jaxre.matlab.calls import Unfollowed
+from jaxre.matlab.control import Events
+from jaxre.matlab.evaluator import MatlabEvaluator, failures_as_unclear
+from jaxre.matlab.frames import Variables
+from jaxre.matlab.functions.containers import PartialStruct
+from jaxre.matlab.text import assigned_names, split_assignment, split_first_word, targets_in
+from jaxre.matlab.values import Matrix, Unclear, Value, known, matrix, scalar, text
 from jaxre.modfile import option_fields
-from jaxre.modfile.source import Place, Refusal, read_text, shortened
-from jaxre.modfile.state import PARAMETER, VARIABLE, State, Unknown
+from jaxre.modfile.scripting import changes, result_functions
+from jaxre.modfile.scripting.command_calls import command_call
+from jaxre.modfile.scripting.interpreter import DynareInterpreter
+from jaxre.modfile.scripting.structures import STRUCTURES, in_matlab, structure
+from jaxre.modfile.source import Place, Refusal, shortened
+from jaxre.modfile.state import PARAMETER, State, Unknown
 
 T = TypeVar("T")
 
-_STRUCTURES = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")
-_HARMLESS_IN_DYNARE = frozenset(
-    """dyn_latex_table dyntable set_dynare_seed skipline send_endogenous_variables_to_workspace
-    send_exogenous_variables_to_workspace send_irfs_to_workspace""".split()
-)
-# Functions that can change the model, and the signs of the same in a user's function file.
-_REACHES_THE_MODEL = frozenset("eval evalc evalin assignin feval run set_param_value set_all_parameters".split())
-_CHANGES_THE_MODEL = re.compile(r"set_param_value|assignin|evalin|M_\.(params|Sigma_e|H)\b[^=\n;]*=(?!=)")
-
-# The author's own message is quoted at more length than a statement.
-_MESSAGE_LENGTH = 200
+# The fields of oo_ that no later command reads, so that a file may change them at will.
+_MERE_RESULTS = ("irfs", "var", "mean", "autocorr", "variance_decomposition")
+_PATHS = ("endo_simul", "exo_simul", "exo_det_simul")
 
 
-def _in_matlab(value: float | Unknown) -> Value:
-    """A number of the model's as a value of MATLAB's."""
-    if isinstance(value, Unknown):
-        return values.Unknown(str(value.place), value.reason)
-    return matrix(value)
-
-
-class Workspace(Interpreter[Place]):
+class Workspace(DynareInterpreter):
     """The interpreter for the MATLAB between Dynare's statements, and for the expressions inside them.
 
     Args:
         state: What the file has said so far.
-        settle: Brings the results of the last `steady` into the state. It is called once an expression needs them.
+        value_in: From a state and a declared name, its value there, with the results of the last `steady`.
         keywords: Dynare's statements, to suggest for a misspelt one.
     """
 
-    def __init__(self, state: State, settle: Callable[[], None], keywords: frozenset[str]) -> None:
-        super().__init__(Folder(state.path.parent, read_text, read_mat))
-        self.state = state
-        self.settle = settle
-        self.keywords = keywords
+    def __init__(
+        self, state: State, value_in: Callable[[State, str], float | Unknown], keywords: frozenset[str]
+    ) -> None:
+        super().__init__(state, state.folder, state.matlab.variables, state.matlab.shared)
+        self.functions |= result_functions.FUNCTIONS
+        self._value_in = value_in
+        self._keywords = keywords
+        # A value that was computed from a parameter does not follow it, and the user is warned when that matters.
+        # So these hold the parameters behind each variable, and those that the present statement has read.
+        self._sources: dict[str, frozenset[str]] = {}
+        self._read: set[str] = set()
 
     # For Dynare's statements
 
-    def evaluate(
-        self, expression: str | Parsed, place: Place, in_dynare: bool, convert: Callable[[Value], T]
+    def value_of(
+        self, expression: Parsed, place: Place, convert: Callable[[Value], T]
     ) -> tuple[T | Unknown, frozenset[str]]:
-        """The value of an expression or an `Unknown`, and the parameters that went into it.
+        """The value of an expression in one of Dynare's statements, and the parameters that went into it.
+
+        There a declared name is the model's; in MATLAB it is a variable like any other.
 
         Args:
-            expression: As text or parsed.
+            expression: As it was parsed.
             place: Where it stands.
-            in_dynare: Whether it is part of one of Dynare's own statements. There a declared name is the model's;
-                in MATLAB it is a variable like any other.
             convert: Turns the value into what is needed, like `scalar`. It may raise `Unclear`.
         """
-        sources: set[str] = set()
-        look_up = self._look_up_in_model if in_dynare else self.look_up
-        evaluator = MatlabEvaluator(lambda name: look_up(name, sources), self.hint)
+        self.place = place
+        self._read = set()
         try:
-            return convert(evaluator(expression)), frozenset(sources)
+            return convert(MatlabEvaluator(self, self._look_up_in_model)(expression)), frozenset(self._read)
         except Unclear as reason:
-            # Text comes from a MATLAB statement, whose calls have been noted already.
-            if not isinstance(expression, str):
-                self.note_calls(all_tokens(expression), place)
+            self.allow_for_calls_in(" ".join(all_tokens(expression)))
             return Unknown(place, str(reason)), frozenset()
 
-    def number(self, expression: str | Parsed, place: Place, what: str) -> float:
+    def number(self, expression: Parsed, place: Place, what: str) -> float:
         """The value of an expression of Dynare's that is needed now. `what` names it in messages."""
-        value, _ = self.evaluate(expression, place, True, scalar)
+        value, _ = self.value_of(expression, place, scalar)
         if isinstance(value, Unknown):
             raise value.refusal(what)
         if np.isnan(value):
             raise place.error(f"The value of {what} is NaN. Assign the parameters in it before this line.")
         return value
 
-    def set_parameter(self, name: str, value: float | Unknown, sources: frozenset[str]) -> None:
+    def assign_parameter(self, name: str, value: float | Unknown, sources: frozenset[str]) -> None:
         """Dynare's assignment sets both the model's parameter and MATLAB's variable."""
         self.state.set(name, value, sources)
-        self.variables[name] = Variable(_in_matlab(value), sources | {name})
+        self._read = {*sources, name}
+        self.write(name, in_matlab(value))
 
     # Messages
 
-    def place_in(self, file: str, line: int) -> Place:
-        """A line of a script that the model file runs."""
-        return Place(file, line)
+    def skip(self, statement: str) -> None:
+        """List a statement of the file or of its scripts in `model.skipped`."""
+        if len(self.frames) == 1:
+            self.state.skip(self.place, shortened(statement))
 
-    def refusal(self, place: Place, what: str, advice: str | None = None) -> Refusal:
-        """The same error as for a statement of Dynare's that is not followed."""
-        return Refusal(place, what, advice) if advice else Refusal(place, what)
+    def is_harmless(self, word: str) -> bool:
+        """A declared name is never a function."""
+        return super().is_harmless(word) or (word in self.state.declared.kinds and len(self.frames) == 1)
 
-    def skip(self, place: Place, statement: str) -> None:
-        """List the statement in `model.skipped`."""
-        self.state.skip(place, shortened(statement))
-
-    def hint(self, name: str) -> str:
-        """Suggest the nearest of MATLAB's variables and the declared names."""
-        return did_you_mean(name, {*self.variables, *self.state.declared.kinds} - {name})
-
-    def stop(self, message: str, place: Place) -> JaxreError:
-        """Quote the beginning of the file's message."""
-        return super().stop(shortened(message, _MESSAGE_LENGTH), place)
-
-    def unknown_statement(self, statement: str, place: Place) -> Refusal:
+    def unknown_statement(self, statement: str, reason: Unclear) -> Refusal:
         """What looks like unknown MATLAB may be a misspelt statement of Dynare's."""
         word, _ = split_first_word(statement)
-        hint = "" if word in self.keywords else did_you_mean(word, self.keywords)
+        if len(self.frames) > 1:
+            return super().unknown_statement(statement, reason)
         what = f"'{shortened(statement)}', which may change the model"
-        return Refusal(place, what, f"Remove it if it does not.{hint}")
-
-    def uncertain(self, place: Place, what: str) -> Refusal:
-        """Macros and sweeps do what such loops and branches are written for."""
-        return Refusal(place, what, "Use @#for and @#if, or jaxre.sweep.")
+        if not str(reason).startswith(f"'{word}' is neither"):
+            return Refusal(self.place, f"{what}: {reason}".rstrip("?"), "Remove it if it does not.")
+        hint = "" if word in self._keywords else did_you_mean(word, self._keywords)
+        return Refusal(self.place, what, f"Remove it if it does not.{hint}")
 
     # Reading the model
 
+    def _is_structure(self, name: str) -> bool:
+        return name in STRUCTURES and self.slot(name)[0] is self.shared
+
     def has_variable(self, name: str) -> bool:
-        """A declared name is never a function."""
-        return super().has_variable(name) or name in self.state.declared.kinds
+        """The structures are always there."""
+        return self._is_structure(name) or super().has_variable(name)
 
-    def look_up(self, name: str, sources: set[str]) -> Value | None:
+    def held_by(self, name: str) -> Value:
         """One of Dynare's structures, or a variable of MATLAB's."""
-        if name in _STRUCTURES:
-            return self._structure(name, sources)
-        return super().look_up(name, sources)
+        if self._is_structure(name):
+            return self.structure(name)
+        if self.frame is self.frames[0] or name in self.frame.shared:
+            self._read |= self._sources.get(name, frozenset())
+        return super().held_by(name)
 
-    def _look_up_in_model(self, name: str, sources: set[str]) -> Value | None:
+    def structure(self, name: str) -> Variables:
+        """It is made from a snapshot, so that a copy of it keeps the values of this moment."""
+        snapshot = self.state.copy()
+        snapshot.matlab.variables = {}  # or each copy would keep all earlier ones alive
+        snapshot.matlab.shared = {}
+        self.budget.spend(len(snapshot.declared.kinds) // 10)
+        return structure(name, snapshot, partial(self._column, snapshot))
+
+    def _look_up_in_model(self, name: str) -> Value | None:
         """The same as `look_up`, except that the declared names come first."""
-        if name in self.state.declared.kinds:
-            return self._declared(name, sources)
-        return self.look_up(name, sources)
+        return self._declared(self.state, name) if name in self.state.declared.kinds else self.look_up(name)
 
-    def _declared(self, name: str, sources: set[str]) -> Value:
+    def _declared(self, state: State, name: str) -> Matrix:
         """A parameter's value, or the level of a variable or a shock."""
-        state = self.state
-        if name in state.outdated:
-            self.settle()
-        if state.declared.kinds[name] == PARAMETER:
-            value = state.numbers.values.get(name, np.nan)
-        else:
-            value = state.scenario.levels.get(name, 0.0)
-        own_sources = state.numbers.sources.get(name, frozenset()) | {name}
-        return Variable(_in_matlab(value), own_sources).read_as(name, sources)
+        self._read |= {name, *state.numbers.sources.get(name, ())}
+        return matrix(known(in_matlab(self._value_in(state, name)), name))
 
-    def _structure(self, name: str, sources: set[str]) -> dict[str, object]:
-        """The fields of one of Dynare's structures that jaxre has. Those that may need a steady state wait."""
-        parameters = self.state.declared.names(PARAMETER)
-        variables = self.state.declared.names(VARIABLE)
+    def _column(self, state: State, names: tuple[str, ...]) -> Matrix:
+        return np.array([self._declared(state, name) for name in names]).reshape(-1, 1)
 
-        def column(names: tuple[str, ...]) -> Matrix:
-            return np.vstack([matrix(self._declared(name, sources)) for name in names])
-
-        def steady_state() -> Matrix:
-            if self.state.options.get("loglinear", "0") != "0":
-                raise Unclear(
-                    "under loglinear, Dynare's oo_ holds the steady state now in logarithms and now in levels"
-                )
-            return column(variables)
-
-        if name == "oo_":
-            return {"steady_state": steady_state, "dr": {"ys": steady_state}}
-        if name == "M_":
-            return {
-                "params": lambda: column(parameters),
-                "param_nbr": matrix(len(parameters)),
-                "param_names": list(parameters),
-                "endo_names": list(variables),
-            }
-        return {}
+    def parameter(self, name: str) -> Value:
+        """Only this one need be known."""
+        return self._declared(self.state, name)
 
     # Changing the model
 
-    def carry_out(self, statement: str, place: Place) -> None:
-        """Carry out `set_param_value`, or any statement of MATLAB's."""
+    def carry_out(self, statement: str) -> Events:
+        """Carry out `set_param_value` or any statement of MATLAB's, or hand back a call of a command."""
+        if len(self.frames) == 1:
+            self._read = set()
         word, rest = split_first_word(statement)
-        if word == "set_param_value" and not split_assignment(statement):
-            self._set_param_value(rest, place)
+        call = command_call(statement, self.place)
+        if call and not self.has_variable(call.name):
+            yield call
+        elif word == "set_param_value" and rest.startswith("(") and not split_assignment(statement):
+            self._set_param_value_statement(statement, targets_in(f"[{rest[1:-1]}]"))
         else:
-            super().carry_out(statement, place)
+            yield from super().carry_out(statement)
 
-    def _set_param_value(self, arguments: str, place: Place) -> None:
-        """Set the model's parameter. As in Dynare, MATLAB's variable of that name keeps its value."""
-        self.require_certain(place, "sets a parameter")
-        found = re.fullmatch(r"\(\s*['\"](?P<name>\w+)['\"]\s*,(?P<value>.*)\)", arguments)
-        if not found:
-            raise Refusal(place, "this set_param_value, whose parameter is not named in quotes")
-        name = self.state.declared.require(found["name"], place, PARAMETER)
-        value, sources = self.evaluate(found["value"], place, False, scalar)
-        self.state.set(name, value, sources)
+    def _set_param_value_statement(self, statement: str, arguments: list[str]) -> None:
+        """The value may be unknown, which matters only if the model needs it."""
+        self.control.require_certain("sets a parameter")
+        try:
+            with failures_as_unclear():
+                quoted, expression = arguments
+                name = self.state.declared.require(text(self.evaluate(quoted)), self.place, PARAMETER)
+        except Unclear as reason:
+            raise self.unknown_statement(statement, reason) from None
+        try:
+            self.set_parameter(name, self.evaluate(expression))
+        except Unclear as reason:
+            self.allow_for_calls_in(expression)
+            self.state.set(name, Unknown(self.place, str(reason)))
 
-    def holds_statement(self, condition: str) -> bool:
-        """`set_param_value` is a statement too."""
-        return super().holds_statement(condition) or "set_param_value" in condition
+    def set_parameter(self, name: str, value: Value) -> None:
+        """As in Dynare, MATLAB's variable of that name keeps its value."""
+        self.state.set(name, scalar(value), self._read)
 
-    def is_harmless(self, statement: str, place: Place) -> bool:
-        """Showing one of Dynare's structures is harmless, and so are some of its functions."""
-        word, _ = split_first_word(statement)
-        return word in _STRUCTURES or word in _HARMLESS_IN_DYNARE or super().is_harmless(statement, place)
-
-    def note_call(self, name: str, text: str, place: Place) -> None:
-        """Refuse a function that can reach the model, through MATLAB's globals or otherwise."""
-        if name in _REACHES_THE_MODEL or _CHANGES_THE_MODEL.search(text):
-            raise Refusal(place, f"'{name}', which may change the model")
-        super().note_call(name, text, place)
-
-    def take_over(self, loaded: dict[str, Value], place: Place) -> None:
-        """Refuse a file of Dynare's results."""
-        if any(name in _STRUCTURES for name in loaded):
-            raise Refusal(place, "this load, which replaces Dynare's own structures")
-        super().take_over(loaded, place)
-
-    def assign(self, target: str, expression: str, place: Place) -> None:
-        """Assign to one of Dynare's structures, or to a variable of MATLAB's, which leaves the model as it is."""
-        if any(name in _STRUCTURES for name in assigned_names(target)):
-            self._assign_in_structure(target, expression, place)
+    def change_model(self, field: str, value: Value) -> None:
+        """Take over new parameters, or a new covariance matrix of the shocks."""
+        if field == "Sigma_e":
+            changes.set_shock_covariance(self.state, matrix(value), self.place)
             return
-        if names_in(target)[:1] == ["Sigma_e"]:
-            raise Refusal(place, "the old Sigma_e statement", "Use a shocks block.")
-        super().assign(target, expression, place)
-        is_parameter = self.state.declared.kinds.get(target) == PARAMETER
-        if is_parameter and not self.scripts and self.runs == YES:
+        sources = frozenset(self._read)
+        changes.set_parameters(
+            self.state, self._column(self.state, self.state.declared.names(PARAMETER)), matrix(value), sources
+        )
+
+    def write(self, name: str, value: Value) -> None:
+        """Give a variable its value. No structure of Dynare's can be replaced as a whole."""
+        if self._is_structure(name):
+            advice = "Set parameters with set_param_value, and options one by one."
+            raise Unfollowed(self.place, f"this statement, which replaces Dynare's {name}", advice)
+        if self.frame is self.frames[0] or name in self.frame.shared:
+            self._sources[name] = frozenset(self._read)
+        super().write(name, value)
+
+    def assign(self, left_side: str, expression: str) -> None:
+        """Assign to one of Dynare's structures, or to a variable of MATLAB's, which leaves the model as it is."""
+        if left_side.startswith("options_.") and self._is_structure("options_"):
+            self._assign_option(left_side, expression)
+            return
+        if (
+            assigned_names(left_side) == ["Sigma_e"]
+            and "Sigma_e" not in self.state.declared.kinds
+            and not self.is_nested
+        ):
+            raise Refusal(self.place, "this Sigma_e", "Write Sigma_e = [...]; on a line of its own, or a shocks block.")
+        super().assign(left_side, expression)
+        if self.state.declared.kinds.get(left_side) == PARAMETER and not self.is_nested and self.is_certain:
             warn(
-                f"{place}: As in Dynare, '{target}' does not change here: the line is MATLAB. Start a new line with it."
+                f"{self.place}: As in Dynare, '{left_side}' does not change here: the line is MATLAB. Start a new line "
+                "with it."
             )
 
-    def _assign_in_structure(self, target: str, expression: str, place: Place) -> None:
-        """Follow an option, skip a change to the results, and refuse a change to the model."""
-        if target.startswith("options_."):
-            self._assign_option(target, expression, place)
-        elif re.match(r"oo_\.(irfs|var|mean)\b", target):
-            self.skip(place, f"{target} = {expression}")
-        elif re.match(r"oo_\.(endo|exo|exo_det)_simul\b", target):
-            self.state.options["changed_paths"] = str(place)
-            self.skip(place, f"{target} = {expression}")
-        else:
-            self.require_certain(place, "changes the model")
-            raise Refusal(place, f"the assignment to {shortened(target)}", "Use plain assignments, or set_param_value.")
+    def assign_to(self, target: str, value: Value | None) -> None:
+        """Follow a change to the parameters, the shocks' covariance or the results; refuse any other to a structure."""
+        name, accessors = split_first_word(target)
+        if not self._is_structure(name):
+            super().assign_to(target, value)
+            return
+        field, _ = split_first_word(accessors.removeprefix("."))
+        if name == "oo_" and field in (*_MERE_RESULTS, *_PATHS):
+            self._assign_result(target, field, value)
+            return
+        self.control.require_certain("changes the model")
+        what = f"the assignment to {shortened(target)}"
+        if name != "M_" or field not in ("params", "Sigma_e"):
+            raise Unfollowed(self.place, what, "Use plain assignments, or set_param_value.")
+        try:
+            sources = set(self._read)
+            new = self._field_after(target, field, value)
+            self._read = sources  # the entries that stay as they are have been read too
+            self.change_model(field, new)
+        except Unclear as reason:
+            raise Unfollowed(self.place, f"{what}: {reason}".rstrip("?")) from None
 
-    def _assign_option(self, target: str, expression: str, place: Place) -> None:
+    def _field_after(self, target: str, field: str, value: Value | None) -> Value:
+        """What a field of a structure holds after this assignment to it, or to a part of it."""
+        if isinstance(value, values.Unknown):
+            raise Unclear(value.reason)
+        changed = MatlabEvaluator(self, self.look_up).assigned(target, value)
+        assert isinstance(changed, PartialStruct)
+        return changed[field]
+
+    def _assign_result(self, target: str, field: str, value: Value | None) -> None:
+        if field in _PATHS:
+            self.state.options["changed_paths"] = str(self.place)
+        try:
+            new = self._field_after(target, field, value)
+        except Unclear as reason:
+            new = self.lose(f"{target} = ...", reason)
+        self.state.matlab.results[field] = new
+
+    def _assign_option(self, target: str, expression: str) -> None:
         """Follow an assignment to a field of options_, skip it if no result depends on it, or else name it."""
         field = target.removeprefix("options_.")
         if field in option_fields.FOLLOWED:
-            self.require_certain(place, "sets an option")
-            text, _ = self.evaluate(expression, place, False, option_fields.as_text)
-            if isinstance(text, Unknown):
-                raise text.refusal(target)
-            option_fields.assign(self.state.options, field, text)
+            self.control.require_certain("sets an option")
+            try:
+                option_fields.assign(self.state.options, field, option_fields.as_text(self.evaluate(expression)))
+            except Unclear as reason:
+                raise Unknown(self.place, str(reason)).refusal(target) from None
         elif option_fields.is_harmless(field):
-            self.skip(place, f"{target} = {expression}")
+            self.skip(f"{target} = {expression}")
         else:
-            warn(option_fields.not_carried_out(place, target))
+            warn(option_fields.not_carried_out(self.place, target))

@@ -103,7 +103,7 @@ def test_a_saved_mode_with_the_options_of_the_file(run, tmp_path):
     (AR + "varobs y; estimation(datafile=absent);", 3, "no such file"),
     (AR + "rho = 1.5; stoch_simul;", 4, "needs 0 roots outside the unit circle and has 1"),
     (AR + "steady; mystery;\ncheck;", 5, "m.mod:3: jaxre cannot follow"),
-    (AR + "for j = 1:2\nsteady;\nend", 5, "MATLAB loop"),
+    (AR + "for j = mystery\nsteady;\nend", 5, "MATLAB loop"),
 ])  # fmt: skip
 def test_exit_codes(run, text, code, message):
     record = run(text)

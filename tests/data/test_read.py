@@ -76,7 +76,7 @@ def test_matlab_files(read, tmp_path):
     savemat(tmp_path / "d.mat", {"y": VALUES[:, 0], "r": VALUES[:, 1:], "note": "text"})
     assert_same(jaxre.read_data(tmp_path / "d.mat"), dated=False)
     with pytest.raises(JaxreError, match="d.m:2: jaxre cannot follow"):
-        read("y = [1; 2];\ny = detrend(y);", "d.m")
+        read("y = [1; 2];\ny = x12arima(y);", "d.m")
 
 
 def test_one_column(read):

@@ -40,6 +40,15 @@ def load(tmp_path):
     ("[x, stoch_simul] = size(1);\nstoch_simul;\nrho = 0.1;", 0.5),
     ("return\nrho = 0.1;", 0.5),
     ("settings\nrho = given;", 0.125),
+    ("for j = 1:3\nrho = rho + j/100;\nend", 0.56),
+    ("x = 1;\nwhile x > 0.2\nx = x/2;\nend\nrho = x;", 0.125),
+    ("x = fsolve(@(x) x^2 - 0.09, 1);\nrho = x;", 0.3),
+    ("if exist('x')\nset_param_value('rho', 1)\nend", 0.5),
+    ("eval('rho = 1')", 0.5),
+    ("M_.params(1) = 0.1;", 0.1),
+    ("names = {'rho'};\nset_param_value(names{1}, get_param_by_name('rho')/5)", 0.1),
+    ("h = 0.3; save mine h\nh = 0.4;\nload mine\nrho = h;", 0.3),
+    ("try\nerror('no');\nrho = 0.1;\ncatch\nrho = 0.2;\nend", 0.2),
     ("rho = mystery(1);\nrho = 0.4;", 0.4),
 ])  # fmt: skip
 def test_followed(load, matlab, value):
@@ -54,20 +63,26 @@ def test_skipped_statements_are_listed(load):
 
 
 @pytest.mark.parametrize(("matlab", "message"), [
-    ("\nfor j = 1:3\nrho = j/10;\nend", "m.mod:3: jaxre cannot follow this MATLAB loop, in which line 4 sets a parameter"),
-    ("x = 1;\nfor j = 1:3\nx = x/2;\nend\nrho = x;", "m.mod:6: .*needs 'x' from m.mod:4"),
-    ("x = fsolve(@(x) x - 1, 0);\nrho = x;", "needs 'x' from m.mod:2"),
-    ("if exist('x')\nset_param_value('rho', 1)\nend", "'if' block"),
-    ("eval('rho = 1')", "'eval'"),
-    ("M_.params(1) = 0.1;", "assignment to M_.params"),
+    ("\nfor j = mystery\nrho = j/10;\nend", "m.mod:3: jaxre cannot follow this MATLAB loop, in which line 4 sets a parameter"),
+    ("x = 1;\nfor j = mystery\nx = x/2;\nend\nrho = x;", "m.mod:6: .*needs 'x' from m.mod:4"),
+    ("x = fmincon(@(x) x - 1, 0);\nrho = x;", "needs 'x' from m.mod:2, where 'fmincon'"),
+    ("if mystery\nset_param_value('rho', 1)\nend", "'if' block"),
+    ("x = evalc('rho = 1')", "'evalc'"),
+    ("M_.H(1) = 0.1;", "assignment to M_.H"),
+    ("M_.params(1) = mystery;", "assignment to M_.params.*'mystery'"),
+    ("saved = M_;\nM_ = saved;", "assignment to M_"),
+    ("system('ls');", "starts no program"),
+    ("x = urlread('a');", "reaches no network"),
+    ("!ls", "starts no program"),
     ("calibrate_it;", "may change the model"),
     ("x = sneaky(1);", "'sneaky', which may change the model"),
     ("shocks; var e; periods 3; end;", "need 'values"),
     ("parameters r;\nestimated_params; rho, r; end;", "is NaN"),
     ("global h\nh = 1; x = sets_h(1);\nrho = h;", "sets_h.m changes it"),
-    ("x = mean([1 2]);\nrho = x;", "calls mean.m"),
+    ("x = mean([1 2]);\nrho = x;", "mean does not set 'y'"),
     ("load absent", "no such file"),
-    ("save values\nload values", "earlier cd or save"),
+    ("save values\nload values", "replaces Dynare's M_"),
+    ("cd elsewhere\nload values", "earlier cd"),
     ("x = ones(1e9);\nrho = x(1);", "at most"),
     ("p.a = 1; x = p{1};\nrho = x;", "needs 'x' from m.mod:2, .*a struct has no cells"),
     ("alpha = 1;\nrho = alpah;", "Did you mean 'alpha'"),
@@ -77,19 +92,14 @@ def test_refused(load, matlab, message):
         load(
             matlab,
             mean="function y = mean(x)",
-            sets_h="function y = sets_h(x)\nglobal h\nh = 2;",
-            sneaky="function y = sneaky(x)\nglobal M_\nM_.params(1) = x;",
+            sets_h="function y = sets_h(x)\nglobal h\nmystery;\nh = 2;",
+            sneaky="function y = sneaky(x)\nglobal M_\nmystery;\nM_.params(1) = x;",
         )
 
 
 def test_an_option_that_would_change_results_is_not_skipped_quietly(load):
     with pytest.warns(JaxreWarning, match="one_sided_hp_filter is not carried out"):
         load("options_.one_sided_hp_filter = 1600;")
-
-
-def test_a_steady_state_file_is_refused(load):
-    with pytest.raises(JaxreError, match="m_steadystate.m"):
-        load("", m_steadystate="function ys = m_steadystate()")
 
 
 def test_a_parameter_in_the_middle_of_a_matlab_line_stays(load):

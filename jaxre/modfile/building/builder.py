@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import dataclasses
 
 from jaxre.errors import JaxreError, counted, listed
 from jaxre.expression.graph import ZERO
+from jaxre.linalg.tracing import RecentlyUsed
 from jaxre.model import variants
 from jaxre.model.definition import Definition, Description, Observation
 from jaxre.model.economy import Economy
+from jaxre.model.family import Family
 from jaxre.model.formula import formula_of
 from jaxre.model.method import Method
 from jaxre.model.symbolic import SymbolicEquations
 from jaxre.modfile.building.calibration import build_calibration, with_priors
 from jaxre.modfile.building.equations import ModelEquations, build_equations
 from jaxre.modfile.building.policy import build_objective, with_planner
-from jaxre.modfile.building.steady_state import build_steady_state, refuse_steady_state_file
+from jaxre.modfile.building.steady_state import build_steady_state, fingerprint
 from jaxre.modfile.commands import Command, Options
 from jaxre.modfile.source import Place
 from jaxre.modfile.state import Declarations, Estimation, ModelBlock, Numbers, Policy, State, Unknown
+
+# A loop may go back and forth between a few versions of a part.
+_REMEMBERED = 4
 
 
 def _observation(estimation: Estimation, place: Place) -> Observation:
@@ -57,28 +62,42 @@ def _require_equation_for_each_variable(equations: SymbolicEquations, policy: Po
 
 
 class Builder:
-    """Builds definitions, and keeps the differentiated equations, which seldom change from one command to the next."""
+    """Builds definitions. It keeps the parts that seldom change between commands, so that they are compiled once."""
 
     def __init__(self) -> None:
-        self._equations: ModelEquations | None = None
-        self._built_from: Hashable = None
+        self._equations = RecentlyUsed(_REMEMBERED)
+        self._economies = RecentlyUsed(_REMEMBERED)
+        self._family = Family()
 
     def _equations_of(self, declared: Declarations, model: ModelBlock, numbers: Numbers) -> ModelEquations:
-        """The equations, built anew only if the file has added to them or to its declarations."""
-        # Nothing is ever removed from these, so their lengths tell whether they have changed. A kind can change.
+        """The equations, built anew only if the file has changed them or its declarations."""
         version = (
-            len(model.equations),
+            tuple((equation.residual, equation.place) for equation in model.equations),
             len(model.expectations),
             len(declared.predetermined),
             tuple(declared.kinds.items()),
         )
-        if self._equations is None or version != self._built_from:
-            self._equations = build_equations(declared, model, numbers)
-            self._built_from = version
-        return self._equations
+        return self._equations.fetch(version, lambda: build_equations(declared, model, numbers))
 
-    def definition(self, state: State) -> Definition:
+    def _economy_of(self, state: State, equations: ModelEquations) -> Economy:
+        dynamic, static = equations
+        steady = build_steady_state(state, static or dynamic)
+        return self._economies.fetch((dynamic, fingerprint(steady)), lambda: Economy(dynamic, steady, static))
+
+    def _with_planner(self, definition: Definition, planner: Command) -> Definition:
+        planned = with_planner(definition, planner)
+        objective = definition.objective
+        assert objective is not None
+        discount = objective.discount.expressions if objective.discount else ()
+        problem = (definition.economy, tuple(objective.period.nodes), discount, planner.name)
+        return dataclasses.replace(planned, economy=self._economies.fetch(problem, lambda: planned.economy))
+
+    def definition(self, state: State, is_repeated: bool = False) -> Definition:
         """The model that a file describes in this state.
+
+        Args:
+            state: What the file has said.
+            is_repeated: Whether this is a round of a loop. The rounds share their compiled code.
 
         Raises:
             JaxreError: If its parts are incomplete or do not fit together.
@@ -87,27 +106,27 @@ class Builder:
         place = state.model.place
         if place is None or not state.model.equations:
             raise JaxreError(f"{file}: The file has no equations. Add a block 'model; ... end;' before its commands.")
-        refuse_steady_state_file(state.path, state.steady)
+        if state.matlab.lopsided:
+            raise state.matlab.lopsided[0].error("M_.Sigma_e is not symmetric after this line. Set both entries.")
 
-        dynamic, static = self._equations_of(state.declared, state.model, state.numbers)
+        equations = self._equations_of(state.declared, state.model, state.numbers)
         observation = _observation(state.estimation, place)
         method = _method(state.options, place)
-        has_planner = state.policy.planner is not None
-        steady = build_steady_state(state.steady, state.declared, state.scenario, static or dynamic, has_planner)
         definition = Definition(
-            Economy(dynamic, steady, static),
+            self._economy_of(state, equations),
             build_calibration(state.declared, state.numbers, state.estimation, file),
             objective=build_objective(state.policy, state.declared, state.model, state.numbers),
             observation=observation,
             method=method,
             description=Description(file, dict(state.declared.long_names), tuple(state.skipped)),
+            family=self._family if is_repeated else None,
         )
 
         _require_known_values(definition, state.numbers)
         variants.require_all_used(definition)
-        _require_equation_for_each_variable(dynamic, state.policy, place)
+        _require_equation_for_each_variable(equations.dynamic, state.policy, place)
 
         definition = with_priors(definition, state.declared, state.estimation)
         if state.policy.planner is not None:
-            definition = with_planner(definition, state.policy.planner)
+            definition = self._with_planner(definition, state.policy.planner)
         return definition

@@ -1,31 +1,25 @@
-"""How the model gets its steady state: from the formulas of steady_state_model, or from the guess in initval."""
+"""How the model gets its steady state: from a MATLAB file, from steady_state_model, or from the guess in initval."""
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Hashable
-from pathlib import Path
 
 import numpy as np
 
 from jaxre.errors import listed
-from jaxre.expression.graph import ZERO, Node, number, substitute, symbols
+from jaxre.expression.graph import ZERO, Node, number, substitute, symbol
 from jaxre.model.equations import Term
-from jaxre.model.steady_state import FromExpressions, SteadyState
+from jaxre.model.stages import Failure, along_one_path, any_failure, constant, inputs_of, nan_if, replaced
+from jaxre.model.steady_state import FromExpressions, Pinned, SteadyState
 from jaxre.model.symbolic import SymbolicEquations
+from jaxre.modfile.commands import Options
+from jaxre.modfile.scripting.model_functions import with_calls_made
+from jaxre.modfile.scripting.steady_file import steady_state_file, trace_steady_state_file
+from jaxre.modfile.scripting.tracing import Trace
 from jaxre.modfile.source import Place, Refusal
-from jaxre.modfile.state import PARAMETER, VARIABLE, Declarations, Scenario, SteadyBlock, Unknown
-
-
-def refuse_steady_state_file(path: Path, block: SteadyBlock) -> None:
-    """Refuse a model whose steady state Dynare would take from a MATLAB file beside it."""
-    suffixes = ["_steadystate.m"]
-    if block.formulas is None:  # otherwise the second is only what Dynare has made of the block
-        suffixes.append("_steadystate2.m")
-    for suffix in suffixes:
-        file = path.with_name(path.stem + suffix)
-        if file.is_file():
-            advice = "Write it as a steady_state_model block, or give initval, and move that file away."
-            raise Refusal(Place(file.name, 1), f"this MATLAB file, which sets the steady state of {path.name}", advice)
+from jaxre.modfile.state import PARAMETER, VARIABLE, Scenario, State, Unknown
 
 
 def _level(scenario: Scenario, name: str) -> float:
@@ -36,21 +30,42 @@ def _level(scenario: Scenario, name: str) -> float:
     return value
 
 
-def _variables_in(nodes: list[Node], declared: Declarations) -> list[str]:
-    return [key.name for key in symbols(nodes) if isinstance(key, Term) and declared.kinds[key.name] == VARIABLE]
+def _variables_among(keys: list[Hashable], state: State) -> list[str]:
+    return [key.name for key in keys if isinstance(key, Term) and state.declared.kinds[key.name] == VARIABLE]
 
 
-def _require_set_before_use(formulas: dict[str, Node], declared: Declarations, place: Place, has_planner: bool) -> None:
-    """Refuse formulas that use a variable which no line above has set.
-
-    Under a planner such a variable is an instrument, on which the other variables may depend, but no parameter.
-    """
-    unset = _variables_in(list(formulas.values()), declared)
-    if unset and not has_planner:
+def _require_set_before_use(trace: Trace, state: State, place: Place) -> None:
+    """Refuse formulas that use a variable which no line above has set. Under a planner that is an instrument."""
+    unset = _variables_among([*inputs_of(trace.formulas.values()), *trace.pinned], state)
+    if unset and state.policy.planner is None:
         raise place.error(f"This block uses {listed(unset)} before setting it. Reorder its lines.")
-    of_parameters = [formula for name, formula in formulas.items() if declared.kinds[name] == PARAMETER]
-    if _variables_in(of_parameters, declared):
+
+
+def _require_free_of_instruments(trace: Trace, state: State, place: Place) -> None:
+    """Refuse a parameter that is set from a planner's instrument, whose steady state is found only afterwards."""
+    of_parameters = [formula for name, formula in trace.formulas.items() if state.declared.kinds[name] == PARAMETER]
+    if state.policy.planner is None or not of_parameters:
+        return
+    used = _variables_among([*inputs_of(of_parameters), *trace.pinned], state)
+    instruments = Options(state.policy.planner).names("instruments") or used
+    if any(name in instruments for name in used):
         raise Refusal(place, "a parameter that depends on the planner's instrument", "Set it outside.")
+
+
+def _given_formulas(state: State) -> Trace | None:
+    """The formulas of the MATLAB file, which as in Dynare comes first, or else those of the block."""
+    if file := steady_state_file(state):
+        place = Place(f"{file}.m", 1)
+        trace = trace_steady_state_file(state, file)
+    elif state.steady.formulas is not None and state.steady.place:
+        place = state.steady.place
+        declared = {name: node for name, node in state.steady.formulas.items() if name in state.declared.kinds}
+        trace = with_calls_made(state, declared)
+        _require_set_before_use(trace, state, place)
+    else:
+        return None
+    _require_free_of_instruments(trace, state, place)
+    return trace
 
 
 def _with_expectations(known: dict[str, Node], equations: SymbolicEquations) -> dict[str, Node]:
@@ -71,37 +86,69 @@ def _with_expectations(known: dict[str, Node], equations: SymbolicEquations) -> 
     return known
 
 
-def build_steady_state(
-    block: SteadyBlock, declared: Declarations, scenario: Scenario, equations: SymbolicEquations, has_planner: bool
+def _with_parameters_read(
+    steady: SteadyState, known: dict[str, Node], state: State, used: frozenset[str]
 ) -> SteadyState:
-    """The steady state as expressions in the parameters: exact if there is a block of formulas, and else a guess.
+    """Say which parameters the steady state reads. One without a value counts only in the branches that are taken.
+
+    Args:
+        steady: All else about the steady state.
+        known: The formula of each variable, and of each parameter that is set.
+        state: It gives the values that decide the branches.
+        used: The parameters that the equations hold.
+    """
+    taken = dict(zip(known, along_one_path(list(known.values()), lambda name: constant(state.numbers.get(name)))))
+    keeps = frozenset(name for name in steady.sets if taken[name] is symbol(name))
+    needed = inputs_of(node for name, node in taken.items() if name not in keeps or name in used)
+
+    def is_assigned(name: str) -> bool:
+        value = state.given(name)
+        return isinstance(value, Unknown) or not math.isnan(value)
+
+    anywhere = [*inputs_of(known.values()), *dict(steady.pinned.values)]
+    return dataclasses.replace(steady, reads=frozenset([*needed, *filter(is_assigned, anywhere)]), keeps=keeps)
+
+
+def build_steady_state(state: State, equations: SymbolicEquations) -> SteadyState:
+    """The steady state as expressions in the parameters: exact if the file gives formulas, and else a guess.
 
     A variable without a formula takes its level from initval, and so does whatever the formulas leave open.
     """
     names = equations.names
-    given = block.formulas or {}
-    set_parameters = tuple(name for name in given if declared.kinds.get(name) == PARAMETER)
-    formulas = {
-        name: given[name] if name in given else number(_level(scenario, name))
-        for name in (*names.variables[: names.visible], *set_parameters)
-    }
-    if block.place:
-        _require_set_before_use(formulas, declared, block.place, has_planner)
+    scenario = state.scenario
+    given = _given_formulas(state)
+    trace = given or Trace({}, [], {}, "")
+    sets = tuple(name for name in trace.formulas if state.declared.kinds[name] == PARAMETER)
 
-    def at_given_level(key: Hashable) -> Node | None:
-        return number(_level(scenario, key.name)) if isinstance(key, Term) else None
+    def at_given_levels(nodes: list[Node]) -> list[Node]:
+        return replaced(nodes, lambda key: number(_level(scenario, key.name)) if isinstance(key, Term) else None)
 
-    known = dict(zip(formulas, substitute(list(formulas.values()), at_given_level)))
+    wanted = (*names.variables[: names.visible], *sets)
+    known = dict(zip(wanted, at_given_levels([trace.formulas.get(name, symbol(Term(name, None))) for name in wanted])))
     shock_levels = [_level(scenario, name) for name in names.shocks]
     known.update(zip(names.shocks, map(number, shock_levels)))
     known = _with_expectations(known, equations)
 
-    values = FromExpressions([known[name] for name in (*names.variables, *set_parameters)], set_parameters)
-    return SteadyState(
-        values,
-        exact=block.formulas is not None,
+    conditions = at_given_levels([failure.condition for failure in trace.failures])
+    failures = tuple(Failure(condition, failure.message) for condition, failure in zip(conditions, trace.failures))
+    known.update(zip(names.variables, nan_if(any_failure(failures), [known[name] for name in names.variables])))
+
+    pinned = tuple((key, value) for key, value in trace.pinned.items() if isinstance(key, str))
+    steady = SteadyState(
+        FromExpressions([known[name] for name in (*names.variables, *sets)], sets),
+        exact=given is not None,
         shocks=np.array(shock_levels, float),
-        reads=frozenset(values.program.parameters),
-        sets=set_parameters,
-        verify=not block.nocheck,
+        sets=sets,
+        verify=not state.steady.nocheck,
+        failures=failures,
+        pinned=Pinned(pinned, trace.reason),
     )
+    return _with_parameters_read(steady, known, state, equations.parameters)
+
+
+def fingerprint(steady: SteadyState) -> Hashable:
+    """What is equal for two results of `build_steady_state` that do the same."""
+    assert isinstance(steady.values, FromExpressions)
+    parts = (steady.exact, steady.reads, steady.sets, steady.verify, steady.keeps, steady.failures)
+    # As text, NaN is equal to itself.
+    return tuple(steady.values.program.outputs), steady.shocks.tobytes(), repr(steady.pinned), parts

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from jaxre.modfile.settings import estimation, levels, policy, shocks
+from jaxre.modfile.settings import estimation, level_files, levels, policy, shocks
 from jaxre.modfile.state import State
 from jaxre.modfile.statements import DynareBlock, Statement
 from jaxre.modfile.workspace import Workspace
@@ -28,12 +28,15 @@ def _unit_root_vars(state: State, statement: Statement) -> None:
 STATEMENTS: dict[str, Callable[[State, Statement], None]] = {
     "periods": _periods,
     "unit_root_vars": _unit_root_vars,
+    "histval_file": level_files.histval_file,
+    "initval_file": level_files.initval_file,
     "load_params_and_steady_state": levels.load_params_and_steady_state,
 }
 
 # A block gets the workspace, since its values are expressions that may use MATLAB's variables.
 BLOCKS: dict[str, Callable[[Workspace, DynareBlock], None]] = {
     "shocks": shocks.shocks,
+    "mshocks": shocks.mshocks,
     "conditional_forecast_paths": shocks.conditional_forecast_paths,
     "initval": levels.initval,
     "endval": levels.endval,

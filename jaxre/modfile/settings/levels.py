@@ -28,7 +28,7 @@ def initval(workspace: Workspace, block: DynareBlock) -> None:
         if state.declared.kinds.get(name) == PARAMETER:
             raise place.error(f"'{name}' is a parameter. Assign it outside this block.")
         state.declared.require(name, place, *_KINDS_WITH_A_LEVEL)
-        value, _ = workspace.evaluate(right, place, in_dynare=True, convert=scalar)
+        value, _ = workspace.value_of(right, place, scalar)
         state.set_level(name, value)
 
 

@@ -1,4 +1,4 @@
-"""The blocks shocks and conditional_forecast_paths: variances, covariances, and paths by period."""
+"""The blocks shocks, mshocks and conditional_forecast_paths, and Sigma_e: covariances, and paths by period."""
 
 from __future__ import annotations
 
@@ -6,9 +6,13 @@ import math
 import re
 from typing import NamedTuple
 
-from lark import Tree
+import numpy as np
+from lark import LarkError, Tree
 
+from jaxre.expression.evaluator import subtrees
+from jaxre.matlab.text import parsed
 from jaxre.matlab.values import matrix, scalar
+from jaxre.modfile.scripting.changes import set_shock_covariance
 from jaxre.modfile.source import MAX_PERIODS, Place, Refusal
 from jaxre.modfile.state import KNOWN_SHOCK, SHOCK, VARIABLE, Comovement, Numbers, Unknown
 from jaxre.modfile.statements import DynareBlock, Statement
@@ -46,7 +50,7 @@ def _path(workspace: Workspace, spans: list[Tree], values: list[Tree], place: Pl
     path: dict[int, float] = {}
     for span, expression in zip(spans, values):
         periods = _periods(span, place)
-        value, _ = workspace.evaluate(expression, place, in_dynare=True, convert=matrix)
+        value, _ = workspace.value_of(expression, place, matrix)
         if isinstance(value, Unknown):
             raise value.refusal("this path")
         if value.size == 1:
@@ -69,7 +73,7 @@ def _standard_deviation(value: float | Unknown, is_variance: bool, place: Place)
 
 def _set_standard_deviation(workspace: Workspace, name: str, line: Tree, place: Place) -> None:
     """Carry out `var name = variance;` or `stderr deviation;`."""
-    value, sources = workspace.evaluate(line.children[-1], place, in_dynare=True, convert=scalar)
+    value, sources = workspace.value_of(line.children[-1], place, scalar)
     deviation = _standard_deviation(value, line.data == "variance", place)
     workspace.state.set(f"stderr {name}", deviation, sources)
 
@@ -145,7 +149,52 @@ def shocks(workspace: Workspace, block: DynareBlock) -> None:
         numbers.values = {key: value for key, value in numbers.values.items() if not key.startswith("stderr ")}
         numbers.pairs = {}
         scenario.paths = {}
-    _read_lines(workspace, block.body, scenario.paths)
+        scenario.factors = {}
+    given: dict[str, dict[int, float]] = {}
+    _read_lines(workspace, block.body, given)
+    for name, path in given.items():
+        scenario.paths[name] = scenario.paths.get(name, {}) | path
+        factors = scenario.factors.get(name, {})
+        scenario.factors[name] = {period: factor for period, factor in factors.items() if period not in path}
+
+
+def mshocks(workspace: Workspace, block: DynareBlock) -> None:
+    """Read an mshocks block, whose values multiply those that the shocks would otherwise have."""
+    scenario = workspace.state.scenario
+    for option in block.options:
+        if option != "overwrite":
+            raise Refusal(block.place, f"mshocks({option})", "Leave the option out.")
+    for statement in block.body:
+        if statement.parse("shock").data not in ("choice", "periods", "values"):
+            raise statement.place.error("In mshocks, write only 'var name; periods ...; values ...;'.")
+    if "overwrite" in block.options:
+        scenario.paths = {}
+        scenario.factors = {}
+    given: dict[str, dict[int, float]] = {}
+    _read_lines(workspace, block.body, given)
+    for name, path in given.items():
+        earlier = scenario.factors.get(name, {})
+        scenario.factors[name] = earlier | {
+            period: earlier.get(period, 1.0) * factor for period, factor in path.items()
+        }
+
+
+def covariance_matrix(workspace: Workspace, text: str, place: Place) -> None:
+    """Carry out `Sigma_e = [...];`, which gives the upper or the lower triangle of the shocks' covariance matrix."""
+    try:
+        tree = parsed(text)
+    except LarkError:
+        tree = Tree("unreadable", [])
+    rows = [subtrees(row) for row in subtrees(tree)] if tree.data == "matrix" else []
+    k = len(workspace.state.declared.names(SHOCK))
+    rising = list(range(1, k + 1))
+    lengths = list(map(len, rows))
+    if not rows or lengths not in (rising, rising[::-1]):
+        raise place.error(f"Sigma_e takes the upper or the lower triangle of a {k} by {k} matrix, as in [1 0.5; 2].")
+    cells = np.tril_indices(k) if lengths == rising else np.triu_indices(k)
+    V = np.zeros((k, k))
+    V[cells] = V.T[cells] = [workspace.number(entry, place, "this entry of Sigma_e") for row in rows for entry in row]
+    set_shock_covariance(workspace.state, V, place)
 
 
 def conditional_forecast_paths(workspace: Workspace, block: DynareBlock) -> None:

@@ -1,0 +1,152 @@
+"""A command's results as Dynare leaves them in oo_, for the MATLAB that follows it to read.
+
+Most are computed only if they are read.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxre.commands.session import Session, declared_variables
+from jaxre.matlab.frames import Variables
+from jaxre.matlab.functions.containers import PartialStruct
+from jaxre.matlab.values import Cell, Later, Matrix, Unknown, array
+from jaxre.model.history import Smoothing
+from jaxre.model.model import Model
+from jaxre.model.parts import economy_of, method_of
+from jaxre.modfile.commands import Options
+from jaxre.modfile.state import SHOCK
+from jaxre.solvers.solve import Solution
+from jaxre.statespace.tables import NEGLIGIBLE_VARIANCE
+
+
+def _column(values: object) -> Matrix:
+    return np.asarray(values, float).reshape(-1, 1)
+
+
+def _set_variable(session: Session, name: str, values: object) -> None:
+    """Dynare also gives some results a variable of their own. That it is `Later` marks it as a result."""
+    session.state.matlab.variables[name] = Later(partial(_column, values))
+
+
+def _has_only_declared_variables(session: Session, model: Model) -> bool:
+    """Whether neither Dynare nor jaxre adds auxiliary variables, which the two would order differently."""
+    is_same = len(model.variables) == len(declared_variables(model)) and not session.state.model.is_rearranged
+    return is_same and method_of(model).is_plain
+
+
+def leave_decision_rules(session: Session, options: Options, model: Model, solution: Solution) -> None:
+    """Fill oo_.dr. Its rows are the static variables, then those with a lag only, with both, and with a lead only."""
+    matlab = session.state.matlab
+    n = len(declared_variables(model))
+    rules = PartialStruct(ys=Later(lambda: _column(np.asarray(solution.steady_state)[:n])))
+    matlab.results["dr"] = rules
+    if not _has_only_declared_variables(session, model):
+        reason = "Dynare orders the auxiliary variables of this model in its own way"
+        rules.update(
+            dict.fromkeys(["ghx", "ghu", "order_var", "inv_order_var"], Unknown(options.command.place, reason))
+        )
+        return
+    form = economy_of(model).form
+    kinds = {"nstatic": (False, False), "npred": (True, False), "nboth": (True, True), "nfwrd": (False, True)}
+    groups = {name: [i for i in range(n) if (i in form.lagged, i in form.led) == kind] for name, kind in kinds.items()}
+    order = [i for group in groups.values() for i in group]
+    states = groups["npred"] + groups["nboth"]
+    columns = [list(form.lagged).index(i) for i in states]
+    k = len(session.state.declared.names(SHOCK))
+    space = cache(solution._space)
+    rules.update(
+        ghx=Later(lambda: np.asarray(space().H)[order][:, columns]),
+        ghu=Later(lambda: np.asarray(space().J)[order][:, :k]),
+        order_var=_column(order) + 1,
+        inv_order_var=_column(np.argsort(order)) + 1,
+        state_var=_column(states).T + 1,
+    )
+    counts = {name: len(group) for name, group in groups.items()} | {"nspred": len(states), "nsfwrd": len(form.led)}
+    matlab.counts.update({name: array(count) for name, count in counts.items()})
+    matlab.counts["state_var"] = rules["state_var"]
+
+
+def leave_responses(session: Session, responses: pd.DataFrame) -> None:
+    """Add to oo_.irfs."""
+    results = session.state.matlab.results
+    earlier = results.get("irfs")
+    irfs = PartialStruct(earlier if isinstance(earlier, dict) else {})
+    for (shock, variable), path in zip(responses.columns, responses.to_numpy().T):
+        irfs[f"{variable}_{shock}"] = path[None, :]
+        _set_variable(session, f"{variable}_{shock}", path)
+    results["irfs"] = irfs
+
+
+def leave_moments(
+    session: Session, mean: Float[np.ndarray, " n"], autocovariances: Callable[[], Float[np.ndarray, "lags+1 n n"]]
+) -> None:
+    """Fill oo_.mean, oo_.var and oo_.autocorr, for the listed variables."""
+    autocovariances = cache(autocovariances)
+
+    def autocorrelations() -> Cell:
+        variances = np.diagonal(autocovariances()[0])
+        deviations = np.sqrt(np.where(variances > NEGLIGIBLE_VARIANCE, variances, np.nan))
+        return Cell(autocovariances()[1:] / np.outer(deviations, deviations))
+
+    session.state.matlab.results.update(
+        mean=_column(mean), var=Later(lambda: autocovariances()[0]), autocorr=Later(autocorrelations)
+    )
+
+
+def leave_shares(session: Session, shares: pd.DataFrame) -> None:
+    """Fill oo_.variance_decomposition, unless a variable has a unit root: Dynare's rows then differ."""
+    if not shares.isna().any(axis=None):
+        k = len(session.state.declared.names(SHOCK))
+        session.state.matlab.results["variance_decomposition"] = shares.to_numpy()[:, :k]
+
+
+def leave_series(session: Session, model: Model, levels: Float[np.ndarray, "periods n"]) -> None:
+    """Fill oo_.endo_simul with the declared variables, each of which also becomes a variable of MATLAB's."""
+    variables = declared_variables(model)
+    session.state.matlab.results["endo_simul"] = levels[:, : len(variables)].T
+    for name, series in zip(variables, levels.T):
+        _set_variable(session, name, series)
+
+
+def leave_foresight_path(
+    session: Session, model: Model, levels: Float[np.ndarray, "periods+1 n"], steady_state: Float[np.ndarray, " n"]
+) -> None:
+    """The same for a path from period 0 on. Dynare has period 0 only with lags, and period T + 1 only with leads."""
+    form = economy_of(model).form
+    has_lags = len(form.lagged) > 0
+    has_leads = len(form.led) > 0
+    leave_series(session, model, np.vstack([levels[not has_lags :], *[steady_state] * has_leads]))
+    session.state.matlab.counts.update(maximum_lag=array(float(has_lags)), maximum_lead=array(float(has_leads)))
+
+
+def _by_name(paths: Callable[[], pd.DataFrame]) -> Later:
+    return Later(cache(lambda: PartialStruct({name: _column(series) for name, series in paths().items()})))
+
+
+def leave_smoothing(session: Session, smoothing: Smoothing, updated: pd.DataFrame) -> None:
+    """Fill the smoothed and updated series of oo_, unless they are posterior bands, which Dynare lays out otherwise."""
+    if smoothing.variables.columns.nlevels == 1:
+        session.state.matlab.results.update(
+            SmoothedVariables=_by_name(lambda: smoothing.variables),
+            SmoothedShocks=_by_name(lambda: smoothing.shocks),
+            SmoothedMeasurementErrors=_by_name(lambda: smoothing.measurement_errors),
+            UpdatedVariables=_by_name(lambda: updated),
+        )
+
+
+def leave_estimates(session: Session) -> None:
+    """Fill oo_.posterior_mode and its like, for the parameters and the shocks' standard deviations."""
+    kinds = session.state.declared.kinds
+    for field, estimates in session.parameter_sets.items():
+        deviations = {name[len("stderr_") :]: value for name, value in estimates.items() if name not in kinds}
+        groups: dict[str, Variables] = {
+            "parameters": {name: array(value) for name, value in estimates.items() if name in kinds},
+            "shocks_std": {name: array(value) for name, value in deviations.items() if kinds.get(name) == SHOCK},
+        }
+        session.state.matlab.results[field] = PartialStruct(groups)

@@ -1,0 +1,58 @@
+"""Dynare's functions on the results of a command: `datatomfile` and `get_irf`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jaxre.matlab.environment import Builtin
+from jaxre.matlab.frames import Variables
+from jaxre.matlab.interpreter import Interpreter
+from jaxre.matlab.values import Matrix, Unclear, Unknown, Value, count_of, known, matrix, text, texts
+
+
+def _field(interpreter: Interpreter, structure: str, *path: str) -> Value:
+    """A field of one of Dynare's structures, whether or not the present function has declared it global."""
+    interpreter.frames.append(interpreter.frames[0])
+    try:
+        value = interpreter.held_by(structure)
+    finally:
+        interpreter.frames.pop()
+    for name in path:
+        if not isinstance(value, dict) or name not in value:
+            raise Unclear(f"no command so far has given {'.'.join([structure, *path])}")
+        value = known(value[name], name)
+    return value
+
+
+def _simulated_series(interpreter: Interpreter, lists: list[Value]) -> Variables:
+    """The listed variables, or else all, as columns. A second list gives them other names."""
+    declared = texts(_field(interpreter, "M_", "endo_names"))
+    variables = texts(lists[0]) if lists and count_of(lists[0]) else declared
+    names = texts(lists[1]) if len(lists) > 1 else variables
+    for variable in variables:
+        if variable not in declared:
+            raise interpreter.place.error(f"'{variable}' is not a variable of the model. Correct the list.")
+    paths = matrix(_field(interpreter, "oo_", "endo_simul"))
+    return {name: paths[declared.index(variable), :, None] for name, variable in zip(names, variables, strict=True)}
+
+
+def _datatomfile(interpreter: Interpreter, arguments: list[Value], wanted: int) -> list[Value]:
+    """Keep the simulated series in memory under the name of a .m file, where the option datafile finds them."""
+    file, *lists = arguments
+    contents: Variables | Unknown
+    try:
+        contents = _simulated_series(interpreter, lists)
+    except Unclear as reason:
+        contents = Unknown(interpreter.place, str(reason))
+    interpreter.keep_file(interpreter.folder.path_of(f"{text(file)}.m"), contents)
+    return []
+
+
+def _get_irf(interpreter: Interpreter, arguments: list[Value], wanted: int) -> list[Value]:
+    """The responses of some variables to a shock, in columns that begin with a zero."""
+    shock, *variables = map(text, arguments)
+    rows: list[Matrix] = [matrix(_field(interpreter, "oo_", "irfs", f"{name}_{shock}")) for name in variables]
+    return [np.pad(np.vstack(rows).T, ((1, 0), (0, 0)))]
+
+
+FUNCTIONS: dict[str, Builtin] = {"datatomfile": _datatomfile, "get_irf": _get_irf}
