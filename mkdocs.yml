@@ -13,6 +13,7 @@ nav:
   - Estimation: estimation.md
   - Optimal policy: policy.md
   - Sweeps, GPUs and clusters: sweeps.md
+  - Native kernels: kernels.md
   - Performance: performance.md
   - The four papers: papers.md
   - API: api.md

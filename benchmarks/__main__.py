@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 # Whether each is held to one core.
-BENCHMARKS = {"solve": True, "likelihood": True, "sweep": True, "sampling": False, "scaling": False}
+BENCHMARKS = {"likelihood": True, "sampling": False, "cold": True, "solve": True, "sweep": True, "scaling": False}
 
 
 def main(names: list[str]) -> int:

@@ -1,41 +1,40 @@
-"""The likelihood of a medium-scale model and its gradient, from the parameters on."""
-
-import time
+"""The likelihood of a medium-scale model and its gradient, from the parameters on, for data of several shapes."""
 
 import jax
 import numpy as np
 
-from benchmarks.peers import PERIODS, dynare_likelihood, matrices, smets_wouters, statsmodels_likelihood
-from benchmarks.timing import floor, header, row, seconds, solve_operations
+import jaxre
+from benchmarks.peers import dynare_likelihood, smets_wouters, statsmodels_likelihood
+from benchmarks.timing import header, on_both_paths, row, seconds
+
+
+def with_gaps(data: np.ndarray) -> np.ndarray:
+    """A series that starts late, one that is seen once a year, and a ragged end."""
+    data = data.copy()
+    data[:60, 0] = np.nan
+    data[np.arange(len(data)) % 4 > 0, 1] = np.nan
+    data[-1, 2:5] = np.nan
+    return data
+
+
+def compare(shape: str, model: jaxre.Model, data: np.ndarray) -> None:
+    def value(params: dict[str, jax.Array]) -> jax.Array:
+        return model.log_likelihood(params, data)
+
+    peer = statsmodels_likelihood(model, data)
+    for name, function in {"value": value, "and gradient": jax.value_and_grad(value)}.items():
+        jobs = on_both_paths(function, point)
+        np.testing.assert_allclose([jax.tree.leaves(job())[0] for job in jobs], peer(), rtol=1e-8)
+        theirs, kernels, jax_alone = seconds(peer, *jobs)
+        row(f"{shape}: {name}", 1e3 * theirs, 1e3 * kernels, theirs / kernels, theirs / jax_alone)
+
 
 model, point, data = smets_wouters()
-peer, gappy = statsmodels_likelihood(model, data), data.copy()
-gappy[-2:, 0] = np.nan
-jobs = {
-    "value": jax.jit(lambda p: model.log_likelihood(p, data)),
-    "value and gradient": jax.jit(jax.value_and_grad(lambda p: model.log_likelihood(p, data))),
-    "value, with a gap at the end": jax.jit(lambda p: model.log_likelihood(p, gappy)),
-}
-compiling = []
-for job in jobs.values():
-    began = time.perf_counter()
-    jax.block_until_ready(job(point))
-    compiling.append(time.perf_counter() - began)
-np.testing.assert_allclose([jobs["value"](point), jobs["value and gradient"](point)[0]], peer(), rtol=1e-8)
-if dynare := dynare_likelihood(model, data):
-    np.testing.assert_allclose(jobs["value"](point) + model.log_prior(point), dynare[0], rtol=1e-6)
+header("Smets-Wouters", "SciPy and statsmodels, ms", "kernels, ms", "times faster: kernels", "JAX alone")
+compare("seven series", model, data)
+compare("five series", model.replace(observables=model.observables[:5]), data[:, :5])
+compare("with gaps", model, with_gaps(data))
 
-theirs, *times = seconds(peer, *(lambda job=job: job(point) for job in jobs.values()))
-A, _, C = matrices(model)
-n, s, f, m = len(A), A.any(axis=0).sum(), C.any(axis=0).sum(), data.shape[1]
-solving = solve_operations(n, s, f, int(model.solve().iterations))
-filtering = 12 * PERIODS.bit_length() * s**3 + 6 * PERIODS * s * (s + m)
-operations = [solving + filtering, solving + 3 * filtering, solving + PERIODS * 4 * s * (s + m) ** 2]
-print(
-    f"SciPy's QZ and statsmodels: {1e3 * theirs:.3g} ms."
-    + (f" Dynare under Octave: {1e3 * dynare[1]:.3g} ms." if dynare else "")
-    + "\n"
-)
-header("jaxre", "ms", "floor, ms", "times faster than SciPy and statsmodels", "than Dynare", "compile, s")
-for name, t, count, wait in zip(jobs, times, operations, compiling):
-    row(name, 1e3 * t, 1e3 * floor(count), theirs / t, dynare[1] / t if dynare else "not installed", wait)
+if dynare := dynare_likelihood(model, data):
+    np.testing.assert_allclose(model.log_likelihood(point, data) + model.log_prior(point), dynare[0], rtol=1e-6)
+    print(f"\nDynare under Octave takes {1e3 * dynare[1]:.3g} ms for the value with seven series.")

@@ -58,19 +58,25 @@ def statsmodels_likelihood(model: jaxre.Model, data: np.ndarray) -> Callable[[],
     from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
     solution, qz = model.solve(), scipy_qz(*matrices(model))
-    F, Q, observed = np.asarray(solution.F), np.asarray(solution.Q), np.isin(model.variables, model.observables)
-    state = F.any(axis=0) | observed
+    F, Q, observed = (
+        np.asarray(solution.F),
+        np.asarray(solution.Q),
+        [model.variables.index(name) for name in model.observables],
+    )
+    state = F.any(axis=0) | np.isin(model.variables, model.observables)
 
     def build(chandrasekhar: bool) -> Callable[[], float]:
         system = {"design": np.eye(len(F))[observed][:, state], "transition": F[state][:, state], "selection": Q[state]}
         peer = KalmanFilter(
-            observed.sum(), state.sum(), Q.shape[1], state_cov=np.asarray(solution.shock_covariance), **system
+            len(observed), state.sum(), Q.shape[1], state_cov=np.asarray(solution.shock_covariance), **system
         )
         peer.bind(np.ascontiguousarray(data - np.asarray(solution.steady_state)[observed]))
         peer.initialize_stationary()
         peer.filter_chandrasekhar = chandrasekhar
         return lambda: (qz(), peer.loglike())[1]
 
+    if np.isnan(data).any():  # Chandrasekhar's recursions allow no gaps
+        return build(False)
     candidates = [build(False), build(True)]
     return candidates[np.argmin(seconds(*candidates))]
 

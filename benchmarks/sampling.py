@@ -15,9 +15,18 @@ from numpyro.diagnostics import effective_sample_size
 
 import jaxre
 from benchmarks.peers import dynare_likelihood, smets_wouters, statsmodels_likelihood
-from benchmarks.timing import header, row, seconds
+from benchmarks.timing import JAX_ALONE, header, in_new_process, row, seconds
 
 STEPS = 40_000
+
+ESTIMATE = """
+import time, jaxre
+from benchmarks.peers import smets_wouters
+model, _, data = smets_wouters()
+began = time.perf_counter()
+result = jaxre.estimate(model, data)
+print(result.summary()["ess"].min() / (time.perf_counter() - began))
+"""
 
 model, point, data = smets_wouters()
 began = time.perf_counter()
@@ -51,6 +60,8 @@ header("sampler", "effective draws a second", "jaxre, times faster")
 row(
     f"jaxre: 2 chains of 1000 draws in {wall:.0f} s, {result.statistics['steps'].mean():.0f} gradients a draw", ours, ""
 )
+jax_alone = float(in_new_process(ESTIMATE, JAX_ALONE)[2])
+row("jaxre on JAX alone", jax_alone, ours / jax_alone)
 theirs = per_step / seconds(statsmodels_likelihood(model, data))[0]
 row("random walk on SciPy and statsmodels", theirs, ours / theirs)
 if dynare := dynare_likelihood(model, data):

@@ -4,19 +4,20 @@ import jax
 import numpy as np
 
 from benchmarks.peers import matrices, scipy_qz, smets_wouters
-from benchmarks.timing import floor, header, in_new_process, row, seconds, solve_operations
+from benchmarks.timing import floor, header, in_new_process, on_both_paths, row, seconds, solve_operations
 
 POINTS = 512
 
 model, point, _ = smets_wouters()
 A, _, C = system = matrices(model)
 points = {name: x * np.linspace(1, 0.97, POINTS) for name, x in point.items()}
-batch, qz = jax.jit(jax.vmap(lambda p: model.solve(p).F)), scipy_qz(*system)
-np.testing.assert_allclose(batch(points)[0], qz(), atol=1e-8)
-theirs, ours = seconds(lambda: [qz() for _ in range(POINTS)], lambda: batch(points), budget=5) / POINTS
+jobs = on_both_paths(jax.vmap(lambda p: model.solve(p).F), points)
+qz = scipy_qz(*system)
+np.testing.assert_allclose([job()[0] for job in jobs], [qz(), qz()], atol=1e-8)
+theirs, ours, jax_alone = seconds(lambda: [qz() for _ in range(POINTS)], *jobs, budget=5) / POINTS
 least = floor(solve_operations(len(A), A.any(axis=0).sum(), C.any(axis=0).sum(), int(model.solve().iterations)))
-header("Smets-Wouters points", "SciPy QZ, ms each", "jaxre, ms each", "floor, ms", "times faster")
-row(POINTS, 1e3 * theirs, 1e3 * ours, 1e3 * least, theirs / ours)
+header("Smets-Wouters points", "SciPy QZ, ms each", "jaxre, ms each", "floor, ms", "times faster", "on JAX alone")
+row(POINTS, 1e3 * theirs, 1e3 * ours, 1e3 * least, theirs / ours, theirs / jax_alone)
 
 wall, memory, _ = in_new_process("""
 import jaxre, numpy as np

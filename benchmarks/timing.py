@@ -1,6 +1,7 @@
 """Timing, peak memory, and the floor that the count of operations sets."""
 
 import functools
+import os
 import subprocess
 import sys
 import time
@@ -9,6 +10,26 @@ from typing import Any
 
 import jax
 import numpy as np
+
+from jaxre.kernels import library
+
+JAX_ALONE = {library.SWITCH: "0"}
+NO_CACHE = {"JAXRE_CACHE": "", "JAX_ENABLE_COMPILATION_CACHE": "false"}
+
+
+def on_both_paths(function: Callable[..., Any], *arguments: object) -> tuple[Callable[[], Any], Callable[[], Any]]:
+    """Two jobs that make this call, compiled already: with the kernels, and on JAX alone."""
+    jitted = jax.jit(function)
+
+    def with_kernels() -> object:
+        return jitted(*arguments)
+
+    def on_jax_alone() -> object:
+        with library.turned_off():
+            return jitted(*arguments)
+
+    jax.block_until_ready((with_kernels(), on_jax_alone()))
+    return with_kernels, on_jax_alone
 
 
 def seconds(*jobs: Callable[[], Any], budget: float = 2.0) -> np.ndarray:
@@ -43,31 +64,25 @@ def solve_operations(n: int, s: int, f: int, steps: int) -> float:
     return 2 * (2 / 3 * n**3 + 2 * n * n * (s + f)) + steps * step
 
 
-def in_new_process(program: str) -> tuple[float, float, str]:
-    """The wall time, the peak memory in MB and the output of a Python program."""
+def in_new_process(program: str, settings: dict[str, str] | None = None) -> tuple[float, float, str]:
+    """The wall time, the peak memory in MB and the output of a Python program, with these environment variables."""
     unit = 2**20 if sys.platform == "darwin" else 2**10
     report = f"\nimport resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / {unit})"
+    environment = os.environ | NO_CACHE | (settings or {})
     began = time.perf_counter()
-    *output, memory = subprocess.run(
-        [sys.executable, "-c", program + report], check=True, stdout=subprocess.PIPE, text=True
-    ).stdout.splitlines()
+    printed = subprocess.check_output([sys.executable, "-c", program + report], text=True, env=environment)
+    *output, memory = printed.splitlines()
     return time.perf_counter() - began, float(memory), "\n".join(output)
 
 
+def _text(cell: object) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    return f"{cell:.3g}" if cell < 1000 else f"{cell:.0f}"
+
+
 def row(*cells: object) -> None:
-    print(
-        "| "
-        + " | ".join(
-            f"{cell:.3g}"
-            if isinstance(cell, float) and cell < 1000
-            else f"{cell:.0f}"
-            if isinstance(cell, float)
-            else str(cell)
-            for cell in cells
-        )
-        + " |",
-        flush=True,
-    )
+    print("| " + " | ".join(map(_text, cells)) + " |", flush=True)
 
 
 def header(*cells: str) -> None:
