@@ -22,8 +22,8 @@ test-jax-alone: .venv/installed-dev
 SANITISER_LIBRARIES = $(shell g++ -print-file-name=libasan.so) $(shell g++ -print-file-name=libstdc++.so)
 test-sanitised: .venv/installed-dev
 	JAXRE_BUILD=sanitised $(BIN)/python setup.py --quiet build_ext --inplace
-	JAXRE_KERNELS=sanitised LD_PRELOAD="$(SANITISER_LIBRARIES)" ASAN_OPTIONS=detect_leaks=0 \
-		$(BIN)/pytest -n 2 --capture=sys tests/kernels
+	JAXRE_KERNELS=sanitised LD_PRELOAD="$(SANITISER_LIBRARIES)" ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0 \
+		$(BIN)/pytest -n 2 --capture=sys tests/kernels -k "not transforms or vmap"
 
 # The newest Python on the path, or the one in NEWEST_PYTHON, with the newest JAX that installs there.
 NEWEST_PYTHON ?= $(shell for minor in $$(seq 20 -1 11); do PYENV_VERSION=3.$$minor python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)

@@ -35,6 +35,7 @@ from jaxre.sweeps.devices import Spread, usable_devices
 
 STRETCH = 50  # steps between two returns to Python, which may then save, revise and show progress
 FIRST_STEP_SIZE = 0.3  # in standard deviations; the warm-up tunes it
+LONGEST_TRAJECTORY = 1.4 * np.pi  # past the turn even in the directions that are somewhat wider than the mass matrix
 JUMPS = 3  # that are proposed after each draw
 JUMPS_TO_PEAKS = 0.3  # see `fitted`
 WORTH_A_JUMP = 0.003  # the least share of the posterior for which a second peak gets jumps
@@ -159,6 +160,16 @@ def _tuned(chain: Chain, acceptance: AnyArray, target: Array) -> Chain:
     )
 
 
+def _shortened(step_size: Array) -> Array:
+    """The step size, made smaller where that costs no gradients.
+
+    On a standard normal a trajectory turns back after the time π, but it can end only after 2ᵈ - 1 steps. If those
+    take it far beyond the turn, shorter steps end at the same depth, and get through narrow tails without sticking.
+    """
+    depth = jnp.ceil(jnp.log2(jnp.pi / step_size + 1))
+    return jnp.minimum(step_size, LONGEST_TRAJECTORY / (2**depth - 1))
+
+
 def _stretch(
     definition: Definition,
     route: Route,
@@ -180,7 +191,7 @@ def _stretch(
 
     def advance(i: Array, carry: tuple[Chain, Record]) -> tuple[Chain, Record]:
         chain, record = carry
-        step_size = jnp.exp(jnp.where(tuning, chain.log_step_size, chain.mean_log_step_size))
+        step_size = jnp.where(tuning, jnp.exp(chain.log_step_size), _shortened(jnp.exp(chain.mean_log_step_size)))
         chain, row = _transition(density, chain, geometry, step_size, depth)
         chain = choose(tuning, _tuned(chain, row["acceptance"], target), chain)
         chain = _jumped(chain, Jumps(*(field[i] for field in jumps)), mixture)

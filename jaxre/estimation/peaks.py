@@ -10,7 +10,6 @@ from scipy.special import softmax
 from jaxre.estimation.posterior import Posterior
 from jaxre.linalg.box import Matrix, Vector
 from jaxre.linalg.local_minimum import Minimum
-from jaxre.linalg.minimise import with_descent_from
 
 # A peak further than this below the highest, in log points, is taken to hold none of the posterior.
 TOO_LOW = 30.0
@@ -58,8 +57,7 @@ def normals_around(posterior: Posterior, peaks: list[Vector]) -> list[Normal | N
     for x, height in zip(peaks, heights):
         normal = None
         if height > heights[0] - TOO_LOW and len(normals) < MOST_PEAKS:
-            (minimum,) = with_descent_from(posterior.free_problem, [], x)
-            normal = _normal(posterior, minimum)
+            normal = _normal(posterior, posterior.free_peak_above(x))
             if any(earlier and earlier.distances(normal.centre) < SAME_PEAK for earlier in normals):
                 normal = None
         normals.append(normal)

@@ -18,8 +18,8 @@ from jaxre.errors import JaxreError, Status, position
 from jaxre.expression.parameters import ParameterVector
 from jaxre.linalg.box import Box, Matrix, Vector
 from jaxre.linalg.differences import hessian_by_differences
-from jaxre.linalg.local_minimum import Problem
-from jaxre.linalg.minimise import Starts, scattered
+from jaxre.linalg.local_minimum import Minimum, Problem
+from jaxre.linalg.minimise import Starts, scattered, with_descent_from
 from jaxre.linalg.tracing import compiled
 from jaxre.model import observing, solving
 from jaxre.model.definition import Definition
@@ -154,6 +154,7 @@ class Posterior:
         self.names = list(self.priors)
         self.keys = [self.definition.calibration.key(name) for name in self.names]
         self.box = box_of(self.priors)
+        self._free_peaks: dict[bytes, Minimum] = {}
         self.sample = observing.sample(self.definition, data, presample, initial)
         self.seen = Observations(self.sample.data, self.sample.initial)
         self.start = self._start(start or {})
@@ -269,6 +270,13 @@ class Posterior:
             return -value - np.log(np.abs(slope)).sum(), -gradient - bend / slope
 
         return dataclasses.replace(self.problem, objective=objective)
+
+    def free_peak_above(self, x: Vector) -> Minimum:
+        """Where `free_problem` leads from x. The mode, the sampler and the result all ask, so it is kept."""
+        place = x.tobytes()
+        if place not in self._free_peaks:
+            (self._free_peaks[place],) = with_descent_from(self.free_problem, [], x)
+        return self._free_peaks[place]
 
     def starts(self) -> Starts:
         """Draws from the priors; where there is none, points scattered around the start."""
