@@ -6,12 +6,14 @@
 //     log-likelihood = constant-gain log-likelihood - ½ log det(I + ΔS) + ½ s B Δ s'.
 #pragma once
 
+#include "linalg/balance.h"
 #include "statespace/power_sum.h"
 #include "statespace/steady_gain.h"
 
 namespace jaxre::statespace {
 
 constexpr double MAX_CANCELLATION = 1e8;
+constexpr double MAX_COST_OF_RESIDUAL = 1e-6;
 
 struct FixedPoint {
   Gain gain;
@@ -45,6 +47,7 @@ class ConstantGainFilter {
         Delta_(state.covariance - gain_.P),
         S_(symmetric(Z_.t() * F_inverse_Z_), gain_.L, data_.rows()) {
     correct_for_start();
+    if (P_moves_ && !(cost_of_residual() < MAX_COST_OF_RESIDUAL)) sums_.constant = NOT_A_NUMBER;
     for (Index i = 0; i < system.m; ++i) {
       if (!is_nonsingular(gain_.F_inverse(i, i), reference_variances[i])) sums_.constant = NOT_A_NUMBER;
     }
@@ -93,6 +96,12 @@ class ConstantGainFilter {
     Matrix r = stacked(weighted_errors * Z_, Matrix(1, system_.s));
     for (Index t = periods - 2; t >= 0; --t) add_row_product(r.row(t), r.row(t + 1), gain_.L);
     return {std::move(states), std::move(errors), std::move(weighted_errors), std::move(r)};
+  }
+
+  // What P leaves unsolved in the Riccati equation acts as noise in each period, about which the data hold no more
+  // than the information S. This bounds its effect on the log-likelihood.
+  double cost_of_residual() const {
+    return static_cast<double>(data_.rows()) * inner(magnitudes(S_.total()), magnitudes(gain_.next_P - gain_.P));
   }
 
   void correct_for_start() {
