@@ -69,7 +69,10 @@ def _from_variables(variables: Mapping[str, object], source: Source) -> pd.DataF
 
 def table_of_variables(variables: Mapping[str, object], name: str) -> pd.DataFrame:
     """The table in MATLAB's variables that never were in a file. `name` is for messages."""
-    return _from_variables(variables, Source(name))
+    source = Source(name)
+    table = _from_variables(variables, source)
+    table.attrs[ASSUMPTIONS] = source.assumptions
+    return table
 
 
 def read_data(

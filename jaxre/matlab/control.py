@@ -275,8 +275,7 @@ class Control:
             if not over.is_of_steps:
                 raise
             # A `for` does end, and a long one mostly prepares figures. So it is refused only if its results matter.
-            is_outermost = not self.rounds and len(interpreter.frames) == 1
-            if not (loop.counter and is_outermost and interpreter.budget.forgive()):
+            if not (loop.counter and interpreter.may_give_up(over)):
                 raise OverLimit(loop.place, "this loop", over.limit, is_of_steps=bool(loop.counter)) from None
             reason = Unclear(f"it passes the limit of {over.limit}")
 

@@ -232,9 +232,14 @@ def _addpath(interpreter: Interpreter, arguments: list[Value], wanted: int) -> l
 
 
 def _cd(interpreter: Interpreter, arguments: list[Value], wanted: int) -> list[Value]:
-    if wanted:
-        raise Unclear("it asks for the working directory")
-    interpreter.folder.was_left = True
+    """Give the folder in which names of files are looked up, or change it. The process itself stays where it is."""
+    folder = interpreter.folder
+    if not arguments and not folder.was_left:
+        return [str(folder.path_of(".").absolute())]
+    is_known = len(arguments) == 1 and not wanted and interpreter.is_certain
+    if not is_known or not folder.go_to(text(arguments[0])):
+        folder.was_left |= bool(arguments)
+        raise Unclear("the working directory is not known")
     return []
 
 
@@ -260,6 +265,7 @@ FUNCTIONS: dict[str, Builtin] = {
     "fopen": _fopen,
     "addpath": _addpath,
     "cd": _cd,
+    "pwd": _cd,
     # jaxre answers as a recent MATLAB with all its toolboxes would.
     "isoctave": answer(False),
     "matlab_ver_less_than": answer(False),

@@ -18,10 +18,13 @@ from jaxre.matlab.values import (
     Cell,
     Handle,
     Matrix,
+    Quoted,
     Unclear,
     Value,
     array,
+    count_of,
     is_formula,
+    is_number,
     known,
     numbers,
     scalar,
@@ -106,9 +109,9 @@ class MatlabEvaluator(Evaluator[Value]):
 
     def _counted(self, value: Value) -> Value:
         """A value that has just been made, for which a large one takes further steps."""
-        if isinstance(value, np.ndarray) and value.dtype == object:
-            self.interpreter.budget.spend(value.size * _STEPS_PER_FORMULA)
-        else:
+        if is_formula(value):
+            self.interpreter.budget.spend(count_of(value) * _STEPS_PER_FORMULA)
+        elif not is_number(value):
             self.interpreter.budget.spend(weight_of(value) // ENTRIES_PER_STEP)
         return value
 
@@ -142,11 +145,11 @@ class MatlabEvaluator(Evaluator[Value]):
 
     def number(self, value: float) -> Matrix:
         """A 1 by 1 matrix."""
-        return np.array([[value]])
+        return np.array(value, ndmin=2)
 
     def name(self, name: Token) -> Value:
         """The `end` of an index, a variable, or a function without arguments, in that order."""
-        if name == "end" and self._ends:
+        if self._ends and name == "end":
             return array(self._ends[-1])
         value = self.look_up(str(name))
         return self._only(self._call(str(name), [], 1)[:1]) if value is None else value
@@ -157,9 +160,10 @@ class MatlabEvaluator(Evaluator[Value]):
 
     def binary(self, sign: Token, left: Value, right: Value) -> Value:
         """An operation of matrix algebra, or one that goes entry by entry."""
-        if sign in ("*", "/", "\\", "^"):
+        symbol = str(sign)
+        if symbol in ("*", "/", "\\", "^") and not is_number(right):
             self.interpreter.budget.spend(operators.extra_steps(left, right))
-        return self._counted(operators.binary(str(sign), left, right))
+        return self._counted(operators.binary(symbol, left, right))
 
     def on_either(self, tree: Parsed) -> Value:
         """The value of a || b, or of a && b. Only as many operands are evaluated as it takes to decide."""
@@ -184,7 +188,8 @@ class MatlabEvaluator(Evaluator[Value]):
     def on_string(self, tree: Parsed) -> str:
         """A text without its quotes. Inside it, two quotes stand for one."""
         quoted = tokens(tree)[0]
-        return quoted[1:-1].replace(quoted[0] * 2, quoted[0])
+        content = quoted[1:-1].replace(quoted[0] * 2, quoted[0])
+        return Quoted(content) if quoted[0] == '"' else content
 
     def on_range(self, tree: Parsed) -> Value:
         """The value of first:last or first:step:last."""

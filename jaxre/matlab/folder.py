@@ -72,12 +72,14 @@ class Folder:
         disk: None if it may use no other file.
         added: The folders that `addpath` has named, the latest first.
         written: By its path, the variables of each file that the script has written, or why they are not known.
-        was_left: Whether there was a `cd`, after which it is not known which file a name means.
+        working: Where `cd` has led, if there was one.
+        was_left: Whether one could not be followed, after which it is not known which file a name means.
     """
 
     disk: Disk | None = None
     added: list[Path] = dataclasses.field(default_factory=list)
     written: dict[Path, Variables | Unknown] = dataclasses.field(default_factory=dict)
+    working: Path | None = None
     was_left: bool = False
     _code: dict[tuple[Path, str], str | None] = dataclasses.field(default_factory=dict)
 
@@ -85,23 +87,37 @@ class Folder:
         """The file that a name means, which gets the suffix if it has none."""
         if self.disk is None:
             raise Unclear("this file may not use others")
-        path = Path(os.path.normpath(self.disk.home / file.replace("\\", "/")))
+        path = Path(os.path.abspath((self.working or self.disk.home) / file.replace("\\", "/")))
         return path if path.suffix else Path(f"{path}{suffix}")
+
+    def go_to(self, name: str) -> bool:
+        """Make a folder the working one, if there is such a folder."""
+        path = self.path_of(name)
+        if self.was_left or not os.path.isdir(path):
+            return False
+        self.working = path
+        return True
 
     def add_path(self, name: str) -> None:
         """Look for functions and scripts in one more folder."""
         path = self.path_of(name)
         self.added = list(dict.fromkeys([path, *self.added]))[:_MAX_SEARCHED_FOLDERS]
 
+    def _searched(self) -> list[Path]:
+        """The folders in which functions are looked for. That of the model file always counts."""
+        assert self.disk is not None
+        return [self.working or self.disk.home, *self.added, self.disk.home]
+
     def code_of(self, name: str) -> str | None:
         """The text of the script or function of this name, without block comments, if there is one."""
         if self.disk is None or not name.isidentifier():
             return None
-        for folder in (self.path_of("."), *self.added):
-            path = folder / f"{name[:_LONGEST_NAME]}.m"
-            if path in self.written:
-                raise Unclear(f"the file itself writes {path.name}")
+        for folder in self._searched():
+            file = f"{name[:_LONGEST_NAME]}.m"
+            if self.written and Path(os.path.abspath(folder / file)) in self.written:
+                raise Unclear(f"the file itself writes {file}")
             if (folder, name) not in self._code:
+                path = folder / file
                 is_there = os.path.isfile(path)
                 self._code[folder, name] = without_block_comments(self.disk.read_text(path)) if is_there else None
             if self._code[folder, name] is not None:

@@ -25,6 +25,7 @@ from jaxre.matlab.values import (
     checked_shape,
     count_of,
     is_formula,
+    is_number,
     matrix,
 )
 
@@ -41,6 +42,8 @@ _NUMBERS_COPIED_PER_STEP = 5000
 
 def positions(index: Value) -> np.ndarray:
     """The positions that an index picks: those that it lists, or those at which it is true."""
+    if is_number(index) and 1 <= index.item() <= _LARGEST_INDEX and index.item().is_integer():
+        return np.array(int(index.item()) - 1, ndmin=2)
     if isinstance(index, np.ndarray) and index.dtype == bool:
         found = np.flatnonzero(index.ravel(order="F"))
         return found[None, :] if len(index) == 1 else found[:, None]
@@ -79,8 +82,21 @@ def _picked(entries: np.ndarray, indices: list[Index]) -> np.ndarray:
     return picked
 
 
+def _one_cell(x: np.ndarray, indices: list[Index]) -> tuple[int, int] | None:
+    """The row and the column, if the indices pick one entry that a plain matrix has. Loops mostly do."""
+    if x.ndim != 2 or not 1 <= len(indices) <= 2 or not x.size:
+        return None
+    listed = [index.item() for index in indices if index is not None and index.size == 1]
+    if len(listed) != len(indices):
+        return None
+    row, column = listed if len(listed) == 2 else divmod(listed[0], len(x))[::-1]
+    return (row, column) if row < x.shape[0] and column < x.shape[1] else None
+
+
 def part(value: Value, indices: list[Index]) -> Value:
     """The value of x(...)."""
+    if isinstance(value, np.ndarray) and (cell := _one_cell(value, indices)):
+        return array(np.array(value[cell], value.dtype, ndmin=2))
     if isinstance(value, TextRows | NameList) and len(indices) == 2 and indices[1] is None:
         rows = list(_picked(value.as_array(), indices[:1]).flat)
         return rows[0] if len(rows) == 1 else type(value).column(rows)
@@ -173,6 +189,10 @@ def with_part(old: Value, indices: list[Index], value: Value) -> Value:
     """What x holds after x(...) = value."""
     if not indices:
         raise IndexError("an index is missing")
+    if is_number(value) and isinstance(old, np.ndarray) and old.dtype == float and (cell := _one_cell(old, indices)):
+        new = old.copy()
+        new[cell] = value.item()
+        return new
     if isinstance(old, Cell) or isinstance(value, Cell):
         if isinstance(old, TextRows) or not (isinstance(old, Cell) or not array(old).size):
             raise Unclear("it puts cells into a matrix")

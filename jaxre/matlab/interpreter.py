@@ -315,7 +315,6 @@ class Interpreter:
 
     def _try_command(self, statement: str, word: str, rest: str) -> None:
         """Carry out a command as far as it is known. None of these is carried out on the disk."""
-        self.folder.was_left |= word == "cd"
         if word != "assert":
             self.skip(statement)
         try:
@@ -323,6 +322,7 @@ class Interpreter:
                 with failures_as_unclear():
                     self.functions[word](self, self.arguments_in(rest), 0)
         except Unclear:
+            self.folder.was_left |= word == "cd"
             self.allow_for_calls_in(rest)
             self.skip(statement)
 
@@ -353,13 +353,26 @@ class Interpreter:
             if self.control.doubt:
                 raise self.control.doubt.unclear()
             is_deletion = expression == "[]" and left_side.endswith(")")
-            values = [None] if is_deletion else list(self.results(expression, len(targets)))
+            values = [None] if is_deletion else list(self._results_in_time(expression, len(targets)))
         except Unclear as reason:
             self.allow_for_calls_in(expression)
             values = [self.lose(f"{left_side} = {expression}", reason)] * len(targets)
         for target, value in zip(targets, values):
             if target != "~":
                 self.assign_to(target, value)
+
+    def _results_in_time(self, expression: str, wanted: int) -> list[Value]:
+        """The same as `results`; but a long computation of the file itself is refused only if its result matters."""
+        try:
+            return self.results(expression, wanted)
+        except OverLimit as over:
+            if not self.may_give_up(over):
+                raise
+            raise Unclear(f"it passes the limit of {over.limit}") from None
+
+    def may_give_up(self, over: OverLimit) -> bool:
+        """Whether the present statement, which has passed a limit, may be left unknown. The steps then begin anew."""
+        return over.is_of_steps and not self.control.rounds and len(self.frames) == 1 and self.budget.forgive()
 
     def assign_to(self, target: str, value: Value | None) -> None:
         """Give a value to `x`, or to a part like `x(i, j)` or `x.field`. None deletes the part."""

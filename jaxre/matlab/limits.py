@@ -11,9 +11,9 @@ MAX_STEPS = 1_000_000
 # An operation on a large matrix counts as one more step for each so many entries.
 ENTRIES_PER_STEP = 50
 # Of one `while` loop. Iterations that converge need far fewer.
-MAX_ROUNDS = 50_000
+MAX_ROUNDS = 20_000
 MAX_ROUNDS_WITH_COMMANDS = 500
-# So many `for` loops may run out of steps and be given up, before the script itself is.
+# So many `for` loops and assignments may run out of steps and be given up, before the script itself is.
 MAX_LOOPS_GIVEN_UP = 3
 # Of functions and scripts that call each other, and of blocks within blocks. Python's own stack ends soon after.
 MAX_DEPTH = 32
@@ -58,7 +58,7 @@ class Budget:
         self.renewals += 1
 
     def forgive(self) -> bool:
-        """Begin the count anew after a loop that was given up, and say whether that is still allowed."""
+        """Begin the count anew after a statement that was given up, and say whether that is still allowed."""
         self._given_up += 1
         if self._given_up <= MAX_LOOPS_GIVEN_UP:
             self._steps = 0

@@ -13,6 +13,7 @@ from jaxre.matlab.limits import ENTRIES_PER_STEP
 from jaxre.matlab.values import (
     Cell,
     Matrix,
+    Quoted,
     TextRows,
     Unclear,
     Value,
@@ -21,8 +22,10 @@ from jaxre.matlab.values import (
     checked_shape,
     count_of,
     is_formula,
+    is_number,
     numbers,
     size_of,
+    texts,
     weight_of,
     whole,
 )
@@ -63,6 +66,7 @@ ON_FORMULAS: dict[str, Callable[[Node, Node], Node]] = {
     "&": formulas.both,
     "|": formulas.either,
 }
+_ALWAYS_REAL = frozenset(["+", "-", "*", "/", "<", "<=", ">", ">=", "=="])
 _OTHER_SPELLINGS = {".*": "*", "./": "/", ".^": "^", "~=": "!=", "&&": "&", "||": "|"}
 
 
@@ -101,11 +105,12 @@ def binary(sign: str, left: Value, right: Value) -> Matrix:
     Between matrices, a * b is their product, a \ b is a⁻¹ b, a / b is a b⁻¹, and a ^ b is a repeated product.
     Everything else goes entry by entry, and a number, a row or a column is repeated to fit.
     """
-    if sign in ("==", "~=", "!="):
-        left = character_codes(left)
-        right = character_codes(right)
-    a = array(left)
-    b = array(right)
+    if sign in _ALWAYS_REAL and is_number(left) and is_number(right):
+        return OPERATORS[sign](left, right)
+    if isinstance(left, Quoted) or isinstance(right, Quoted):
+        return _comparison_of_texts(sign, left, right)
+    a = array(character_codes(left))
+    b = array(character_codes(right))
     if sign == "\\":
         return binary("/", b, a) if a.size == 1 else solved(a, b)
     if sign == "*" and a.size != 1 and b.size != 1:
@@ -115,6 +120,15 @@ def binary(sign: str, left: Value, right: Value) -> Matrix:
     if sign == "^" and (a.size != 1 or b.size != 1):
         return _matrix_power(a, whole(b))
     return _entry_by_entry(_OTHER_SPELLINGS.get(sign, sign), a, b)
+
+
+def _comparison_of_texts(sign: str, left: Value, right: Value) -> Matrix:
+    """Whether a text in double quotes is another text, or each of those in a cell array."""
+    if sign not in ("==", "~=", "!="):
+        raise Unclear("a text in double quotes can only be compared")
+    quoted, other = (left, right) if isinstance(left, Quoted) else (right, left)
+    is_same = np.array([entry == quoted for entry in texts(other)], bool)
+    return is_same.reshape(other.shape if isinstance(other, Cell) else (1, 1), order="F") == (sign == "==")
 
 
 def _entry_by_entry(sign: str, a: Matrix, b: Matrix) -> Matrix:
@@ -208,6 +222,8 @@ def concatenated(parts: list[Value], axis: int) -> Value:
 
 def _joined_texts(parts: list[Value], axis: int) -> Value:
     rows = [row for part in parts for row in (part if isinstance(part, TextRows) and axis == 0 else [part])]
+    if any(isinstance(row, Quoted) for row in rows):
+        raise Unclear("MATLAB and Octave join texts in double quotes differently; use single quotes")
     if not all(isinstance(row, str) for row in rows):
         raise Unclear("it joins texts and numbers")
     return TextRows.column(rows) if axis == 0 and len(rows) > 1 else "".join(map(str, rows))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Hashable, Iterable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from jaxre.model.stages import inputs_of
 MAX_ELEMENTS = 5_000_000
 # A cell, a field or a formula takes about the memory, and more than the time, of so many numbers.
 OBJECT_WEIGHT = 25
+
+_FLOAT = np.dtype(float)
 
 Matrix: TypeAlias = np.ndarray
 """An array with at least two axes. A number is a 1 by 1 matrix.
@@ -53,6 +55,10 @@ class Later(NamedTuple):
     """What a variable or a field holds in place of a value that is computed only if it is read."""
 
     compute: Callable[[], Value]
+
+
+class Quoted(str):
+    """A text in double quotes. MATLAB compares it as a whole, where it compares other texts letter by letter."""
 
 
 class Cell(list):
@@ -116,12 +122,17 @@ def known(value: Value, name: str) -> Value:
 
 def is_formula(value: object) -> bool:
     """Whether this is a matrix of formulas."""
-    return isinstance(value, np.ndarray) and value.dtype == object
+    return isinstance(value, np.ndarray) and value.dtype.hasobject
+
+
+def is_number(value: object) -> TypeGuard[np.ndarray]:
+    """Whether this is one real number. Most values in a loop are, so they get short cuts."""
+    return type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (1, 1)
 
 
 def array(value: object) -> Matrix:
     """The value as a matrix, whatever its entries are; `Unclear` if it is of another type."""
-    if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype in (float, bool):
+    if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.char in "d?":
         return value
     if not isinstance(value, np.ndarray | np.generic | float | int | complex):
         raise Unclear("a number was expected")
@@ -216,7 +227,7 @@ def count_of(value: Value) -> int:
 def weight_of(value: Value) -> int:
     """The memory of a value and all that is in it, counted in numbers."""
     if isinstance(value, np.ndarray):
-        return value.size * OBJECT_WEIGHT if value.dtype == object else value.size + OBJECT_WEIGHT
+        return value.size * OBJECT_WEIGHT if value.dtype.hasobject else value.size + OBJECT_WEIGHT
     if isinstance(value, Cell | Handle):
         return value.weight
     if isinstance(value, dict):

@@ -36,14 +36,21 @@ def _is_constant_over_time(node: Node) -> bool:
     return all(isinstance(key, str) or key.shift is None for key in symbols([node]))
 
 
+def _is_same_at_rest(a: Node, b: Node) -> bool:
+    """Whether two expressions differ only in their dates, and so have one sign near the steady state."""
+    return shifted(a, None) is shifted(b, None)
+
+
 def _difference(added: list[Node], subtracted: list[Node]) -> Node:
     """The sum of the added terms less that of the subtracted, with log(x) - log(x_bar) as log(x / x_bar).
 
-    That difference is real in MATLAB even where both are negative, since the imaginary parts cancel.
+    That difference is real in MATLAB even where both are negative, since the imaginary parts cancel. The same goes
+    for a growth rate, log(x) - log(x(-1)).
     """
     added_logs = [node for node in added if node.operation == "log"]
     subtracted_logs = [node for node in subtracted if node.operation == "log"]
-    if len(added_logs) == len(subtracted_logs) == 1 and _is_constant_over_time(subtracted_logs[0]):
+    is_pair = len(added_logs) == len(subtracted_logs) == 1
+    if is_pair and (_is_constant_over_time(subtracted_logs[0]) or _is_same_at_rest(added_logs[0], subtracted_logs[0])):
         log_x = added_logs[0]
         log_x_bar = subtracted_logs[0]
         log_ratio = apply("log", log_x.arguments[0] / log_x_bar.arguments[0])

@@ -73,3 +73,8 @@ def test_a_missing_end(text, block):
 def test_macro_values_cannot_double_without_end(body, start):
     with pytest.raises(JaxreError, match="passes the limit"):
         jaxre.parse(f"@#define f(x) = {body}\n@#define n = length({'f(' * 40}{start}{')' * 40})\n")
+
+
+def test_the_growth_rate_of_a_negative_variable():
+    model = model_from("x = -1 + 0.5*x(-1) + e; g = log(x) - log(x(-1));", "x g", after="initval; x = -1; end;")
+    close(model.solve().irf(2)[:, 1, 0], [-0.5, 0.25])

@@ -12,12 +12,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from jaxre.matlab.functions import algebra, arithmetic, containers, shapes, statistics, strings
+from jaxre.matlab.functions import algebra, arithmetic, containers, series, shapes, statistics, strings
 
 BUILTINS: dict[str, Callable[..., object]] = {
     **arithmetic.FUNCTIONS,
     **shapes.FUNCTIONS,
     **statistics.FUNCTIONS,
+    **series.FUNCTIONS,
     **algebra.FUNCTIONS,
     **strings.FUNCTIONS,
     **containers.FUNCTIONS,

@@ -10,7 +10,7 @@ import numpy as np
 from jaxre.expression import library
 from jaxre.expression.graph import ONE, PRIMITIVES, Node, apply
 from jaxre.matlab import formulas
-from jaxre.matlab.operators import binary
+from jaxre.matlab.operators import binary, character_codes
 from jaxre.matlab.values import Matrix, Unclear, Value, array, is_formula, matrix, numbers
 from jaxre.model.stages import Special, choice, results_of
 
@@ -48,7 +48,15 @@ def _is_infinite(x: Node) -> Node:
 
 
 def _remainder(towards: Callable[[Node], Node], x: Node, y: Node) -> Node:
-    return x - towards(x / y) * y
+    """As in MATLAB it is zero where y is a fraction, and x / y a whole number but for rounding."""
+    quotient = x / y
+    is_multiple = apply("<", apply("abs", quotient - _round(quotient)), apply("abs", quotient) * np.finfo(float).eps)
+    return (x - towards(quotient) * y) * (ONE - is_multiple * apply("<", _floor(y), y))
+
+
+def _rounded(x: Matrix) -> Matrix:
+    """Halves go away from zero."""
+    return np.trunc(x) + np.sign(x) * (np.abs(x - np.trunc(x)) >= 0.5)
 
 
 def _modulus(x: Value, y: Value) -> Matrix:
@@ -93,7 +101,7 @@ FUNCTIONS: dict[str, Callable[..., object]] = {
     "floor": _entrywise(np.floor, _floor),
     "ceil": _entrywise(np.ceil, lambda x: -_floor(-x)),
     "fix": _entrywise(np.trunc, _fix),
-    "round": _entrywise(lambda x: np.trunc(x + np.copysign(0.5, x)), _round),
+    "round": _entrywise(_rounded, _round),
     "gamma": lambda x: formulas.entrywise(_special("gamma"), x),
     "factorial": lambda n: formulas.entrywise(lambda n: _special("gamma")(n + 1), n),
     "mod": _modulus,
@@ -112,6 +120,6 @@ FUNCTIONS: dict[str, Callable[..., object]] = {
     "or": lambda x, y: binary("|", x, y),
     "xor": lambda x, y: binary("~=", _logical(x), _logical(y)),
     "logical": _logical,
-    "double": _entrywise(array, lambda x: x),
+    "double": lambda x: array(x) if is_formula(x) else numbers(character_codes(x)),
     "full": lambda x: array(x),
 }

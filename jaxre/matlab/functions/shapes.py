@@ -140,6 +140,22 @@ def _diagonal(x: Value, offset: Value | float = 0.0) -> Value:
     return indexing.with_part(np.zeros(on_diagonal.shape), [indexing.positions(on_diagonal)], x)
 
 
+def _block_diagonal(*blocks: Value) -> Value:
+    rows, columns = np.cumsum([(0, 0), *map(size_of, blocks)], axis=0).T
+    whole_matrix: Value = np.zeros(checked_shape(rows[-1], columns[-1]))
+    checked_shape(len(blocks), count_of(whole_matrix))
+    for i, block in enumerate(blocks):
+        place: list[indexing.Index] = [np.arange(rows[i], rows[i + 1]), np.arange(columns[i], columns[i + 1])]
+        whole_matrix = indexing.with_part(whole_matrix, place, block)
+    return whole_matrix
+
+
+def _toeplitz(x: Value) -> Value:
+    checked_shape(count_of(x), count_of(x))
+    steps = np.arange(count_of(x))
+    return _rearranged(x, lambda order: np.abs(steps[:, None] - steps))
+
+
 def _triangle(keep: Callable[..., np.ndarray], x: Value, offset: Value | float = 0.0) -> Value:
     outside = ~keep(np.ones(size_of(x), bool), whole(offset))
     return indexing.with_part(array(x), [indexing.positions(outside)], np.zeros((1, 1)))
@@ -187,6 +203,8 @@ FUNCTIONS: dict[str, Callable[..., object]] = {
     "horzcat": lambda *parts: concatenated(list(parts), axis=1),
     "cat": lambda dimension, *parts: concatenated(list(parts), axis_of(dimension, dimension)),
     "diag": _diagonal,
+    "blkdiag": _block_diagonal,
+    "toeplitz": _toeplitz,
     "tril": partial(_triangle, np.tril),
     "triu": partial(_triangle, np.triu),
 }

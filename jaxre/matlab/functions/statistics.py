@@ -86,6 +86,12 @@ def _correlation(*series: Value) -> Matrix:
     return covariance / np.outer(deviations, deviations)
 
 
+def _cross_correlation(x: Value, y: Value | None = None) -> Matrix:
+    """Of each column of x with each column of y."""
+    first = matrix(x)
+    return _correlation(np.hstack([first, matrix(x if y is None else y)]))[: first.shape[1], first.shape[1] :]
+
+
 def _median(x: Value, dimension: Value | None = None) -> Matrix:
     if not count_of(x):
         return array(np.nan)
@@ -164,6 +170,7 @@ FUNCTIONS: dict[str, Callable[..., object]] = {
     "var": _variance,
     "std": lambda *arguments: np.sqrt(_variance(*arguments)),
     "cov": _covariance,
+    "corr": _cross_correlation,
     "corrcoef": _correlation,
     "sort": _sort,
     "detrend": _detrend,

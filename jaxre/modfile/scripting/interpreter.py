@@ -7,13 +7,13 @@ import re
 import numpy as np
 
 from jaxre.errors import did_you_mean
-from jaxre.matlab import indexing
+from jaxre.matlab import indexing, solvers
 from jaxre.matlab.calls import Unfollowed
 from jaxre.matlab.folder import Folder
 from jaxre.matlab.frames import Variables
 from jaxre.matlab.interpreter import Interpreter
 from jaxre.matlab.operators import binary, concatenated
-from jaxre.matlab.values import Value, array, known, single, text
+from jaxre.matlab.values import Value, array, known, single, text, texts
 from jaxre.modfile.scripting.structures import STRUCTURES
 from jaxre.modfile.state import PARAMETER, SHOCK, VARIABLE, State
 
@@ -26,6 +26,18 @@ _REACHES_THE_MODEL = frozenset(
     "eval evalc evalin assignin feval run set_param_value set_all_parameters set_shock_stderr_value".split()
 )
 _CHANGES_THE_MODEL = re.compile(r"set_param_value|assignin|evalin|M_\.(params|Sigma_e|H)\b[^=\n;]*=(?!=)")
+
+
+def _positions_among(names: Value, all_names: Value) -> Value:
+    return np.array([texts(all_names).index(name) + 1.0 for name in texts(names)]).reshape(-1, 1)
+
+
+def _dynare_solve(interpreter: Interpreter, arguments: list[Value], wanted: int) -> list[Value]:
+    """[x, failed] = dynare_solve(function, guess, [iterations, tolerances,] options_, further arguments)."""
+    function, guess, *others = arguments
+    options = [isinstance(other, dict) for other in others].index(True)
+    root, flag = solvers.csolve(interpreter, [function, guess, *[indexing.EMPTY] * 3, *others[options + 1 :]], wanted)
+    return [root, binary("~=", flag, array(0))]
 
 
 class DynareInterpreter(Interpreter):
@@ -46,6 +58,10 @@ class DynareInterpreter(Interpreter):
             "set_shock_stderr_value": lambda _, arguments, wanted: self._set_shock_stderr_value(*arguments),
             "get_param_by_name": lambda _, arguments, wanted: [self.parameter(self._name(PARAMETER, *arguments))],
             "get_shock_stderr_by_name": lambda _, arguments, wanted: [self._get_shock_stderr(*arguments)],
+            "varlist_indices": lambda _, arguments, wanted: [_positions_among(*arguments)],
+            # jaxre keeps its auxiliary variables out of sight, and gives them their steady state itself.
+            "add_auxiliary_variables_to_steadystate": lambda _, arguments, wanted: arguments[:1],
+            "dynare_solve": _dynare_solve,
             "get_mean": lambda _, arguments, wanted: [self._get_mean(arguments)],
         }
 

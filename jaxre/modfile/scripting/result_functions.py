@@ -1,13 +1,11 @@
-"""Dynare's functions on the results of a command: `datatomfile` and `get_irf`."""
+"""Dynare's functions on the results of a command, which only the model file itself can call."""
 
 from __future__ import annotations
-
-import numpy as np
 
 from jaxre.matlab.environment import Builtin
 from jaxre.matlab.frames import Variables
 from jaxre.matlab.interpreter import Interpreter
-from jaxre.matlab.values import Matrix, Unclear, Unknown, Value, count_of, known, matrix, text, texts
+from jaxre.matlab.values import Unclear, Unknown, Value, count_of, known, matrix, text, texts
 
 
 def _field(interpreter: Interpreter, structure: str, *path: str) -> Value:
@@ -48,11 +46,4 @@ def _datatomfile(interpreter: Interpreter, arguments: list[Value], wanted: int) 
     return []
 
 
-def _get_irf(interpreter: Interpreter, arguments: list[Value], wanted: int) -> list[Value]:
-    """The responses of some variables to a shock, in columns that begin with a zero."""
-    shock, *variables = map(text, arguments)
-    rows: list[Matrix] = [matrix(_field(interpreter, "oo_", "irfs", f"{name}_{shock}")) for name in variables]
-    return [np.pad(np.vstack(rows).T, ((1, 0), (0, 0)))]
-
-
-FUNCTIONS: dict[str, Builtin] = {"datatomfile": _datatomfile, "get_irf": _get_irf}
+FUNCTIONS: dict[str, Builtin] = {"datatomfile": _datatomfile}

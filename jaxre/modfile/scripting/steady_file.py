@@ -24,6 +24,7 @@ from jaxre.modfile.scripting.tracing import Trace, Tracer, present_value, trace
 from jaxre.modfile.state import KNOWN_SHOCK, PARAMETER, SHOCK, VARIABLE, State
 
 _RESULTS_WITH_PARAMETERS = 3
+_OLD_ARGUMENTS = 2
 
 
 def steady_state_file(state: State) -> str | None:
@@ -51,6 +52,9 @@ def _run(name: str, tracer: Tracer) -> dict[str, Node]:
     if routine is None or not routine.function.outputs:
         raise Unclear(f"it must begin with 'function [ys, params, check] = {name}(ys, exo, M_, options_)'")
     outputs = routine.function.outputs[:_RESULTS_WITH_PARAMETERS]
+    # An old file may have further results after its flag, but it never has further arguments.
+    if len(routine.function.inputs) <= _OLD_ARGUMENTS and not "".join(outputs[1:2]).startswith("param"):
+        outputs = outputs[: _RESULTS_WITH_PARAMETERS - 1]
     flag = outputs[-1] if len(outputs) > 1 else ""
     message = (
         f"{routine.function.place}: The file reports through '{flag}' that it has no steady state at these values."
