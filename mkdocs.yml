@@ -6,6 +6,7 @@ theme:
 nav:
   - Start: index.md
   - Coming from Dynare: dynare.md
+  - MATLAB around a model: matlab.md
   - The command: command.md
   - Models in Python: models.md
   - Solvers and verdicts: solvers.md
