@@ -26,10 +26,13 @@ from jaxre.linalg.riccati import riccati
 from jaxre.linalg.spectrum import decays_or_grows
 from jaxre.linalg.stein import lyapunov
 from jaxre.linalg.tracing import if_needed, nan_unless, one_at_a_time
-from jaxre.statespace.kalman import LOG_TWO_PI, Estimate, LogLikelihood, System, is_nonsingular
+from jaxre.statespace.kalman import LOG_TWO_PI, Estimate, LogLikelihood, System, is_nonsingular, kalman_gain
 
-# The correction cancels terms of this size at most, so that eight decimals survive.
-MAX_CANCELLATION = 1e8
+# The correction cancels terms of this size at most. Its rounding error grows with the square of their size, since
+# I + ΔS is then ill-conditioned too, so about six decimals survive.
+MAX_CANCELLATION = 1e5
+# What P leaves unsolved in the Riccati equation may move the log-likelihood by this much.
+MAX_COST_OF_RESIDUAL = 1e-6
 # The Riccati equation is solved down to rounding error, relative to the norm of P0.
 RICCATI_TOLERANCE = 1e-15
 # These stand for a million periods of the filter, which is ample for any root that `STABILITY_MARGIN` admits.
@@ -67,7 +70,7 @@ def _gain(system: System, P: Float[Array, "s s"]) -> Gain:
     m = system.series_count
     covariance = system.predicted_covariance(P)
     F_inverse, logdet = inverse_logdet(covariance[:m, :m])
-    K = covariance[m:, :m] @ F_inverse
+    K = kalman_gain(covariance[m:, :m], covariance[:m, :m], F_inverse)
     L = system.T - K @ system.Z
     next_P = covariance[m:, m:] - K @ covariance[:m, m:]
     return Gain(K, L, F_inverse, logdet, next_P)
@@ -245,7 +248,10 @@ def constant_gain_filter(
         inverse, logdet = inverse_logdet(jnp.eye(len(S)) + Delta_S)
         explained_by_start = s @ (inverse @ (Delta @ s))
         value = -0.5 * (length * (m * LOG_TWO_PI + gain.logdet) + logdet + sum_of_squares - explained_by_start)
-        accurate = jnp.abs(explained_by_start) + jnp.abs(jnp.diagonal(Delta_S)).sum() < MAX_CANCELLATION
+        cancellation = jnp.abs(explained_by_start) + jnp.abs(jnp.diagonal(Delta_S)).sum()
+        # The residual acts as noise in each period, about which the data hold no more than the information S.
+        cost_of_residual = length * jnp.sum(jnp.abs(S * (gain.next_P - P)))
+        accurate = (cancellation < MAX_CANCELLATION) & (cost_of_residual < MAX_COST_OF_RESIDUAL)
         return LogLikelihood(
             value=nan_unless(nonsingular & accurate, value),
             score=s @ inverse @ state.diffuse,

@@ -176,6 +176,17 @@ def is_nonsingular(F_inverse: Float[Array, "m m"], reference_variances: Float[Ar
     return (ratios > 0) & (ratios < SINGULAR_VARIANCE_RATIO)
 
 
+def kalman_gain(M: Float[Array, "s m"], F: Float[Array, "m m"], F_inverse: Float[Array, "m m"]) -> Float[Array, "s m"]:
+    """Compute K = M F⁻¹, refined once.
+
+    The error that an inverse leaves in P - K M' grows with the condition of F, and the next period's F⁻¹ magnifies
+    it by as much again. With one shock a thousand times smaller than the rest, that would spoil the likelihood's
+    third decimal. The refinement is zero but for rounding, so it has no derivative.
+    """
+    K = M @ F_inverse
+    return K + lax.stop_gradient((M - K @ F) @ F_inverse)
+
+
 def update(
     prediction: Estimate, y: Float[AnyArray, " m"], reference_variances: Float[Array, " m"]
 ) -> tuple[Estimate, Update]:
@@ -200,7 +211,7 @@ def update(
     X = prediction.diffuse[:m] * present[:, None]  # given δ, the forecast error is v - X δ
 
     F_inverse, logdet = inverse_logdet_in_scan(F)
-    K = M @ F_inverse
+    K = kalman_gain(M, F, F_inverse)
     weighted_error = F_inverse @ v
 
     nonsingular = is_nonsingular(F_inverse, jnp.maximum(reference_variances, jnp.diagonal(F)))

@@ -1,5 +1,7 @@
 """The kernels of the likelihood give the value, the status and the gradient that their definitions give."""
 
+from decimal import Decimal, localcontext
+
 import jax
 import numpy as np
 import pytest
@@ -65,6 +67,41 @@ def test_growth_rates_put_a_unit_root_into_the_filter(shocks):
         J[STATES:-1] = J[: SERIES - 1]
         for data in samples(rng):
             assert_same(*run((H, J, *covariances), data, None), 1e-7)
+
+
+def in_exact_arithmetic(H, J, variances, data):
+    """The stationary log-likelihood by the textbook's filter, one series at a time, to 60 digits."""
+    H, J, variances, data = map(np.vectorize(Decimal, otypes=[object]), (H, J, variances, data))
+    V = J * variances @ J.T
+    P, power = V[:STATES, :STATES], H[:STATES]
+    for _ in range(12):
+        P, power = P + power @ P @ power.T, power @ power
+    mean, total = np.zeros(STATES, object), 0
+    for observation in data:
+        mean, P = H @ mean[:STATES], H @ P[:STATES, :STATES] @ H.T + V
+        for i, y in enumerate(observation, STATES):
+            error, variance = y - mean[i], P[i, i]
+            total += variance.ln() + error**2 / variance
+            mean, P = mean + P[i] * error / variance, P - np.outer(P[i], P[i]) / variance
+    return -0.5 * (float(total) + data.size * np.log(2 * np.pi))
+
+
+def test_one_small_shock_costs_few_digits():
+    """The forecast variance is then ill-conditioned, and the first state vastly less certain than the later ones."""
+    rng = np.random.default_rng(3)
+    run = on_both_paths(lambda space, data: log_likelihood(space, data, None, "stationary", Plan(0, 0), 0)[0])
+    for small in np.geomspace(1e-2, 3e-4, 40):
+        H, J, _, deviations = random_space(rng, STATES, SERIES, SERIES)
+        H[STATES:], J[STATES:] = (H[:STATES] - np.eye(STATES))[:SERIES], J[:SERIES]
+        root = np.diag([1, 1, small])
+        state, data = 2 * rng.normal(size=STATES), np.empty((PERIODS, SERIES))
+        for t, shocks in enumerate(rng.normal(size=data.shape)):
+            state, data[t] = np.split(H @ state + J @ root @ shocks, [STATES])
+        with localcontext(prec=60):
+            expected = in_exact_arithmetic(H, J, np.diag(root) ** 2, data)
+        # Rounding the inputs alone costs in proportion to the condition. Nothing may cost its square.
+        condition = np.linalg.cond(J[STATES:] @ root) ** 2
+        np.testing.assert_allclose(run((H, J, root, deviations), data), expected, rtol=0, atol=1e-6 + 1e-11 * condition)
 
 
 def test_failures_have_the_same_status():

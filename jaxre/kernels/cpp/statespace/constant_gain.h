@@ -12,7 +12,7 @@
 
 namespace jaxre::statespace {
 
-constexpr double MAX_CANCELLATION = 1e8;
+constexpr double MAX_CANCELLATION = 1e5;
 constexpr double MAX_COST_OF_RESIDUAL = 1e-6;
 
 struct FixedPoint {
@@ -47,7 +47,7 @@ class ConstantGainFilter {
         Delta_(state.covariance - gain_.P),
         S_(symmetric(Z_.t() * F_inverse_Z_), gain_.L, data_.rows()) {
     correct_for_start();
-    if (P_moves_ && !(cost_of_residual() < MAX_COST_OF_RESIDUAL)) sums_.constant = NOT_A_NUMBER;
+    if (!(cost_of_residual() < MAX_COST_OF_RESIDUAL)) sums_.constant = NOT_A_NUMBER;
     for (Index i = 0; i < system.m; ++i) {
       if (!is_nonsingular(gain_.F_inverse(i, i), reference_variances[i])) sums_.constant = NOT_A_NUMBER;
     }

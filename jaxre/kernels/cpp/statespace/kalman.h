@@ -44,7 +44,7 @@ inline Update update(const Estimate& prediction, const double* y, const Vector& 
     }
   }
 
-  Matrix Kt = F_inverse * Mt;
+  Matrix Kt = transposed_gain(Mt, F, F_inverse);
   Matrix weighted_errors = v * F_inverse;
   Sums sums{constant, weighted_errors * v.t()};
   Estimate state{columns_of(prediction.means, m, m + s), block(prediction.covariance, m, m, s, s)};

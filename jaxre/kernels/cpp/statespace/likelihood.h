@@ -11,6 +11,7 @@
 namespace jaxre::statespace {
 
 constexpr Index LEAST_CONSTANT_GAIN_PERIODS = 8;
+constexpr Index SETTLING_PERIODS = 8;
 
 // In the order of STARTS in statespace/native.py. A diffuse start comes as the estimate of a(1), a given one as that
 // of z(1), and the stationary one is worked out here.
@@ -69,13 +70,17 @@ inline Index ordinary_periods(const Problem& problem, Index periods) {
   return periods - ordinary < LEAST_CONSTANT_GAIN_PERIODS ? periods : ordinary;
 }
 
-// Both filters in turn, through the first periods of the data. Where the constant gain fails, the ordinary filter
-// takes all of them.
+// Both filters in turn, through the first periods of the data. The constant gain can fail because the start is too
+// far from its fixed point, which a few more periods of the ordinary filter cure. If it fails again, the ordinary
+// filter takes all the periods.
 class Filter {
  public:
   Filter(const Problem& problem, Index periods, bool for_gradient) : problem_(problem) {
-    run(ordinary_periods(problem, periods), periods, for_gradient);
-    if (late_ && !std::isfinite(sums_.value())) run(periods, periods, for_gradient);
+    const Index ordinary = ordinary_periods(problem, periods);
+    const Index settled = ordinary + SETTLING_PERIODS;
+    run(ordinary, periods, for_gradient);
+    if (constant_gain_failed() && settled + LEAST_CONSTANT_GAIN_PERIODS <= periods) run(settled, periods, for_gradient);
+    if (constant_gain_failed()) run(periods, periods, for_gradient);
   }
 
   Filter(const Filter&) = delete;  // its parts refer to each other
@@ -97,6 +102,8 @@ class Filter {
   }
 
  private:
+  bool constant_gain_failed() const { return late_ && !std::isfinite(sums_.value()); }
+
   void run(Index ordinary, Index periods, bool for_gradient) {
     const auto& [system, start, data, square] = problem_;
     switch_ = ordinary;

@@ -30,12 +30,14 @@ inline Gain gain_at(const System& system, Matrix P) {
   const Index m = system.m;
   const Index s = system.s;
   const Matrix covariance = system.predicted_covariance(P);
-  const LU F(block(covariance, 0, 0, m, m));
-  Matrix F_inverse = F.inverse();
-  Matrix K = block(covariance, m, 0, s, m) * F_inverse;
+  const Matrix F = block(covariance, 0, 0, m, m);
+  const Matrix Mt = block(covariance, 0, m, m, s);
+  const LU factored(F);
+  Matrix F_inverse = factored.inverse();
+  Matrix K(transposed_gain(Mt, F, F_inverse).t());
   Matrix L = system.T() - K * system.Z();
-  Matrix next_P = block(covariance, m, m, s, s) - K * block(covariance, 0, m, m, s);
-  return {std::move(P), std::move(K), std::move(L), std::move(F_inverse), F.logdet(), std::move(next_P)};
+  Matrix next_P = block(covariance, m, m, s, s) - K * Mt;
+  return {std::move(P), std::move(K), std::move(L), std::move(F_inverse), factored.logdet(), std::move(next_P)};
 }
 
 // Whether one more period leaves P where it is, in units of the first state's variances.

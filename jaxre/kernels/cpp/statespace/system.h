@@ -88,4 +88,13 @@ inline bool is_nonsingular(double entry_of_F_inverse, double reference_variance)
   return ratio > 0 && ratio < SINGULAR_VARIANCE_RATIO;
 }
 
+// K' = F⁻¹M', refined once, since the next period magnifies its error.
+inline Matrix transposed_gain(const Matrix& Mt, const Matrix& F, const Matrix& F_inverse) {
+  Matrix Kt = F_inverse * Mt;
+  Matrix residual = Mt;
+  subtract_product(residual, F, Kt);
+  add_product(Kt, F_inverse, residual);
+  return Kt;
+}
+
 }  // namespace jaxre::statespace
