@@ -15,7 +15,7 @@ from jaxtyping import Float
 from jaxre.commands.session import Session, declared_variables
 from jaxre.matlab.frames import Variables
 from jaxre.matlab.functions.containers import PartialStruct
-from jaxre.matlab.values import Cell, Later, Matrix, Unknown, array
+from jaxre.matlab.values import Cell, Later, Matrix, Unknown, array, cells, known
 from jaxre.model.history import Smoothing
 from jaxre.model.model import Model
 from jaxre.model.parts import economy_of, method_of
@@ -40,12 +40,21 @@ def _has_only_declared_variables(session: Session, model: Model) -> bool:
     return is_same and method_of(model).is_plain
 
 
+def _leave_longest_shifts(session: Session, model: Model) -> None:
+    """Fill M_.maximum_lag and its like. Auxiliary variables bring every lead and lag down to one period."""
+    form = economy_of(model).form
+    for shift, variables in (("lag", form.lagged), ("lead", form.led)):
+        longest = array(float(len(variables) > 0))
+        session.state.matlab.counts.update({f"maximum_{shift}": longest, f"maximum_endo_{shift}": longest})
+
+
 def leave_decision_rules(session: Session, options: Options, model: Model, solution: Solution) -> None:
     """Fill oo_.dr. Its rows are the static variables, then those with a lag only, with both, and with a lead only."""
     matlab = session.state.matlab
     n = len(declared_variables(model))
     rules = PartialStruct(ys=Later(lambda: _column(np.asarray(solution.steady_state)[:n])))
     matlab.results["dr"] = rules
+    _leave_longest_shifts(session, model)
     if not _has_only_declared_variables(session, model):
         reason = "Dynare orders the auxiliary variables of this model in its own way"
         rules.update(
@@ -99,6 +108,26 @@ def leave_moments(
     )
 
 
+def leave_theoretical_moments(session: Session) -> None:
+    """Fill oo_.gamma_y with what has been left so far: the covariances, each autocorrelation matrix, and the shares."""
+    results = session.state.matlab.results
+    covariances, autocorrelations = results["var"], results["autocorr"]
+    shares = results.get("variance_decomposition")
+
+    def moments() -> Cell:
+        fractions = shares / 100 if isinstance(shares, np.ndarray) else Unknown("oo_.gamma_y", "it has no shares")
+        return Cell.column([known(covariances, "var"), *cells(known(autocorrelations, "autocorr")), fractions])
+
+    results["gamma_y"] = Later(moments)
+
+
+def leave_conditional_shares(session: Session, shares: list[pd.DataFrame]) -> None:
+    """Fill oo_.conditional_variance_decomposition: fractions by variable, horizon and shock."""
+    k = len(session.state.declared.names(SHOCK))
+    stacked = np.stack([table.to_numpy()[:, :k] for table in shares], axis=1)
+    session.state.matlab.results["conditional_variance_decomposition"] = array(stacked / 100)
+
+
 def leave_shares(session: Session, shares: pd.DataFrame) -> None:
     """Fill oo_.variance_decomposition, unless a variable has a unit root: Dynare's rows then differ."""
     if not shares.isna().any(axis=None):
@@ -122,7 +151,7 @@ def leave_foresight_path(
     has_lags = len(form.lagged) > 0
     has_leads = len(form.led) > 0
     leave_series(session, model, np.vstack([levels[not has_lags :], *[steady_state] * has_leads]))
-    session.state.matlab.counts.update(maximum_lag=array(float(has_lags)), maximum_lead=array(float(has_leads)))
+    _leave_longest_shifts(session, model)
 
 
 def _by_name(paths: Callable[[], pd.DataFrame]) -> Later:

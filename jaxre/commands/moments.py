@@ -10,7 +10,13 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxre.commands.cycles import NO_FILTER, CycleFilter
-from jaxre.commands.dynare_results import leave_moments, leave_series, leave_shares
+from jaxre.commands.dynare_results import (
+    leave_conditional_shares,
+    leave_moments,
+    leave_series,
+    leave_shares,
+    leave_theoretical_moments,
+)
 from jaxre.commands.initial_conditions import historical_state
 from jaxre.commands.session import Session, listed_variables
 from jaxre.errors import JaxreError
@@ -121,8 +127,10 @@ def decomposition_horizons(options: Options) -> list[int]:
     return [int(horizon) for horizon in options.numbers("conditional_variance_decomposition")]
 
 
-def _report_shares(session: Session, options: Options, model: Model, solution: Solution, horizon: int | None) -> None:
-    """Give one variance decomposition, and the same with any measurement errors.
+def _report_shares(
+    session: Session, options: Options, model: Model, solution: Solution, horizon: int | None
+) -> pd.DataFrame | None:
+    """Give and return one variance decomposition, and give the same with any measurement errors.
 
     Without a horizon it is the unconditional one. Only that is filtered, and it is left out for a single shock.
     """
@@ -137,6 +145,7 @@ def _report_shares(session: Session, options: Options, model: Model, solution: S
     variables = listed_variables(options)
     printed = not options.flag("noprint")
 
+    shares = None
     if horizon or len(model.shocks) > 1:
         smoothness, band = cycle_filter
         shares = solution.variance_decomposition(horizon, variables, hp_filter=smoothness, band=band)
@@ -144,9 +153,10 @@ def _report_shares(session: Session, options: Options, model: Model, solution: S
         if horizon is None and not options.count("periods", 0):
             leave_shares(session, shares)
     if measured := measured_series(model, variables):
-        shares = shares_with_errors(model, solution, horizon, cycle_filter).loc[measured]
+        with_errors = shares_with_errors(model, solution, horizon, cycle_filter).loc[measured]
         full_title = f"{title} with measurement error (in percent){subtitle}"
-        session.listener.table(full_title, shares, decimals=2, printed=printed)
+        session.listener.table(full_title, with_errors, decimals=2, printed=printed)
+    return shares
 
 
 def report_correlations(
@@ -180,6 +190,10 @@ def report_moments(session: Session, options: Options, model: Model, solution: S
         session.listener.note("NaN marks a variable with a unit root, which has no moments.")
     if not options.flag("nodecomposition"):
         _report_shares(session, options, model, solution, horizon=None)
-    for horizon in decomposition_horizons(options):
-        _report_shares(session, options, model, solution, horizon)
+    horizons = decomposition_horizons(options)
+    conditional = [_report_shares(session, options, model, solution, horizon) for horizon in horizons]
+    if not simulated:
+        leave_theoretical_moments(session)
+        if horizons:
+            leave_conditional_shares(session, [shares for shares in conditional if shares is not None])
     report_correlations(session, options, moments, cycle_filter.subtitle)

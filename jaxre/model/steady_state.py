@@ -40,11 +40,13 @@ Source: TypeAlias = Values | Callable[[Lookup], Values] | None
 class Pinned(NamedTuple):
     """The parameters that a user's code can be run on only as plain numbers, with the values that it was run on.
 
-    Its result does not follow them. `reason` says why, as the beginning of a message.
+    Its result does not follow them. `reason` says why, as the beginning of a message. `obstacle` says why Newton's
+    method cannot take over from that result, if it cannot.
     """
 
     values: tuple[tuple[str, float], ...] = ()
     reason: str = ""
+    obstacle: str = ""
 
     def moved_in(self, p: Values) -> list[str]:
         """Those that are not fixed at these values."""
@@ -83,13 +85,13 @@ class SteadyState:
     pinned: Pinned = dataclasses.field(default_factory=Pinned)
 
     def require_following(self, moved: Iterable[str]) -> None:
-        """Refuse to move a pinned parameter if the code sets others, which Newton's method would leave as they are."""
+        """Refuse to move a pinned parameter if Newton's method would not give what the code gives."""
         names = [name for name in moved if name in dict(self.pinned.values)]
-        if names and self.sets:
+        if names and self.pinned.obstacle:
             raise JaxreError(
                 f"{self.pinned.reason}. So the steady state cannot follow {listed(names)}, and Newton's method cannot "
-                f"stand in, since the code also sets {listed(self.sets)}. Write that part with fsolve, fzero or plain "
-                "arithmetic, or change the value in the model file."
+                f"stand in, since {self.pinned.obstacle}. Write that part with fsolve, fzero or plain arithmetic, "
+                "or change the value in the model file."
             )
 
     def complaint_at(self, p: Values) -> str | None:

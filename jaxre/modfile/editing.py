@@ -53,7 +53,7 @@ def _forget(state: State, name: str) -> None:
     """Take back a declaration, and all that the file has said of that name."""
     del state.declared.kinds[name]
     state.declared.predetermined.discard(name)
-    state.outdated.discard(name)
+    state.outdated.pop(name, None)
     state.scenario.levels.pop(name, None)
     state.scenario.paths.pop(name, None)
     state.scenario.factors.pop(name, None)
@@ -83,7 +83,7 @@ def _model_remove(state: State, head: Statement, body: list[Statement]) -> None:
     for name in dict.fromkeys(variables):
         if name in in_use:
             state.declared.kinds[name] = SHOCK
-            state.outdated.discard(name)
+            state.outdated.pop(name, None)
         else:
             _forget(state, name)
         if name in in_use and state.steady.formulas and name in state.steady.formulas:

@@ -39,7 +39,9 @@ from jaxre.modfile.workspace import Workspace
 
 _PLANNERS = ("ramsey_model", "ramsey_policy", "discretionary_policy")
 # After these, the steady state and the parameters set with it are there for later statements to read.
-_COMPUTE_THE_STEADY_STATE = ("steady", "check", "stoch_simul", "ramsey_policy", "discretionary_policy", "osr")
+_LEAVE_THE_STEADY_STATE = ("steady", "ramsey_policy", "discretionary_policy")
+# These compute it too, but as in Dynare the variables keep their levels, in oo_.steady_state and as initial values.
+_LEAVE_ITS_PARAMETERS = ("check", "stoch_simul", "osr", "estimation")
 # The option by which a command turns off the check of a given steady state. As in Dynare, the diffuse filter
 # takes one on trust: it may have a drift.
 _NOCHECK_OPTIONS = {"steady": "nocheck", "estimation": "diffuse_filter", "calib_smoother": "diffuse_filter"}
@@ -71,7 +73,6 @@ class Reader:
         self.workspace = Workspace(self.state, self._settling.value_in, KEYWORDS)
         self._model: Model | None = None  # kept until a statement may have changed it
         self._block_start = 0  # in the text, of the outermost statement that is being carried out
-        self._order: dict[str, str] = {}  # the option order of the last stoch_simul, which a call inherits
         self._failure: JaxreError | None = None  # of the present command, if the file goes on after it
         self._is_call = False  # whether the present command is called as a MATLAB function
 
@@ -209,13 +210,14 @@ class Reader:
             symbols = texts(listed) if count_of(listed) else []
         except Unclear as reason:
             raise Refusal(call.place, f"the list of variables of this {call.name}: {reason}".rstrip("?")) from None
-        return Command(call.name, self._order, tuple(symbols), call.place)
+        order = self.state.matlab.order
+        return Command(call.name, {"order": order} if order else {}, tuple(symbols), call.place)
 
     def _before(self, command: Command, event: Foreign) -> None:
         self._is_call = isinstance(event, CommandCall)
         forget_results(self.state, command.name, command.place)
         if command.name in STOPS and not self._is_call:
-            self._order = {name: text for name, text in command.options.items() if name == "order"}
+            self.state.matlab.order = command.options.get("order")
             self.state.matlab.variables["var_list_"] = Cell.column(command.symbols)
 
     def _after(self, command: Command, event: Foreign) -> None:
@@ -228,10 +230,10 @@ class Reader:
             self.workspace.write(flag, array(code))
         if failure:
             forget_results(self.state, command.name, command.place, has_failed=True)
-        elif command.name in _COMPUTE_THE_STEADY_STATE:
+        elif command.name in _LEAVE_THE_STEADY_STATE:
             self.state.matlab.results.pop("steady_state", None)
             defer_steady_state(self.state)
-        elif command.name == "estimation":
+        elif command.name in _LEAVE_ITS_PARAMETERS:
             defer_steady_state(self.state, with_levels=False)
 
     def _assign_parameter(self, statement: Statement) -> None:

@@ -251,6 +251,7 @@ class Matlab:
         results: The fields of oo_ that commands have filled.
         counts: The fields of M_ that are known only once the model is solved.
         lopsided: M_.Sigma_e while it is not symmetric, as between two assignments, and where it became so.
+        order: options_.order, if it is set. Only a command that is called as a function reads it.
     """
 
     variables: Variables = field(default_factory=dict)
@@ -258,6 +259,7 @@ class Matlab:
     results: Variables = field(default_factory=dict)
     counts: Variables = field(default_factory=dict)
     lopsided: tuple[Place, np.ndarray] | None = None
+    order: str | None = None
 
 
 def _with_own_containers(part: T) -> T:
@@ -276,7 +278,8 @@ class State:
     Attributes:
         folder: The files beside this one, and those that its MATLAB has saved in memory.
         settled: The state at the last `steady`, which is computed only when something needs its results.
-        outdated: The variables and parameters that are still waiting for those results.
+        outdated: The variables and parameters that are still waiting for a steady state, each with the state at the
+            command that has set it.
         before_endval: The state just before the last endval block.
         options: Dynare's options_, which later commands inherit.
         skipped: The statements that were not carried out, each with its place, as an ordered set.
@@ -293,7 +296,7 @@ class State:
     matlab: Matlab = field(default_factory=Matlab)
     folder: Folder = field(default_factory=Folder)
     settled: State | None = None
-    outdated: set[str] = field(default_factory=set)
+    outdated: dict[str, State] = field(default_factory=dict)
     before_endval: State | None = None
     options: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, None] = field(default_factory=dict)
@@ -309,7 +312,7 @@ class State:
         """Give a parameter or a standard deviation its value, which no earlier `steady` replaces any more."""
         self.numbers.values[key] = value
         self.numbers.sources[key] = frozenset(sources) - {key}
-        self.outdated.discard(key)
+        self.outdated.pop(key, None)
 
     def given(self, name: str) -> float | Unknown:
         """The value of a parameter, or the level of a variable or a shock, without any outstanding `steady`."""
@@ -320,7 +323,7 @@ class State:
     def set_level(self, name: str, value: float | Unknown) -> None:
         """Give a variable or a shock its level, which no earlier `steady` replaces any more."""
         self.scenario.levels[name] = value
-        self.outdated.discard(name)
+        self.outdated.pop(name, None)
 
     def skip(self, place: Place, what: str) -> None:
         """Note a statement that is not carried out."""

@@ -16,6 +16,7 @@ from jaxre.expression.evaluator import Parsed, all_tokens
 from jaxre.matlab import values
 from jaxre.matlab.calls import Unfollowed
 from jaxre.matlab.control import Events
+from jaxre.matlab.environment import assignin
 from jaxre.matlab.evaluator import MatlabEvaluator, failures_as_unclear
 from jaxre.matlab.frames import Variables
 from jaxre.matlab.functions.containers import PartialStruct
@@ -26,8 +27,9 @@ from jaxre.modfile.scripting import changes, result_functions
 from jaxre.modfile.scripting.command_calls import command_call
 from jaxre.modfile.scripting.interpreter import DynareInterpreter
 from jaxre.modfile.scripting.structures import STRUCTURES, in_matlab, structure
+from jaxre.modfile.settling import snapshot_of
 from jaxre.modfile.source import Place, Refusal, shortened
-from jaxre.modfile.state import PARAMETER, State, Unknown
+from jaxre.modfile.state import PARAMETER, VARIABLE, State, Unknown
 
 T = TypeVar("T")
 
@@ -50,6 +52,7 @@ class Workspace(DynareInterpreter):
     ) -> None:
         super().__init__(state, state.folder, state.matlab.variables, state.matlab.shared)
         self.functions |= result_functions.FUNCTIONS
+        self.functions["get_mean"] = lambda _, names, wanted: [self._get_mean(names)]
         self._value_in = value_in
         self._keywords = keywords
         # A value that was computed from a parameter does not follow it, and the user is warned when that matters.
@@ -157,6 +160,13 @@ class Workspace(DynareInterpreter):
         """Only this one need be known."""
         return self._declared(self.state, name)
 
+    def _get_mean(self, names: list[Value]) -> Matrix:
+        """The steady state of some variables at the present parameters, whatever oo_ holds."""
+        variables = tuple(self._name(VARIABLE, name) for name in names)
+        now = snapshot_of(self.state)
+        now.outdated = dict.fromkeys(variables, snapshot_of(self.state))
+        return self._column(now, variables)
+
     # Changing the model
 
     def carry_out(self, statement: str) -> Events:
@@ -182,14 +192,16 @@ class Workspace(DynareInterpreter):
         except Unclear as reason:
             raise self.unknown_statement(statement, reason) from None
         try:
-            self.set_parameter(name, self.evaluate(expression))
+            self._set_param_value(name, self.evaluate(expression))
         except Unclear as reason:
             self.allow_for_calls_in(expression)
             self.state.set(name, Unknown(self.place, str(reason)))
+            assignin(self, ["base", name, values.Unknown(self.place, str(reason))], 0)
 
     def set_parameter(self, name: str, value: Value) -> None:
-        """As in Dynare, MATLAB's variable of that name keeps its value."""
+        """Only this one need be known."""
         self.state.set(name, scalar(value), self._read)
+        self._read.add(name)
 
     def change_model(self, field: str, value: Value) -> None:
         """Take over new parameters, or a new covariance matrix of the shocks."""
@@ -267,6 +279,14 @@ class Workspace(DynareInterpreter):
             new = self.lose(f"{target} = ...", reason)
         self.state.matlab.results[field] = new
 
+    def _assign_order(self, expression: str) -> None:
+        """An order that is not certain counts as not set, so a command that is called warns of a higher one."""
+        try:
+            self.state.matlab.order = option_fields.as_text(self.evaluate(expression)) if self.is_certain else None
+        except Unclear:
+            self.allow_for_calls_in(expression)
+            self.state.matlab.order = None
+
     def _assign_option(self, target: str, expression: str) -> None:
         """Follow an assignment to a field of options_, skip it if no result depends on it, or else name it."""
         field = target.removeprefix("options_.")
@@ -276,6 +296,8 @@ class Workspace(DynareInterpreter):
                 option_fields.assign(self.state.options, field, option_fields.as_text(self.evaluate(expression)))
             except Unclear as reason:
                 raise Unknown(self.place, str(reason)).refusal(target) from None
+        elif field == "order":
+            self._assign_order(expression)
         elif option_fields.is_harmless(field):
             self.skip(f"{target} = {expression}")
         else:

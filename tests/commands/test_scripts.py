@@ -76,8 +76,39 @@ def test_a_search_over_commands(run):
 
 def test_results_keep_the_values_of_their_moment(values):
     text = f"{SIMULATE};\nfirst = oo_; M1 = M_;\nrho = 0.75;\n{SIMULATE};\n"
-    out = "out = [first.irfs.y_e(2), first.steady_state, first.var, M1.params(1), oo_.irfs.y_e(2), y_e(3), oo_.mean, oo_.autocorr{2}];"
+    out = "out = [first.irfs.y_e(2), first.dr.ys, first.var, M1.params(1), oo_.irfs.y_e(2), y_e(3), oo_.mean, oo_.autocorr{2}];"
     close(values(AR + text + out), [1, 2, 4 / 0.75, 0.5, 1.5, 1.125, 4, 0.5625])
+
+
+def test_only_steady_moves_the_levels(values):
+    """The values are Dynare's. Parameters that are set with the steady state do follow stoch_simul."""
+    text = f"""var y; varexo e; parameters rho c; rho = 0.5;
+    model; y = c + rho*y(-1) + e; end; shocks; var e = 1; end;
+    steady_state_model; c = 2*rho; y = c/(1 - rho); end;
+    steady;
+    rho = 0.75;
+    check;
+    {SIMULATE};
+    out = [oo_.steady_state, oo_.dr.ys, M_.params(2)];
+    rho = 0.8;
+    out(4) = get_mean('y');"""
+    close(values(text), [2, 6, 1.5, 8])
+
+
+def test_a_path_starts_from_initval_after_check(values):
+    text = "initval; y = 4; end; check;"
+    close(values(FORESIGHT % "0" + text + SOLVE), [2, 8 / 3, 1, 4 / 3])
+
+
+def test_set_param_value_also_sets_the_variable(values):
+    close(values(AR + "set_param_value('rho', 0.7);\nM_.params(1) = 0.2;\nout = [rho, M_.params];"), [0.7, 0.2])
+
+
+def test_moments_and_shares(values):
+    text = """var y; varexo e u; model; y = 0.5*y(-1) + e + u; end; shocks; var e = 1; var u = 2; end;
+    stoch_simul(order=1, irf=0, ar=2, noprint, conditional_variance_decomposition=[1 3]);
+    out = [oo_.gamma_y{:}, oo_.conditional_variance_decomposition(1, 2, 2), M_.maximum_lag, M_.maximum_lead];"""
+    close(values(text), [4, 0.5, 0.25, 1 / 3, 2 / 3, 2 / 3, 1, 0])
 
 
 def test_decision_rules_are_in_dynares_order(values):
@@ -104,6 +135,15 @@ def test_a_failure_that_the_file_looks_for(values):
     end"""
     with pytest.warns(JaxreWarning, match="no stable solution.*The file goes on"):
         close(values(AR + text), [3, 0.5, -1])
+
+
+def test_a_called_command_takes_its_order_from_options(run):
+    text = """var y; varexo e; model; log(y) = e; end; initval; y = 1; end;
+    stoch_simul(order=1, irf=0, nomoments);
+    options_.order = options_.order + 1;
+    [info, oo_] = stoch_simul(M_, options_, oo_, var_list_);"""
+    with pytest.warns(JaxreWarning, match=":4: These results are first order, although the file asks for order=2"):
+        run(text)
 
 
 def test_a_loop_can_lead_the_steady_state_along(run):

@@ -144,6 +144,17 @@ def test_such_a_loop_cannot_follow_if_the_file_sets_parameters(write):
         model.solve({"a": 30})
 
 
+@pytest.mark.parametrize(("equation", "command", "message"), [
+    ("z = z(-1) + e;", "", "a unit root leaves some levels open"),
+    ("z = 1 + b*y;", "steady(nocheck);", "are not checked, and do not solve"),
+])  # fmt: skip
+def test_nor_if_the_equations_do_not_determine_its_result(write, equation, command, message):
+    model = jaxre.load(write(MODEL.replace("z = b*y;", equation) + command, m_steadystate=NEW % ITERATION))
+    close(levels(model, b=2.0), [2, 4])
+    with pytest.raises(JaxreError, match=f"cannot follow .?a.*{message}"):
+        model.solve({"a": 30})
+
+
 def test_a_file_that_gives_up(write):
     code = "if a < 0\nerror('a is negative');\nelseif a > 50\ncheck = 1; return\nend\ny = fzero(@gap, 1, [], a);"
     model = jaxre.load(write(MODEL, m_steadystate=NEW % code, **HELPERS))

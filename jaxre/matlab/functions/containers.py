@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable
 
 import numpy as np
@@ -100,7 +101,7 @@ def _set_function(combine: Callable[..., set]) -> Callable[..., Value]:
 
     def function(*arguments: Value) -> Value:
         members = sorted(combine(*(set(_members(argument)) for argument in arguments)))
-        deciding = arguments[:1] if combine is set.difference else arguments
+        deciding = arguments[:1] if combine is operator.sub else arguments
         shape = (1, len(members)) if all(size_of(argument)[0] <= 1 for argument in deciding) else (len(members), 1)
         if any(isinstance(argument, Cell) for argument in arguments):
             return Cell(members, shape)
@@ -131,7 +132,7 @@ FUNCTIONS: dict[str, Callable[..., object]] = {
     "unique": _set_function(lambda members: members),
     "union": _set_function(lambda a, b: a | b),
     "intersect": _set_function(lambda a, b: a & b),
-    "setdiff": _set_function(set.difference),
+    "setdiff": _set_function(operator.sub),
     "ischar": lambda x: isinstance(x, str | TextRows),
     "iscell": lambda x: isinstance(x, Cell) and not isinstance(x, TextRows),
     "isstruct": lambda x: isinstance(x, dict),

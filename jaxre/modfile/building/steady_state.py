@@ -14,6 +14,7 @@ from jaxre.model.equations import Term
 from jaxre.model.stages import Failure, along_one_path, any_failure, constant, inputs_of, nan_if, replaced
 from jaxre.model.steady_state import FromExpressions, Pinned, SteadyState
 from jaxre.model.symbolic import SymbolicEquations
+from jaxre.modfile.building.fallback import obstacle_to_newton
 from jaxre.modfile.commands import Options
 from jaxre.modfile.scripting.model_functions import with_calls_made
 from jaxre.modfile.scripting.steady_file import steady_state_file, trace_steady_state_file
@@ -141,8 +142,10 @@ def build_steady_state(state: State, equations: SymbolicEquations) -> SteadyStat
         sets=sets,
         verify=not state.steady.nocheck,
         failures=failures,
-        pinned=Pinned(pinned, trace.reason),
     )
+    if pinned:
+        obstacle = obstacle_to_newton(steady, known, equations, state.numbers)
+        steady = dataclasses.replace(steady, pinned=Pinned(pinned, trace.reason, obstacle))
     return _with_parameters_read(steady, known, state, equations.parameters)
 
 

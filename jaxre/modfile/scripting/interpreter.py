@@ -9,13 +9,14 @@ import numpy as np
 from jaxre.errors import did_you_mean
 from jaxre.matlab import indexing, solvers
 from jaxre.matlab.calls import Unfollowed
+from jaxre.matlab.environment import assignin
 from jaxre.matlab.folder import Folder
 from jaxre.matlab.frames import Variables
 from jaxre.matlab.interpreter import Interpreter
-from jaxre.matlab.operators import binary, concatenated
+from jaxre.matlab.operators import binary
 from jaxre.matlab.values import Value, array, known, single, text, texts
 from jaxre.modfile.scripting.structures import STRUCTURES
-from jaxre.modfile.state import PARAMETER, SHOCK, VARIABLE, State
+from jaxre.modfile.state import PARAMETER, SHOCK, State
 
 _HARMLESS_IN_DYNARE = frozenset(
     """dyn_latex_table dyntable set_dynare_seed skipline send_endogenous_variables_to_workspace
@@ -62,7 +63,6 @@ class DynareInterpreter(Interpreter):
             # jaxre keeps its auxiliary variables out of sight, and gives them their steady state itself.
             "add_auxiliary_variables_to_steadystate": lambda _, arguments, wanted: arguments[:1],
             "dynare_solve": _dynare_solve,
-            "get_mean": lambda _, arguments, wanted: [self._get_mean(arguments)],
         }
 
     # What a subclass supplies, or may do in its own way
@@ -98,16 +98,14 @@ class DynareInterpreter(Interpreter):
     def _entry(self, structure: str, field: str, kind: str, name: Value) -> Value:
         return indexing.part(self._field(structure, field), [self._position(name, kind)])
 
-    def _get_mean(self, names: list[Value]) -> Value:
-        return concatenated([self._entry("oo_", "steady_state", VARIABLE, name) for name in names], axis=0)
-
     def _get_shock_stderr(self, name: Value) -> Value:
         variance = indexing.part(self._field("M_", "Sigma_e"), 2 * [self._position(name, SHOCK)])
         return binary("^", variance, array(0.5))
 
     def _set_param_value(self, name: Value, value: Value) -> list[Value]:
+        """Set the model's parameter, and the model file's variable of that name."""
         self.set_parameter(self._name(PARAMETER, name), value)
-        return []
+        return assignin(self, ["base", name, value], 0)
 
     def _set_shock_stderr_value(self, name: Value, value: Value) -> list[Value]:
         variance = binary("^", single(value), array(2))

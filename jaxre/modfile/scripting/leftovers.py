@@ -5,12 +5,11 @@ A result that Dynare would overwrite, and that jaxre does not give anew, must be
 
 from __future__ import annotations
 
-from jaxre.matlab.functions.containers import PartialStruct
 from jaxre.matlab.values import Later, Unknown
 from jaxre.modfile.source import Place
 from jaxre.modfile.state import VARIABLE, State
 
-_MOMENTS = ("dr", "mean", "var", "autocorr", "variance_decomposition")
+_MOMENTS = ("dr", "mean", "var", "autocorr", "gamma_y", "variance_decomposition", "conditional_variance_decomposition")
 _PATHS = ("endo_simul", "exo_simul")
 _SMOOTHED = ("dr", "SmoothedVariables", "SmoothedShocks", "SmoothedMeasurementErrors", "UpdatedVariables")
 # The fields of oo_ that each statement overwrites. One that is not listed may overwrite all. New responses are
@@ -19,10 +18,11 @@ _OVERWRITES = {
     **dict.fromkeys(["stoch_simul", "ramsey_policy", "discretionary_policy", "osr"], (*_MOMENTS, "exo_simul")),
     **dict.fromkeys(["simul", "perfect_foresight_setup", "perfect_foresight_solver"], _PATHS),
     **dict.fromkeys(["calib_smoother", "shock_decomposition"], _SMOOTHED),
-    **dict.fromkeys(["check", "forecast", "conditional_forecast"], ("dr",)),
+    **dict.fromkeys(["forecast", "conditional_forecast"], ("dr",)),
     **dict.fromkeys(
-        """steady resid model_diagnostics model_info evaluate_planner_objective plot_conditional_forecast rplot dynatype
-        dynasave save_params_and_steady_state collect_latex_files shock_groups plot_shock_decomposition""".split(),
+        """steady resid check model_diagnostics model_info evaluate_planner_objective plot_conditional_forecast rplot
+        dynatype dynasave save_params_and_steady_state collect_latex_files shock_groups
+        plot_shock_decomposition""".split(),
         (),
     ),
 }
@@ -42,7 +42,7 @@ def forget_results(state: State, keyword: str, place: Place, has_failed: bool = 
     matlab.results.clear()
     unknown = Unknown(place, f"jaxre does not have it after this {keyword}")
     if keyword in _MOVE_THE_STEADY_STATE or has_failed:
-        matlab.results.update(steady_state=unknown, dr=PartialStruct())
+        matlab.results["steady_state"] = unknown
     # Results also stand in variables, like y for a simulated series and y_e for a response.
     variables = state.declared.names(VARIABLE)
     for name, value in matlab.variables.items():

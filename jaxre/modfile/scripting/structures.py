@@ -83,7 +83,7 @@ def _results(state: State, column: Column) -> Variables:
     return {
         "steady_state": Later(steady_state),
         "exo_steady_state": Later(lambda: column(state.declared.names(SHOCK))),
-        "dr": PartialStruct(ys=Later(steady_state)),
+        "dr": PartialStruct(),
         **state.matlab.results,
     }
 
@@ -103,6 +103,8 @@ def _options(state: State, column: Column) -> Variables:
     for field, option in option_fields.FOLLOWED.items():
         if option in state.options and field.isidentifier():
             fields[field] = _option_value(state.options[option])
+    if state.matlab.order:
+        fields["order"] = _option_value(state.matlab.order)
     return fields | {
         "dynatol": PartialStruct(f=array(1e-5), x=array(1e-5)),
         "steady": PartialStruct(maxit=array(50)),
