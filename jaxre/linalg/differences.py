@@ -18,14 +18,12 @@ TRIAL_STEP = 1e-6
 # error from the third and higher derivatives as from rounding.
 LONGEST_STEP = 0.05
 ORDER = 6
-# Where the function bends more sharply than its width suggests, a second try takes shorter steps.
-SHARES_OF_THE_STEPS = (1.0, 0.2)
 # A bound may be a pole, as for a variance. The steps keep to this share of the way there, ...
 SHARE_OF_THE_WAY = 0.05
 # ... unless that is less than this many widths. Then they lead away from the bound.
 SHORTEST_STEP = 1e-3
-# Errors, relative to the diagonal. The first is the most that is accepted, and the second is accepted in any case.
-# Between the two, the error must be this share of the least eigenvalue, on which the inverse depends.
+# Errors, relative to the diagonal. The first is the most that is accepted at a minimum, and the second is accepted in
+# any case. Above it, the error must be this share of the least eigenvalue, on which the inverse depends.
 LARGEST_ERROR = 1e-7
 NEGLIGIBLE_ERROR = 1e-10
 SHARE_OF_EIGENVALUE = 1e-4
@@ -50,43 +48,36 @@ def _open_sides(gradient: Gradient, x: Vector, steps: Vector) -> Vector:
     return ahead.astype(int) - behind
 
 
-def _extrapolated(gradient: Gradient, steps: Vector, sides: Vector) -> Matrix | None:
-    """The Hessian at zero by Richardson's extrapolation, or None if that leaves too few digits.
-
-    Two things measure its error: how much a halving of the steps changes it, and how far it is from symmetric.
-    """
-    from scipy.differentiate import jacobian
-
-    def at_each(points: np.ndarray) -> np.ndarray:
-        return np.apply_along_axis(gradient, 0, points)
-
-    with np.errstate(all="ignore"):
-        found = jacobian(at_each, 0 * steps, order=ORDER, maxiter=2, initial_step=steps, step_direction=sides)
-    hessian = (found.df + found.df.T) / 2
-    error = np.maximum(found.error, np.abs(found.df - hessian)).max()
-    if not error < LARGEST_ERROR:
-        return None
-    least_eigenvalue = np.abs(np.linalg.eigvalsh(hessian)).min()
-    return hessian if error <= max(NEGLIGIBLE_ERROR, SHARE_OF_EIGENVALUE * least_eigenvalue) else None
+def _is_accurate(hessian: Matrix, error: float) -> bool:
+    """Whether this error in each entry will do. Far from any minimum the Hessian need only show that it is none."""
+    if not np.isfinite(error):
+        return False
+    eigenvalues = np.linalg.eigvalsh(hessian)
+    inverse_is_accurate = error <= max(NEGLIGIBLE_ERROR, SHARE_OF_EIGENVALUE * np.abs(eigenvalues).min())
+    return bool(inverse_is_accurate and (error < LARGEST_ERROR or eigenvalues[0] < 0))
 
 
 def hessian_by_differences(gradient: Gradient, x: Vector, room: Vector, spread: Vector) -> Matrix | None:
-    """The Hessian at x, or None if differences leave too few digits of it.
+    """The Hessian at x by Richardson's extrapolation, or None if that leaves too few digits.
+
+    Two things measure its error: how much a halving of the steps changes it, and how far it is from symmetric.
 
     Args:
         room: The distance of each coordinate from its nearest bound.
         spread: How far each may plausibly move.
     """
+    from scipy.differentiate import jacobian
+
     widths = _widths(gradient, x, spread)
     within_bounds = SHARE_OF_THE_WAY * room / widths
     steps = np.where(within_bounds < SHORTEST_STEP, LONGEST_STEP, np.minimum(within_bounds, LONGEST_STEP))
     sides = _open_sides(gradient, x, steps * widths)
 
-    def in_widths(move: Vector) -> Vector:
-        return widths * gradient(x + widths * move)
+    def in_widths(moves: np.ndarray) -> np.ndarray:
+        return np.apply_along_axis(lambda move: widths * gradient(x + widths * move), 0, moves)
 
-    for share in SHARES_OF_THE_STEPS:
-        scaled = _extrapolated(in_widths, share * steps, sides)
-        if scaled is not None:
-            return scaled / np.outer(widths, widths)
-    return None
+    with np.errstate(all="ignore"):
+        found = jacobian(in_widths, 0 * x, order=ORDER, maxiter=2, initial_step=steps, step_direction=sides)
+    scaled = (found.df + found.df.T) / 2
+    error = np.maximum(found.error, np.abs(found.df - scaled)).max()
+    return scaled / np.outer(widths, widths) if _is_accurate(scaled, error) else None

@@ -29,3 +29,9 @@ def test_a_noisy_gradient_or_a_kink_is_declined():
     rng = np.random.default_rng(0)
     assert hessian_by_differences(lambda x: x + 1e-7 * rng.normal(size=2), np.ones(2), FAR, np.ones(2)) is None
     assert hessian_by_differences(lambda x: x + np.sign(x), np.full(2, 0.01), FAR, np.ones(2)) is None
+
+
+def test_a_saddle_needs_fewer_digits():
+    rng = np.random.default_rng(0)
+    found = hessian_by_differences(lambda x: x * [1, -1] + 1e-8 * rng.normal(size=2), np.ones(2), FAR, np.ones(2))
+    close(found, np.diag([1, -1]), 1e-4)
