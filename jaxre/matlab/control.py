@@ -18,7 +18,7 @@ from jaxre.matlab import formulas, indexing
 from jaxre.matlab.evaluator import failures_as_unclear
 from jaxre.matlab.limits import MAX_ROUNDS, MAX_ROUNDS_WITH_COMMANDS, OverLimit
 from jaxre.matlab.operators import binary
-from jaxre.matlab.paths import MAX_JOINS, Returned
+from jaxre.matlab.paths import Returned
 from jaxre.matlab.source import Place, Refusal, Stopped
 from jaxre.matlab.syntax import Arm, Attempt, Branches, Foreign, Function, Loop, Simple, Statement
 from jaxre.matlab.values import Cell, Unclear, Unknown, Value, array, count_of, is_formula, single, size_of
@@ -194,8 +194,8 @@ class Control:
             value = self._value(arm.test, arm.place)
             subject = None if block.subject is None else self._value(block.subject, block.place)
             holds = _holds(value) if subject is None else _matches(subject, value)
-        if holds.operation != "number" and self._interpreter.paths.joins > MAX_JOINS:
-            raise Unclear("too many branches depend on the parameters", inputs_of([holds]))
+        if holds.operation != "number":
+            self._interpreter.paths.require_traceable(holds, arm.place)
         return holds
 
     def _branches(self, block: Branches, arms: list[Arm]) -> Events:

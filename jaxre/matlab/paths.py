@@ -17,10 +17,13 @@ from jaxre.matlab import formulas
 from jaxre.matlab.frames import Variables
 from jaxre.matlab.source import Place, Stopped
 from jaxre.matlab.values import Later, Unclear, Unknown, Value
-from jaxre.model.stages import Failure, choice, inputs_of
+from jaxre.model.stages import Failure, choice, in_order, inputs_of
 
 # Each join is compiled on its own. So many arise only in a loop, which is better run on numbers.
 MAX_JOINS = 60
+# A branch that is decided by its own earlier choices so many times in a row is a search, like bisection. The formula
+# of its result would have the right value, but it moves in steps, and so has the wrong derivative.
+MAX_CHAINED = 4
 
 
 class Returned(Exception):
@@ -84,6 +87,17 @@ class Paths:
         self.returns: list[Way] = []
         self.joins = 0
         self._stores = stores
+        self._chains: dict[Place, tuple[Node, int]] = {}  # each branch's last condition, and the length of its chain
+
+    def require_traceable(self, condition: Node, place: Place) -> None:
+        """Note the condition of a branch. Raises `Unclear` if the code around it is better run on numbers."""
+        if self.joins > MAX_JOINS:
+            raise Unclear("too many branches depend on the parameters", inputs_of([condition]))
+        last, length = self._chains.get(place, (condition, 0))
+        length = length + 1 if last is not condition and last in set(in_order([condition])) else 1
+        self._chains[place] = (condition, length)
+        if length > MAX_CHAINED:
+            raise Unclear("it is a search, in which each branch depends on those before", inputs_of([condition]))
 
     def here(self) -> Way:
         """The present way."""
