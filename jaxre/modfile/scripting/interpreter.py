@@ -117,7 +117,9 @@ class DynareInterpreter(Interpreter):
 
     def hint(self, name: str) -> str:
         """Suggest the nearest of MATLAB's variables and the declared names."""
-        return did_you_mean(name, {*self.frame.variables, *self.state.declared.kinds} - {name})
+        candidates = {*self.frame.variables, *self.state.declared.kinds} - {name}
+        self.budget.spend(len(candidates))  # or a long loop around an unknown function would take minutes to refuse
+        return did_you_mean(name, candidates)
 
     def is_harmless(self, word: str) -> bool:
         """Some of Dynare's functions only show results."""
