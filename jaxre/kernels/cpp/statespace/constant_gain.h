@@ -6,6 +6,8 @@
 //     log-likelihood = constant-gain log-likelihood - ½ log det(I + ΔS) + ½ s B Δ s'.
 #pragma once
 
+#include <optional>
+
 #include "linalg/balance.h"
 #include "statespace/power_sum.h"
 #include "statespace/steady_gain.h"
@@ -21,14 +23,24 @@ struct FixedPoint {
 };
 
 // Any fixed point will do unless its L explodes. With as many shocks as series the least one is zero.
-inline FixedPoint choose_fixed_point(const System& system, const Matrix& P0, Index periods, bool square) {
+inline std::optional<FixedPoint> choose_fixed_point(const System& system, const Matrix& P0, Index periods,
+                                                    bool square) {
+  const auto will_do = [&](const Gain& gain) {
+    return std::isfinite(gain.logdet) && !explodes_within(gain.L, periods);
+  };
+
   const bool least_is_zero = square || system.s == 0;
   Gain least = least_is_zero ? gain_at(system, filled_like(P0, 0.0)) : least_steady_gain(system, P0);
-  if (std::isfinite(least.logdet) && !explodes_within(least.L, periods)) return {std::move(least), !least_is_zero};
+  if (will_do(least)) return FixedPoint{std::move(least), !least_is_zero};
+
+  if (std::isfinite(least.logdet)) {
+    Gain seeded = seeded_steady_gain(system, P0);
+    if (will_do(seeded)) return FixedPoint{std::move(seeded), true};
+  }
 
   Gain limit = steady_gain(system, P0);
-  if (explodes_within(limit.L, periods)) limit.logdet = NOT_A_NUMBER;
-  return {std::move(limit), true};
+  if (will_do(limit)) return FixedPoint{std::move(limit), true};
+  return std::nullopt;
 }
 
 // A run through data without gaps, from the estimate of the first state.

@@ -75,12 +75,19 @@ inline Index ordinary_periods(const Problem& problem, Index periods) {
 // filter takes all the periods.
 class Filter {
  public:
-  Filter(const Problem& problem, Index periods, bool for_gradient) : problem_(problem) {
+  Filter(const Problem& problem, Index periods, bool for_gradient)
+      : problem_(problem), periods_(periods), for_gradient_(for_gradient) {
     const Index ordinary = ordinary_periods(problem, periods);
-    const Index settled = ordinary + SETTLING_PERIODS;
-    run(ordinary, periods, for_gradient);
-    if (constant_gain_failed() && settled + LEAST_CONSTANT_GAIN_PERIODS <= periods) run(settled, periods, for_gradient);
-    if (constant_gain_failed()) run(periods, periods, for_gradient);
+    run_ordinary(ordinary);
+    if (ordinary == periods) return;
+
+    fixed_point_ = choose_fixed_point(problem.system, state().covariance, periods - ordinary, problem.square);
+    if (fixed_point_ && try_constant_gain()) return;
+    if (fixed_point_ && ordinary + SETTLING_PERIODS + LEAST_CONSTANT_GAIN_PERIODS <= periods) {
+      run_ordinary(ordinary + SETTLING_PERIODS);
+      if (try_constant_gain()) return;
+    }
+    run_ordinary(periods);
   }
 
   Filter(const Filter&) = delete;  // its parts refer to each other
@@ -102,26 +109,31 @@ class Filter {
   }
 
  private:
-  bool constant_gain_failed() const { return late_ && !std::isfinite(sums_.value()); }
-
-  void run(Index ordinary, Index periods, bool for_gradient) {
-    const auto& [system, start, data, square] = problem_;
-    switch_ = ordinary;
+  // Start afresh, and go through so many periods.
+  void run_ordinary(Index count) {
+    const Start& start = problem_.start;
+    switch_ = count;
     late_.reset();
     sums_ = {0.0, Matrix(start.prediction.means.rows(), start.prediction.means.rows())};
-    if (ordinary > 0) {
-      early_.emplace(system, start.prediction, data, ordinary, start.reference_variances, for_gradient);
-      sums_ += early_->sums();
-    }
-    if (ordinary < periods) {
-      const Estimate& state = early_ ? early_->last_state() : start.state;
-      fixed_point_ = choose_fixed_point(system, state.covariance, periods - ordinary, square);
-      late_.emplace(system, *fixed_point_, state, rows_of(data, ordinary, periods), start.reference_variances);
-      sums_ += late_->sums();
-    }
+    if (count == 0) return;
+    early_.emplace(problem_.system, start.prediction, problem_.data, count, start.reference_variances, for_gradient_);
+    sums_ += early_->sums();
+  }
+
+  // The estimate that the ordinary filter has left.
+  const Estimate& state() const { return early_ ? early_->last_state() : problem_.start.state; }
+
+  // Go through the other periods, and tell whether the result can be trusted.
+  bool try_constant_gain() {
+    late_.emplace(problem_.system, *fixed_point_, state(), rows_of(problem_.data, switch_, periods_),
+                  problem_.start.reference_variances);
+    sums_ += late_->sums();
+    return std::isfinite(sums_.value());
   }
 
   const Problem& problem_;
+  Index periods_;
+  bool for_gradient_;
   Index switch_ = 0;
   std::optional<OrdinaryFilter> early_;
   std::optional<FixedPoint> fixed_point_;

@@ -14,6 +14,9 @@ constexpr double LEAST_VARIANCE = 1e-30;
 // or by this share of what they are computed from.
 constexpr double LAST_RISE = 1e-8;
 constexpr double ROUNDING_RISE = 1e-13;
+constexpr double SEED = 1e-8;
+constexpr Index SEEDED_ROUNDS = 3;
+constexpr Index DOUBLINGS_OF_A_ROUND = 9;
 constexpr double TOLERATED_GROWTH = 100;
 
 // One period of the filter's covariance recursion, from the state covariance P.
@@ -94,6 +97,21 @@ inline Gain least_steady_gain(const System& system, const Matrix& P0) {
     }
   }
   return checked_gain_at(system, std::move(map.X), P0);
+}
+
+// The gain at the limit from a state that is known almost exactly.
+//
+// That serves where the least fixed point has explosive roots besides unit roots. The seed of uncertainty grows along
+// the former until they are stable, and along the latter it leaves a residual of only its own square. The growth
+// magnifies the rounding errors, which a second round removes.
+inline Gain seeded_steady_gain(const System& system, const Matrix& P0) {
+  Gain gain = gain_at(system, SEED * P0);
+  for (Index round = 0; round < SEEDED_ROUNDS; ++round) {
+    const Limit change = riccati(recursion_from(system, gain), RICCATI_TOLERANCE * norm(P0), DOUBLINGS_OF_A_ROUND);
+    gain = checked_gain_at(system, gain.P + change.X, P0);
+    if (std::isfinite(gain.logdet)) break;
+  }
+  return gain;
 }
 
 // Whether the powers of L grow large within the sample, by the traces of Lᴺ and L²ᴺ. NaN counts as explosive.
