@@ -10,6 +10,7 @@ import statistics
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
@@ -223,8 +224,8 @@ def total(terms: Sequence[Node]) -> Node:
     return terms[0]
 
 
-def in_order(roots: Iterable[Node]) -> list[Node]:
-    """Every node below the roots, once, and each after its arguments."""
+def in_order(roots: Iterable[Node], below: Callable[[Node], Sequence[Node]] = attrgetter("arguments")) -> list[Node]:
+    """Every node below the roots, once, and each after its arguments, or whatever `below` gives for it."""
     ordered = []
     seen = set()
     stack = [(root, False) for root in reversed(list(roots))]
@@ -235,7 +236,7 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
         elif node not in seen:
             seen.add(node)
             stack.append((node, True))
-            stack.extend((argument, False) for argument in reversed(node.arguments))
+            stack.extend((argument, False) for argument in reversed(below(node)))
     return ordered
 
 

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxre.expression import graph
 from jaxre.expression.graph import ONE, ZERO, Key, Node, apply, number, symbol, total
 from jaxre.linalg import dense
 
@@ -111,19 +112,8 @@ def operands(node: Node) -> tuple[Node, ...]:
 
 
 def in_order(roots: Iterable[Node], below: Callable[[Node], Sequence[Node]] = operands) -> list[Node]:
-    """Every node below the roots, once, and each after the nodes that `below` gives for it."""
-    ordered = []
-    seen = set()
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, operands_are_done = stack.pop()
-        if operands_are_done:
-            ordered.append(node)
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            stack.extend((operand, False) for operand in reversed(below(node)))
-    return ordered
+    """Every node below the roots, once, and each after its operands, or whatever `below` gives for it."""
+    return graph.in_order(roots, below)
 
 
 def _is_input(node: Node) -> bool:

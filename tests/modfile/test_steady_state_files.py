@@ -45,6 +45,8 @@ ys = [y; b*y];
 FSOLVE = "[y, ~, flag] = fsolve(@(y) y^3 + y - a, 1, optimset('Display', 'off'));\nif flag < 1\ncheck = 1; params = M_.params; return\nend"
 ITERATION = "y = 1;\nwhile abs(y^3 + y - a) > 1e-13\ny = y - (y^3 + y - a)/(3*y^2 + 1);\nend"
 BISECTION = "lo = 0; hi = 9;\nfor i = 1:45\ny = (lo + hi)/2;\nif y^3 + y > a, hi = y; else lo = y; end\nend"
+BY_SIGNS = "y = 4; step = 2;\nfor i = 1:45\ny = y - step*sign(y^3 + y - a); step = step/2;\nend"
+ROUNDED = "y = round(1e9*fzero(@gap, 1, [], a))/1e9;"
 HELPERS = {"gap": "function f = gap(y, a)\nf = y^3 + y - a;", "solve_it": "y = fzero(@(y) gap(y, a), [0 9]);"}
 
 
@@ -130,9 +132,9 @@ def test_a_parameter_that_is_calibrated_once_is_held(write):
     close(levels(jaxre.load(write(text, m_steadystate=NEW % code, **HELPERS))), [3, 9])
 
 
-@pytest.mark.parametrize("code", [ITERATION, BISECTION], ids=["while", "bisection"])
+@pytest.mark.parametrize("code", [ITERATION, BISECTION, BY_SIGNS, ROUNDED], ids=["while", "if", "sign", "round"])
 def test_a_loop_that_cannot_be_traced_gives_the_guess(write, code):
-    model = jaxre.load(write(MODEL, m_steadystate=NEW % code))
+    model = jaxre.load(write(MODEL, m_steadystate=NEW % code, **HELPERS))
     value, slope = jax.jit(jax.value_and_grad(lambda a: model.solve({"a": a}).steady_state[0]))(30.0)
     close([value, slope], [3, 1 / 28])
 

@@ -20,7 +20,7 @@ from jaxre.matlab.paths import DeadEnd
 from jaxre.matlab.source import Place, Refusal, Stopped
 from jaxre.matlab.values import Matrix, Unclear, Value
 from jaxre.model.equations import Term
-from jaxre.model.stages import Failure, constant, inputs_of, replaced
+from jaxre.model.stages import Failure, Special, constant, in_order, inputs_of, operands, replaced, stage_of
 from jaxre.modfile import option_fields
 from jaxre.modfile.scripting.interpreter import DynareInterpreter
 from jaxre.modfile.scripting.structures import STRUCTURES, structure
@@ -28,6 +28,9 @@ from jaxre.modfile.state import PARAMETER, State, Unknown
 
 # After so many runs that each needed further numbers, all symbols are pinned.
 MAX_RUNS = 20
+# A bisection needs more halvings than this to pass for a steady state, and other code has no such chain of decisions.
+MAX_CHAINED_DECISIONS = 12
+_DECISIONS = ("sign", "<", "<=")
 # A steady state is what these fields are for, and Dynare overwrites the last two with its results.
 _MAY_CHANGE = ("M_.params", "oo_.steady_state", "oo_.dr")
 
@@ -103,6 +106,19 @@ def present_value(state: State, key: Hashable) -> float | Unknown:
     return state.given(key.name if isinstance(key, Term) else str(key))
 
 
+def _require_no_staircase(results: Iterable[Node]) -> None:
+    """Give up on results that are rounded, or searched for by signs: their values are right, but not their slopes."""
+    decisions: dict[Node, int] = {}  # the longest chain of them below each node
+    for node in in_order(results):
+        stage = stage_of(node)
+        if stage and stage.operation == Special("floor"):
+            raise Unclear("it rounds a result, which then has no derivative", inputs_of([node]))
+        decisions[node] = max((decisions[operand] for operand in operands(node)), default=0)
+        decisions[node] += node.operation in _DECISIONS
+        if decisions[node] > MAX_CHAINED_DECISIONS:
+            raise Unclear("it is a search, in which each step depends on a sign before it", inputs_of([node]))
+
+
 def _as_error(failure: Exception, place: Place, what: str) -> JaxreError:
     if isinstance(failure, JaxreError):
         return failure
@@ -133,6 +149,8 @@ def trace(
             with failures_as_unclear():
                 results = run(tracer)
                 tracer.require_structures_unchanged()
+                if may_pin:
+                    _require_no_staircase(results.values())
             return Trace(results, tracer.paths.failures, pinned, reason)
         except (Unclear, Refusal, Stopped, DeadEnd) as failure:
             if isinstance(failure, DeadEnd) and len(tracer.paths.failures) == 1:
