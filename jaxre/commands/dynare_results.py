@@ -111,7 +111,8 @@ def leave_moments(
 def leave_theoretical_moments(session: Session) -> None:
     """Fill oo_.gamma_y with what has been left so far: the covariances, each autocorrelation matrix, and the shares."""
     results = session.state.matlab.results
-    covariances, autocorrelations = results["var"], results["autocorr"]
+    covariances = results["var"]
+    autocorrelations = results["autocorr"]
     shares = results.get("variance_decomposition")
 
     def moments() -> Cell:

@@ -258,7 +258,9 @@ class Posterior:
             return -value, -gradient
 
         spread = [_spread(prior, x) for prior, x in zip(self.priors.values(), self.start)]
-        return Problem(objective, self.box, np.array(spread), edge_barrier(self.definition, self.keys), RESOLUTION)
+        return Problem(
+            objective, self.box, np.array(spread, float), edge_barrier(self.definition, self.keys), RESOLUTION
+        )
 
     @cached_property
     def free_problem(self) -> Problem:
