@@ -5,7 +5,8 @@ import zlib
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-LIBRARY_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
+# The second dot keeps tools that import every module of a package from taking a library for one.
+LIBRARY_SUFFIX = ".lib" + {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 
 
 def library_file(name: str) -> Path:

@@ -33,8 +33,8 @@ def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (script := tmp_path / "examples.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     runpy.run_path(str(script))
-    for model in jaxre.example("nk.mod").parent.glob("*.mod"):
-        shutil.copy(model, tmp_path)
+    for file in (*jaxre.example("nk.mod").parent.glob("*.mod"), jaxre.example("us.csv")):
+        shutil.copy(file, tmp_path)
     # The demo has a test of its own.
     for line in re.findall(r"^jaxre (?!demo)(.*)", "".join(blocks(page, "sh")), re.MULTILINE):
         try:
