@@ -32,11 +32,11 @@ assert main(["run", "{folder}/small.mod", "--quiet", "--overwrite", "--output", 
 
 
 def write_small_estimation(folder: Path) -> None:
-    """The small New Keynesian model and its sample, in a form that both programs read."""
-    text = jaxre.example("nk.mod").read_text()
+    """The small New Keynesian model and its sample, for both programs. Dynare reserves "growth"."""
+    text = jaxre.example("nk.mod").read_text().replace("growth", "dy")
     (folder / "small.mod").write_text(text[: text.index("\nestimation(")] + "\n" + ESTIMATION)
     data = jaxre.read_data(jaxre.example("us.csv")).loc["1984Q1":"2007Q4"]
-    data.to_csv(folder / "us.csv", index=False)
+    data.rename(columns={"growth": "dy"}).to_csv(folder / "us.csv", index=False)
 
 
 def beside(peer: Callable[[], object], program: str) -> np.ndarray:

@@ -32,8 +32,7 @@ model, point, data = smets_wouters(%d)
 data = data.copy()
 data[-1, 0] = data[-1, 0] * %s
 both = jax.jit(jax.value_and_grad(lambda p: model.log_likelihood(p, data))).lower(point).compile()
-space = both.memory_analysis().temp_size_in_bytes / 2**20
-print(f"{1e3 * seconds(lambda: both(point))[0]:.3g} ms a call, {space:.2g} MB of work space")
+print(f"{1e3 * seconds(lambda: both(point))[0]:.3g} ms a call")
 """
 
 LARGE = """
