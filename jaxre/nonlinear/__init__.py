@@ -1,0 +1,1 @@
+"""Beyond the linear solution: paths under perfect foresight, piecewise-linear paths, and higher orders. Arrays only."""
