@@ -17,21 +17,20 @@ from jaxre.errors import JaxreError, SolutionError, Status, listed
 from jaxre.expression.parameters import pack_known
 from jaxre.forms.sims import minimum_norm_solution
 from jaxre.linalg.tracing import compiled, is_traced, nan_unless
+from jaxre.model import higher_orders
 from jaxre.model.definition import Definition
 from jaxre.model.economy import Economy
 from jaxre.model.first_order import FirstOrderForm
 from jaxre.model.linearisation import Linearisation, solve_linearisation
 from jaxre.model.method import Method
 from jaxre.model.steady_state import TOLERANCE, failure_message
+from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
 from jaxre.solvers.core import Solved
 from jaxre.solvers.diagnosis import Diagnosis, diagnose_system, with_past_restrictions_advanced
 from jaxre.solvers.options import Options, solver_options, without_root_count_first
 from jaxre.solvers.solve import Solution, as_solution
 
 T = TypeVar("T")
-
-# One bad parameter can spoil every equation, so a message names only the first few.
-MAX_NAMED_EQUATIONS = 8
 
 
 def program(definition: Definition, function: Callable[..., T], *static: str) -> Callable[..., T]:
@@ -114,14 +113,13 @@ def _solve_minimum_norm(definition: Definition, options: Options, linear: Linear
     return _with_mean_and_covariance(solution, linear._replace(steady_state=steady_state))
 
 
-def solve(
+def _solve_first_order(
     definition: Definition,
     overrides: Values,
-    select: str | None = None,
+    select: str | None,
     **keywords: Any,  # noqa: ANN401
 ) -> Solution:
-    """What `Model.solve` does, once the parameters are checked."""
-    definition.require_square()
+    """The first-order solution, with its failures put into words outside `jit`."""
     by_minimum_norm = select == "minimum_norm"
     options = model_options(definition, select=None if by_minimum_norm else select, **keywords)
     linear = linearise(definition, overrides)
@@ -135,6 +133,58 @@ def solve(
     if is_traced(solution.status, linear):
         return solution
     return _reviewed(definition, options, linear, solution)
+
+
+def _expanded(
+    definition: Definition, overrides: Values, options: Options, order: int
+) -> tuple[Linearisation, HigherOrderSolution, higher_orders.Roughness]:
+    """A nonlinear model's solution of a higher order, with what a message about its failure needs."""
+    head, changes = definition.as_relative(overrides)
+    linear, solved = solution_at(head, changes, options)
+    first_order = dataclasses.replace(_unnamed_solution(linear._replace(parameters={}), solved), _names=head.names)
+    higher, status, roughness = program(head, higher_orders.higher_derivatives, "order")(linear, solved, order=order)
+    return linear, higher_orders.of_nonlinear_model(first_order, higher, status), roughness
+
+
+def higher_order_at(
+    definition: Definition, overrides: Values, order: int, options: Options | None = None
+) -> HigherOrderSolution:
+    """The solution of order two or three, in compiled stages. A failure at these parameters is only a status."""
+    options = options or model_options(definition)
+    if higher_orders.is_linear(definition):
+        first_order = _solve_and_name(definition, options, linearise(definition, overrides))
+        return higher_orders.of_linear_model(first_order, order)
+    higher_orders.require_feasible(definition, order, options.select)
+    _, solution, _ = _expanded(definition, overrides, options, order)
+    return solution
+
+
+def solve(
+    definition: Definition,
+    overrides: Values,
+    order: int = 1,
+    select: str | None = None,
+    **keywords: Any,  # noqa: ANN401
+) -> Any:  # noqa: ANN401
+    """What `Model.solve` does, once the parameters are checked. The order decides the type of the result."""
+    order = higher_orders.checked_order(order)
+    definition.require_square()
+    if order == 1:
+        return _solve_first_order(definition, overrides, select, **keywords)
+    if higher_orders.is_linear(definition):
+        return higher_orders.of_linear_model(_solve_first_order(definition, overrides, select, **keywords), order)
+
+    higher_orders.require_feasible(definition, order, select)
+    options = model_options(definition, **keywords)
+    linear, solution, roughness = _expanded(definition, overrides, options, order)
+    if is_traced(solution.status, linear):
+        return solution
+    require_linearised(definition, linear)
+    first_order = _reviewed(definition, options, linear, solution.first_order)
+    if int(first_order.status) != Status.UNIQUE:
+        return dataclasses.replace(solution, status=first_order.status, first_order=first_order)
+    higher_orders.require_expanded(definition, Status(int(solution.status)), roughness, order)
+    return solution
 
 
 def _reviewed(definition: Definition, options: Options, linear: Linearisation, solution: Solution) -> Solution:
@@ -182,7 +232,7 @@ def _why_unsolvable(form: FirstOrderForm, method: Method, linear: Linearisation)
     slopes = np.concatenate([system.A, system.B, system.C, linear.D], axis=1)
     broken = [label for label, row in zip(form.labels, slopes) if not np.isfinite(row).all()]
     if broken:
-        named = "; ".join(broken[:MAX_NAMED_EQUATIONS])
+        named = "; ".join(broken[: higher_orders.MAX_NAMED_EQUATIONS])
         return f"{Status.NOT_FINITE.message} This is so, at the steady state, in {named}."
     return diagnose(form, method, linear).message
 

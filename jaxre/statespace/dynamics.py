@@ -42,6 +42,15 @@ def as_key(seed: int | Array) -> PRNGKeyArray:
     return jax.random.key(seed)
 
 
+def given_or_drawn(
+    space: StateSpace, periods: int | None, seed: int | Array, shocks: ArrayLike | None
+) -> Float[Array, "periods k"]:
+    """Check the shocks that the user gave for a simulation, or draw them if there are none."""
+    if shocks is None:
+        shocks = draw_shocks(space, as_key(seed), whole_number("periods", periods, 1))
+    return as_array("shocks", shocks, periods, len(space.covariance))
+
+
 def _checked_filter(hp_filter: Number | None, band: Band | None) -> Filter | None:
     """Check the user's arguments, and make the filter that they describe."""
     if hp_filter is not None and not is_traced(hp_filter) and not hp_filter > 0:
@@ -171,10 +180,7 @@ class Dynamics:
             [1.   0.5  2.25]
         """
         space = self._space()
-        if shocks is None:
-            shocks = draw_shocks(space, as_key(seed), whole_number("periods", periods, 1))
-        shocks = as_array("shocks", shocks, periods, len(space.covariance))
-        return space.mean[None, :] + path(space, shocks)
+        return space.mean[None, :] + path(space, given_or_drawn(space, periods, seed, shocks))
 
     def covariance(
         self, lag: int = 0, *, hp_filter: Number | None = None, band: Band | None = None
@@ -195,7 +201,7 @@ class Dynamics:
             >>> print(f"{solution.covariance()[1, 1]:.4f}")  # 1 / (1 - 0.5²)
             1.3333
         """
-        return autocovariances(self._space(), whole_number("lag", lag), _checked_filter(hp_filter, band))[-1]
+        return self._autocovariances(whole_number("lag", lag), hp_filter, band)[-1]
 
     def log_likelihood(
         self, data: Data, observed: Selection = None, *, presample: int = 0, initial: FilterStart = "stationary"
@@ -377,7 +383,17 @@ class Dynamics:
         """Make the tables of moments, correlations and autocorrelations, from one computation."""
         from jaxre.statespace import tables
 
-        return tables.theoretical_moments(self._space(), lags, variables, _checked_filter(hp_filter, band))
+        rows, labels = tables.chosen(self._space(), variables)
+        covariances = np.asarray(self._autocovariances(lags, hp_filter, band))[:, rows][:, :, rows]
+        return tables.second_moments(np.asarray(self._mean())[rows], covariances, labels)
+
+    def _mean(self) -> Float[Array, " n"]:
+        """Return the mean of the levels. In a linear solution it is the steady state."""
+        return self._space().mean
+
+    def _autocovariances(self, lags: int, hp_filter: Number | None, band: Band | None) -> Float[Array, "lags+1 n n"]:
+        """Compute Cov(x(t), x(t - j)) for j from zero to `lags`."""
+        return autocovariances(self._space(), lags, _checked_filter(hp_filter, band))
 
     def _summary(self) -> tuple[str, pd.DataFrame | None]:
         """Describe the solution for display: a line with the verdict, and the rounded rules if there are any."""

@@ -48,7 +48,7 @@ class StationaryPart(NamedTuple):
     stationary: Bool[Array, " n"]
 
 
-def _is_stationary(space: StateSpace, projector: Float[Array, "s s"]) -> Bool[Array, " n"]:
+def is_stationary(space: StateSpace, projector: Float[Array, "s s"]) -> Bool[Array, " n"]:
     """Tell for each variable whether its loadings on the unit roots, H projector, are mere rounding error.
 
     They must be small beside its loadings on all the states, in two senses. The bare coefficients reveal a unit
@@ -74,7 +74,7 @@ def stationary_part(space: StateSpace) -> StationaryPart:
     """
     projector = unit_root_projector(space.T)
     Q = jnp.eye(len(projector)) - projector
-    return StationaryPart(T=Q @ space.T @ Q, R=Q @ space.R, H=space.H @ Q, stationary=_is_stationary(space, projector))
+    return StationaryPart(T=Q @ space.T @ Q, R=Q @ space.R, H=space.H @ Q, stationary=is_stationary(space, projector))
 
 
 class Filter(NamedTuple):

@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxre.aliases import AnyArray, Selection
-from jaxre.statespace.moments import NEGLIGIBLE_VARIANCE, Filter, autocovariances, shares, variance_by_shock
+from jaxre.statespace.moments import NEGLIGIBLE_VARIANCE, Filter, shares, variance_by_shock
 from jaxre.statespace.responses import impulse_responses, relative_impulses
 from jaxre.statespace.space import StateSpace
 from jaxre.tables.labelled import horizons, table
@@ -30,24 +30,36 @@ def _one_period_earlier(name: str) -> str:
     return f"{base}({earlier:+d})" if earlier else base
 
 
+def argument_labels(space: StateSpace) -> list[str]:
+    """Name what a decision rule depends on: the lagged variables, and then the shocks."""
+    states = [_one_period_earlier(space.names.variables[i]) for i in space.lagged]
+    return [*states, *space.names.shocks]
+
+
 def decision_rules(space: StateSpace, variables: Selection) -> pd.DataFrame:
     """Tabulate the mean, H and J, with a column for each variable."""
     rows, labels = chosen(space, variables)
-    states = [_one_period_earlier(space.names.variables[i]) for i in space.lagged]
     coefficients = np.column_stack([space.mean, space.H, space.J])[rows].T
-    return table(coefficients, "rules", ["Constant", *states, *space.names.shocks], variable=labels)
+    return table(coefficients, "rules", ["Constant", *argument_labels(space)], variable=labels)
 
 
 def responses(
     space: StateSpace, periods: int, variables: Selection, shocks: Selection, relative: bool = False
 ) -> pd.DataFrame:
     """Tabulate by (shock, variable) the responses to one standard deviation, or if `relative` in per cent of it."""
+    impulses = relative_impulses(space) if relative else None
+    return labelled_responses(space, impulse_responses(space, periods, impulses), variables, shocks)
+
+
+def labelled_responses(
+    space: StateSpace, responses: Float[AnyArray, "periods n k"], variables: Selection, shocks: Selection
+) -> pd.DataFrame:
+    """Tabulate by (shock, variable) the chosen ones among the responses to each shock."""
     rows, labels = chosen(space, variables)
     columns = list(space.names.columns(shocks))
     shock_names = [space.names.shocks[j] for j in columns]
-    impulses = relative_impulses(space) if relative else None
-    paths = np.asarray(impulse_responses(space, periods, impulses))[:, rows][:, :, columns]
-    return table(paths.transpose(0, 2, 1), "responses", horizons(periods), shock=shock_names, variable=labels)
+    paths = np.asarray(responses)[:, rows][:, :, columns]
+    return table(paths.transpose(0, 2, 1), "responses", horizons(len(paths)), shock=shock_names, variable=labels)
 
 
 def second_moments(
@@ -69,15 +81,6 @@ def second_moments(
         "correlations": table(correlations[0], "correlations", labels, variable=labels),
         "autocorrelations": table(autocorrelations, "autocorrelations", labels, lag=range(1, len(correlations))),
     }
-
-
-def theoretical_moments(
-    space: StateSpace, lags: int, variables: Selection, filter: Filter | None
-) -> dict[str, pd.DataFrame]:
-    """Make the tables of `second_moments` from the model's own autocovariances."""
-    rows, labels = chosen(space, variables)
-    covariances = np.asarray(autocovariances(space, lags, filter))[:, rows][:, :, rows]
-    return second_moments(np.asarray(space.mean)[rows], covariances, labels)
 
 
 def variance_decomposition(
