@@ -39,6 +39,9 @@ class Status(IntEnum):
         INVALID_COVARIANCE: The shocks' covariance matrix is not positive semidefinite.
         NONSTATIONARY: A unit root leaves the filter without a stationary distribution to start from.
         STOCHASTIC_SINGULARITY: The model predicts a combination of the observed series exactly.
+        NO_PATH: No perfect-foresight path was found.
+        REGIMES_CYCLE: The guesses of when the occasionally binding constraints bind go round in a circle.
+        BINDS_AT_HORIZON: Such a constraint still binds in the last period that is checked.
 
     Examples:
         >>> print(solution.status == jaxre.Status.UNIQUE)
@@ -61,6 +64,9 @@ class Status(IntEnum):
     INVALID_COVARIANCE = 10
     NONSTATIONARY = 11
     STOCHASTIC_SINGULARITY = 12
+    NO_PATH = 13
+    REGIMES_CYCLE = 14
+    BINDS_AT_HORIZON = 15
 
     @property
     def message(self) -> str:
@@ -121,6 +127,12 @@ _MESSAGES = {
         "Stochastic singularity: the model predicts a combination of the observed series exactly. "
         "Observe fewer series, or add a shock or a measurement error."
     ),
+    Status.NO_PATH: "No path was found that solves the equations. Try smaller shocks, or a better guess.",
+    Status.REGIMES_CYCLE: (
+        "The guesses of when the constraints bind go round in a circle. Try a smaller shock, and check the "
+        "conditions for binding and relaxing."
+    ),
+    Status.BINDS_AT_HORIZON: "A constraint still binds in the last period that is checked. Look further ahead.",
 }
 
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
@@ -20,6 +23,8 @@ OPERATIONS = (
     "+", "-", "*", "/", "^", "^ fixed", "exp", "log", "sqrt", "cbrt", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "abs", "sign", "max", "min", "<", "<=", "==", "erf", "ndtr",
 )  # fmt: skip
+
+_Rows: TypeAlias = tuple[Array, Array]
 
 
 class Instructions(NamedTuple):
@@ -50,20 +55,58 @@ def instructions_of(tape: Tape) -> Instructions | None:
     return Instructions(np.column_stack([operations, operands]), constants, new_slots[tape.outputs])
 
 
+def _tangent(instructions: Instructions, x: Array, dx: Array) -> Array:
+    return run("tape_tangent", shaped(len(instructions.outputs)), x, instructions, dx)
+
+
+def _adjoint(instructions: Instructions, x: Array, cotangents: Array) -> Array:
+    return run("tape_adjoint", shaped(len(x)), x, instructions, cotangents)
+
+
 def evaluate(
     definition: Callable[[Array], Array], instructions: Instructions, x: Float[Array, " inputs"]
 ) -> Float[Array, " outputs"]:
     """`definition(x)`, with kernels for its value and for its first derivatives."""
-    outputs = shaped(len(instructions.outputs))
 
     def value(x: Array, _: tuple[()]) -> tuple[Array, tuple[()]]:
-        return run("tape", outputs, x, instructions), ()
+        return run("tape", shaped(len(instructions.outputs)), x, instructions), ()
 
     def tangent(point: tuple[Array, ...], dx: Array) -> Array:
-        return run("tape_tangent", outputs, point[0], instructions, dx)
+        return _tangent(instructions, point[0], dx)
 
     def adjoint(point: tuple[Array, ...], cotangents: Array) -> Array:
-        return run("tape_adjoint", shaped(len(point[0])), point[0], instructions, cotangents)
+        return _adjoint(instructions, point[0], cotangents)
 
     result, _ = with_derivatives(lambda x, _: (definition(x), ()), value, tangent, adjoint, x)
+    return result
+
+
+def joined(shared: Float[Array, " shared"], rows: Float[Array, "rows own"]) -> Float[Array, "rows inputs"]:
+    """The inputs of each row: the numbers that all rows share, and then its own."""
+    return jnp.concatenate([jnp.broadcast_to(shared[None, :], (len(rows), len(shared))), rows], axis=1)
+
+
+def evaluate_rows(
+    definition: Callable[[Array], Array],
+    instructions: Instructions,
+    shared: Float[Array, " shared"],
+    rows: Float[Array, "rows own"],
+) -> Float[Array, "rows outputs"]:
+    """The same on each row of `joined(shared, rows)`. For the values one kernel takes all rows at once."""
+
+    def on_each_row(inputs: _Rows, _: tuple[()]) -> tuple[Array, tuple[()]]:
+        return jax.vmap(definition)(joined(*inputs)), ()
+
+    def value(inputs: _Rows, _: tuple[()]) -> tuple[Array, tuple[()]]:
+        return run("tape_on_rows", shaped(len(inputs[1]), len(instructions.outputs)), inputs, instructions), ()
+
+    def tangent(point: tuple[_Rows, ...], changes: _Rows) -> Array:
+        return jax.vmap(partial(_tangent, instructions))(joined(*point[0]), joined(*changes))
+
+    def adjoint(point: tuple[_Rows, ...], cotangents: Array) -> _Rows:
+        of_inputs = jax.vmap(partial(_adjoint, instructions))(joined(*point[0]), cotangents)
+        of_shared, of_own = jnp.split(of_inputs, [len(point[0][0])], axis=1)
+        return of_shared.sum(axis=0), of_own
+
+    result, _ = with_derivatives(on_each_row, value, tangent, adjoint, (shared, rows))
     return result

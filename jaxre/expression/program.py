@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jaxtyping import Float
 
 from jaxre.aliases import AnyArray, Values
@@ -54,6 +55,13 @@ class Program:
         if fixed_array is None:
             inputs.append(array)
         return specialised(jnp.concatenate(inputs))
+
+    def on_rows(self, p: Values, rows: Float[Array, "rows keys"]) -> Float[Array, "rows outputs"]:
+        """The value of each expression for many arrays, such as those of the periods of a path."""
+        free, specialised = self._for(p, fixed_array=None)
+        if isinstance(specialised, np.ndarray):
+            return jnp.broadcast_to(specialised[None, :], (len(rows), len(specialised)))
+        return specialised.on_rows(gather(p, free), rows)
 
     def for_kernels(self, p: Values) -> tuple[tuple[str, ...], Instructions | None]:
         """The free parameters, and the instructions whose inputs are those and then the array, if there are any."""

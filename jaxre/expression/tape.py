@@ -240,8 +240,18 @@ class Recorded:
                 return native.evaluate(in_jax, instructions, x)
             return in_jax(x)
 
+        def evaluate_rows(shared: Array, rows: Array) -> Array:
+            if instructions is not None and library.are_used():
+                return native.evaluate_rows(in_jax, instructions, shared, rows)
+            return jax.vmap(in_jax)(native.joined(shared, rows))
+
         self.instructions = instructions
         self._evaluate = jax.jit(evaluate)
+        self._evaluate_rows = jax.jit(evaluate_rows)
 
     def __call__(self, x: Float[AnyArray, " inputs"]) -> Float[Array, " outputs"]:
         return self._evaluate(x)
+
+    def on_rows(self, shared: Float[Array, " shared"], rows: Float[Array, "rows own"]) -> Float[Array, "rows outputs"]:
+        """The outputs for many vectors that all begin with the numbers `shared`."""
+        return self._evaluate_rows(shared, rows)

@@ -6,6 +6,7 @@ import dataclasses
 from functools import cached_property
 
 from jaxre.linalg.tracing import RecentlyUsed
+from jaxre.model.constraints import Bounds, Regimes
 from jaxre.model.equations import Equations, Term
 from jaxre.model.first_order import FirstOrderForm
 from jaxre.model.steady_state import SteadyState
@@ -23,6 +24,9 @@ class Economy:
         static: The equations of the steady state, where they differ from the dynamic ones.
         sunspots: The variables whose forecast error is a shock.
         tracked: The terms that get a variable of their own, for an objective to read.
+        reserved: The terms whose auxiliary variables come first, in this order, whether or not an equation needs them.
+        bounds: The complementarity conditions, which only a perfect-foresight path follows.
+        regimes: The occasionally binding constraints. The equations above are those of the reference regime.
     """
 
     equations: Equations
@@ -30,11 +34,14 @@ class Economy:
     static: Equations | None = None
     sunspots: tuple[str, ...] = ()
     tracked: tuple[Term, ...] = ()
+    reserved: tuple[Term, ...] = ()
+    bounds: Bounds = dataclasses.field(default_factory=Bounds)
+    regimes: Regimes = dataclasses.field(default_factory=Regimes)
 
     @cached_property
     def form(self) -> FirstOrderForm:
         """The equations with one lead and one lag, by auxiliary variables."""
-        return FirstOrderForm(self.equations, self.sunspots, self.tracked)
+        return FirstOrderForm(self.equations, self.sunspots, self.tracked, self.reserved)
 
     @cached_property
     def estimated(self) -> RecentlyUsed:

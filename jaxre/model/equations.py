@@ -87,6 +87,17 @@ class Equations:
         jacobian, residuals = jax.jacfwd(residuals_twice, has_aux=True)(jnp.asarray(at))
         return residuals, jacobian[self.entries]
 
+    def residuals_on_rows(self, at: Float[Array, "rows terms"], p: Values) -> Float[Array, "rows equations"]:
+        """`residuals` at many points, such as the periods of a path."""
+        return jax.vmap(lambda point: jnp.asarray(self.residuals(point, p)))(at)
+
+    def linearise_on_rows(
+        self, at: Float[Array, "rows terms"], p: Values
+    ) -> tuple[Float[Array, "rows equations"], Float[Array, "rows entries"]]:
+        """`linearise` at many points."""
+        residuals, slopes = jax.vmap(lambda point: self.linearise(point, p))(at)
+        return jnp.asarray(residuals), jnp.asarray(slopes)
+
     @property
     def program(self) -> Program | None:
         """The residuals and then the slopes as one program, if the equations are known as expressions."""

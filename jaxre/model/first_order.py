@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxre.aliases import AnyArray
 from jaxre.model.equations import Equations, Term
@@ -38,6 +39,25 @@ class _Coefficient(NamedTuple):
     slope: int
 
 
+class Entries(NamedTuple):
+    """The entries of [A B C D] that may be nonzero.
+
+    Attributes:
+        rows: The equation of each.
+        places: Its place in the row [x(t-1) x(t) x(t+1) u(t)], which has all n variables at each date.
+        slopes: Where its value stands in `with_definitions(slopes)`.
+    """
+
+    rows: Int[np.ndarray, " entries"]
+    places: Int[np.ndarray, " entries"]
+    slopes: Int[np.ndarray, " entries"]
+
+
+def with_definitions(slopes: Float[AnyArray, "*periods entries"]) -> Float[Array, "*periods entries+2"]:
+    """The slopes of the original equations, followed by those that define the auxiliary variables."""
+    return jnp.concatenate([slopes, jnp.broadcast_to(jnp.array([1.0, -1.0]), (*slopes.shape[:-1], 2))], axis=-1)
+
+
 class FirstOrderForm:
     """Where each slope goes in A x(t-1) + B x(t) + C E x(t+1) + D u(t) = 0.
 
@@ -46,7 +66,8 @@ class FirstOrderForm:
 
     For each of the `sunspots` v, "E v" takes the place of the expectation of v(+1), and the forecast
     error v - E v(-1) is a new shock (Farmer, Khramov and Nicolò, 2015). Each term in `tracked` gets a
-    variable of its own.
+    variable of its own. So does each in `reserved`, before all others: with the `auxiliary` terms of another form,
+    the variables begin with those of that form.
 
     Attributes:
         names: The n variables, with the auxiliary ones last, and the k shocks, with the sunspots last.
@@ -59,7 +80,13 @@ class FirstOrderForm:
         tracked: The variable that equals each tracked term.
     """
 
-    def __init__(self, equations: Equations, sunspots: Sequence[str] = (), tracked: Sequence[Term] = ()) -> None:
+    def __init__(
+        self,
+        equations: Equations,
+        sunspots: Sequence[str] = (),
+        tracked: Sequence[Term] = (),
+        reserved: Sequence[Term] = (),
+    ) -> None:
         original = equations.names
         self.labels = list(equations.labels)
         self.meanings = {name: Term(name, 0) for name in original.variables}
@@ -67,7 +94,10 @@ class FirstOrderForm:
         self._place_of = {name: i for i, name in enumerate(original.variables)}
         self._source_of = {name: i for i, name in enumerate(original.variables + original.shocks)}
         self._coefficients: list[_Coefficient] = []
+        self._replacements: dict[Term, Term] = {}
 
+        for term in reserved:
+            self._variable_for(term)
         for variable in sunspots:
             self._add_sunspot(variable)
         self._add_slopes(equations, sunspots)
@@ -100,9 +130,10 @@ class FirstOrderForm:
             term = equations.terms[column]
             if term.shift is None:
                 continue
-            if term.name in sunspots and term.is_lead:
-                term = Term(_expectation_name(term.name), term.shift - 1)
-            self._coefficients.append(_Coefficient(row, self._within_one_period(term), slope))
+            is_expectation = term.name in sunspots and term.is_lead
+            renamed = Term(_expectation_name(term.name), term.shift - 1) if is_expectation else term
+            self._replacements[term] = self._within_one_period(renamed)
+            self._coefficients.append(_Coefficient(row, self._replacements[term], slope))
 
     def _add_variable(self, name: str, source: str, equation: dict[Term, int]) -> None:
         """Add an auxiliary variable, which has the steady state of `source`, and the equation that defines it."""
@@ -154,9 +185,30 @@ class FirstOrderForm:
             *(Term(name, 0) for name in self._shocks),
         ]
 
+    @property
+    def auxiliary(self) -> tuple[Term, ...]:
+        """The terms for which this form has added a variable, in their order."""
+        return tuple(term for name, term in self.meanings.items() if term != Term(name, 0))
+
+    @cached_property
+    def _window(self) -> dict[Term, int]:
+        """The place of each term in the row [x(t-1) x(t) x(t+1) u(t)]."""
+        dated = [Term(name, shift) for shift in (-1, 0, +1) for name in self.names.variables]
+        return {term: j for j, term in enumerate([*dated, *(Term(name, 0) for name in self._shocks)])}
+
+    def place_in_window(self, term: Term) -> int | None:
+        """Where a term of the original equations stands in the row [x(t-1) x(t) x(t+1) u(t)]; None for a constant."""
+        return self._window.get(self._replacements.get(term, term))
+
+    def entries(self) -> Entries:
+        """The coefficients one by one, for work along a path, on which each period has its own."""
+        rows = [entry.row for entry in self._coefficients]
+        places = [self._window[entry.term] for entry in self._coefficients]
+        return Entries(np.array(rows, int), np.array(places, int), self._slope_of_cell)
+
     def matrices(self, slopes: Float[AnyArray, " entries"]) -> tuple[System, Float[Array, "equations k"]]:
         """The system, with A [equations, s], B [equations, n] and C [equations, f], and D."""
-        values = jnp.concatenate([slopes, jnp.array([1.0, -1.0])])[self._slope_of_cell]
+        values = with_definitions(slopes)[self._slope_of_cell]
         rows, columns = self._shape
         flat = jnp.zeros(rows * columns).at[self._cells].set(values, unique_indices=True)
         ends = np.cumsum([len(self.lagged), len(self.names.variables), len(self.led)])

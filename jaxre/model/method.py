@@ -51,6 +51,10 @@ class Method:
         """The second-order condition, for models that are a planner's first-order conditions."""
         return jnp.array(True)
 
+    def maximises(self, economy: Economy, slopes: Float[Array, " entries"], p: Values) -> Bool[Array, ""]:
+        """For such models, whether the objective is a utility and not a loss."""
+        return jnp.array(False)
+
     def solve(self, definition: Definition, linear: Linearisation, options: Options) -> tuple[Linearisation, Solved]:
         """The solution, and the linearisation again, whose steady state a method may move."""
         return linear, solve_linearisation(linear, options, self.information)

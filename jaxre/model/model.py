@@ -15,7 +15,7 @@ from jaxtyping import Float
 from jaxre.aliases import Data, FilterStart, Params, Selection, Values
 from jaxre.errors import JaxreError, counted, whole_number
 from jaxre.expression.parameters import gather, merged
-from jaxre.model import observing, solving, variants
+from jaxre.model import observing, scenarios, solving, variants
 from jaxre.model.arguments import NameList, Shocks, calibration_from, name_tuple, standard_deviations, trends_from
 from jaxre.model.definition import Definition, Description, Observation
 from jaxre.model.drift import warn_of_drift
@@ -23,10 +23,14 @@ from jaxre.model.economy import Economy
 from jaxre.model.function import EquationsFunction, FunctionEquations
 from jaxre.model.keywords import takes_params
 from jaxre.model.linearisation import Linearisation
+from jaxre.model.path_arguments import Levels, ShockPaths, given_levels, given_shocks
+from jaxre.model.paths import ForesightPath, PiecewisePath, piecewise_path
+from jaxre.model.piecewise import LOOK_AHEAD, Request
 from jaxre.model.priors import Prior, log_density
 from jaxre.model.steady_state import Source, from_python
 from jaxre.solvers.diagnosis import Diagnosis
 from jaxre.solvers.solve import Solution
+from jaxre.statespace.dynamics import as_key
 from jaxre.statespace.start import Initial, as_initial
 from jaxre.tables.names import Names
 from jaxre.tables.observations import row_labels
@@ -489,6 +493,150 @@ class Model:
         return forecasting.forecast_table(definition, bands, variables, dates)
 
     @takes_params
+    def perfect_foresight(
+        self,
+        params: Params = None,
+        periods: int = 200,
+        *,
+        shocks: ShockPaths = None,
+        permanent: Params = None,
+        initial: Levels = None,
+        terminal: Levels | str = None,
+        complementarity: bool = True,
+    ) -> ForesightPath:
+        """The exact path of the nonlinear model when all shocks are known in period 1: Dynare's `simul`.
+
+        It solves f(x(t-1), x(t), x(t+1), u(t)) = 0 for t from 1 to T, between a given x(0) and x(T+1), by
+        Newton's method and if need be a homotopy. All numbers may be traced by `jit`, `grad` and `vmap`.
+
+        Args:
+            params: The values that differ from the model's own.
+            periods: The horizon T.
+            shocks: Their levels from period 1 on, like {"e": [0, 0, 0.01]}; or an array [period, shock].
+            permanent: Their new levels wherever `shocks` gives none, like {"tax": 0.3}. The path then ends at a
+                new steady state. By default they keep the model's own levels: zero, or a file's last.
+            initial: The levels of period 0: a dict, or an array of all `variables`. What is left out is at the old
+                steady state. A level also holds for the periods before, unless those are named, as in "k(-1)".
+            terminal: Likewise for period T + 1 and the new steady state. Or "linear", for the linear solution to take
+                over after period T, which needs a much shorter horizon.
+            complementarity: Whether a file's `mcp` tags and `ramsey_constraints` count.
+
+        Returns:
+            The path from period 0 to T. It warns if that has not settled by then. The model needs no steady state
+            if `initial` has all lagged variables and `terminal` all led ones.
+
+        Raises:
+            SolutionError: Outside `jit`, if no path is found. The message names the worst equation and its period.
+                Under a trace the levels are NaN, and the status says why.
+
+        Examples:
+            Solow's capital converges from below, k(t) = 0.9 k(t-1) + 0.2 √k(t-1), to its steady state of 4.
+
+            >>> def solow(x, p):
+            ...     return x[0].k - 0.9 * x[-1].k - p.s * x[-1].k ** 0.5
+            >>> growth = jaxre.Model(solow, "k", parameters={"s": 0.2}, guess={"k": 3})
+            >>> print(np.round(growth.perfect_foresight(periods=3, initial={"k": 1})["k"], 4))
+            [1.     1.1    1.1998 1.2989]
+        """
+        overrides = self._definition.overrides(params)
+        return scenarios.perfect_foresight(
+            self._definition, overrides, periods, shocks, permanent, initial, terminal, complementarity
+        )
+
+    @takes_params
+    def extended_path(
+        self,
+        params: Params = None,
+        periods: int | None = None,
+        seed: int | Array = 0,
+        *,
+        shocks: ShockPaths = None,
+        initial: Levels = None,
+        horizon: int = 200,
+        complementarity: bool = True,
+    ) -> ForesightPath:
+        """A simulation of the nonlinear model in which each shock is a surprise, and none is ever expected.
+
+        In each period the perfect-foresight path back to the steady state is found, and its first period comes true
+        (Fair and Taylor, 1983). All numbers may be traced by `jit`, `grad` and `vmap`.
+
+        Args:
+            params: The values that differ from the model's own.
+            periods: The length of the simulation. It may be left out if `shocks` are given.
+            seed: A whole number or a JAX random key, from which normal shocks are drawn.
+            shocks: In place of random ones: their deviations from period 1 on, by name or as an array [period, shock].
+            initial: As in `perfect_foresight`.
+            horizon: That of each foreseen path.
+            complementarity: As in `perfect_foresight`.
+
+        Returns:
+            The path from period 0 on.
+
+        Raises:
+            SolutionError: Outside `jit`, if some period has no path. The message names it.
+
+        Examples:
+            The price does not move before the surprise.
+
+            >>> print(np.round(model.extended_path(shocks={"e": [0, 1, 0]})["p"], 4))
+            [0.     0.     1.8182 0.9091]
+        """
+        overrides = self._definition.overrides(params)
+        return scenarios.extended_path(
+            self._definition, overrides, periods, seed, shocks, initial, horizon, complementarity
+        )
+
+    @takes_params
+    def piecewise_linear(
+        self,
+        params: Params = None,
+        periods: int | None = None,
+        seed: int | Array = 0,
+        *,
+        shocks: ShockPaths = None,
+        initial: Levels = None,
+        horizon: int = LOOK_AHEAD,
+    ) -> PiecewisePath:
+        """A simulation under the occasionally binding constraints, to first order in each regime: `occbin_solver`.
+
+        Each shock is a surprise, after which everyone foresees how long each constraint will bind (Guerrieri and
+        Iacoviello, 2015). All numbers may be traced by `jit`, `grad` and `vmap`.
+
+        Args:
+            params: The values that differ from the model's own.
+            periods: The length of the simulation. It may be left out if `shocks` are given.
+            seed: A whole number or a JAX random key, from which normal shocks are drawn.
+            shocks: In place of random ones: their deviations from period 1 on, like {"e": [-0.03]}; or an array
+                [period, shock]. They are zero after their last row.
+            initial: As in `perfect_foresight`.
+            horizon: For how many periods ahead the constraints are checked. By then they must be slack.
+
+        Returns:
+            The path from period 1 on, with the regime of each period and the path without the constraints.
+
+        Raises:
+            SolutionError: Outside `jit`, if the regimes cycle or a constraint still binds at the horizon. The message
+                names the constraint and the periods. Under a trace the levels are NaN, and the status says why.
+
+        Examples:
+            The price cannot fall below -2. It is p = u + 0.9 E p(+1) as long as that is higher.
+
+            >>> def unbounded(x):
+            ...     return x[0].u / 0.55
+            >>> floor = model.with_constraint("floor", lambda x, p: unbounded(x) < -2, {1: lambda x, p: x[0].p + 2})
+            >>> print(np.round(floor.piecewise_linear(shocks={"e": -3}, periods=4)["p"], 4))
+            [-2.     -2.     -1.3636 -0.6818]
+        """
+        definition = self._definition
+        surprises = given_shocks(shocks, definition.names, periods).values
+        request = Request(len(surprises), whole_number("horizon", horizon, 1))
+        start = given_levels("initial", initial, definition.economy.form)
+        overrides = definition.overrides(params)
+        if shocks is None:
+            return piecewise_path(definition, overrides, start, None, as_key(seed), request)
+        return piecewise_path(definition, overrides, start, surprises, None, request)
+
+    @takes_params
     def replace(
         self,
         params: Params = None,
@@ -584,6 +732,38 @@ class Model:
         """
         return Model._from(variants.with_timing(self._definition, variables, equations, unseen))
 
+    def with_constraint(
+        self,
+        name: str,
+        bind: EquationsFunction,
+        equations: Mapping[str | int, EquationsFunction],
+        relax: EquationsFunction | None = None,
+    ) -> Model:
+        """The model with one more occasionally binding constraint, for `piecewise_linear`.
+
+        The model's own equations are the reference regime, in which the constraint is slack. All other methods
+        keep to that regime. Call it again for each further constraint.
+
+        Args:
+            name: For tables and plots.
+            bind: A function of (x, p) that says whether the constraint must bind, from today's levels `x[0]`.
+            equations: For each equation that changes, by its name or its number from 1, a function of (x, p) that gives
+                the residual while the constraint binds. If two constraints change one equation, the later one counts.
+            relax: The function that says whether it must be relaxed where it binds; by default, where `bind` is false.
+
+        Returns:
+            The model with the constraint.
+
+        Raises:
+            JaxreError: If an equation is unknown, or a condition reads a lead, a lag or a shock.
+
+        Examples:
+            >>> capped = model.with_constraint("cap", lambda x, p: x[0].u > 1, {1: lambda x, p: x[0].p - 1})
+            >>> print(np.round(capped.piecewise_linear(shocks={"e": [1.5, 0]})["p"], 4))
+            [1.     1.3636]
+        """
+        return Model._from(variants.with_constraint(self._definition, name, bind, equations, relax))
+
     def _summary(self) -> dict[str, str]:
         """The lists that a printed model shows, by their headings, such as "2 variables"."""
         names = self._definition.names
@@ -591,6 +771,7 @@ class Model:
             "variable": names.variables[: names.visible],
             "shock": names.shocks,
             "parameter": [f"{name} = {value:.6g}" for name, value in self.parameters.items()],
+            "occasionally binding constraint": self._definition.economy.regimes.names,
             "observable": self.observables,
             "estimated parameter": list(self.priors),
         }

@@ -94,7 +94,7 @@ class Point(NamedTuple):
 StaticModel: TypeAlias = Callable[[Array], Point]
 
 
-def evaluate(equations: Equations, x: Float[Array, " n"], shocks: Float[np.ndarray, " k"], p: Values) -> Point:
+def evaluate(equations: Equations, x: Float[Array, " n"], shocks: Float[AnyArray, " k"], p: Values) -> Point:
     """The equations with every variable at the level x and every shock at the level `shocks`, at all dates."""
     levels = jnp.concatenate([x, shocks])
     residuals, slopes = equations.linearise(levels[equations.owners], p)
@@ -302,13 +302,18 @@ def _search(
     return end.best.x, end.free, end.best.error <= ACCEPTABLE_ERROR
 
 
-_Searcher: TypeAlias = Callable[[Values, Array], tuple[Array, Array, Array]]
+class _Given(NamedTuple):
+    """What the steady state moves with: the parameters that are not fixed, and the levels of the shocks."""
+
+    parameters: Values
+    shocks: Float[AnyArray, " k"]
 
 
-def _native_search(
-    equations: Equations, shocks: Float[np.ndarray, " k"], p: Values, is_lagged: Bool[np.ndarray, " n"]
-) -> _Searcher | None:
-    """`_search` as one kernel, from the parameters that are not fixed and the guess; or None if none serves."""
+_Searcher: TypeAlias = Callable[[_Given, Array], tuple[Array, Array, Array]]
+
+
+def _native_search(equations: Equations, p: Values, is_lagged: Bool[np.ndarray, " n"]) -> _Searcher | None:
+    """`_search` as one kernel, from what is given and the guess; or None if none serves."""
     n = len(is_lagged)
     program = equations.program
     if program is None or len(equations.labels) != n or not library.are_used(n):
@@ -317,18 +322,18 @@ def _native_search(
     if instructions is None:
         return None
 
-    def search(varying: Values, guess: Array) -> tuple[Array, Array, Array]:
+    def search(given: _Given, guess: Array) -> tuple[Array, Array, Array]:
         results = (shaped(n), shaped(n, dtype=bool), shaped(dtype=bool))
         layout = map(indices, (equations.owners, *equations.entries))
-        numbers = (_starts(guess), gather(varying, free), np.asarray(shocks, float))
+        numbers = (_starts(guess), gather(given.parameters, free), given.shocks)
         return run("steady_state", results, is_lagged, numbers, *layout, instructions)
 
     return search
 
 
 def _with_derivative(
-    static_model: Callable[[Values, Array], Point],
-    p: Values,
+    static_model: Callable[[_Given, Array], Point],
+    p: _Given,
     guess: Float[Array, " n"],
     x: Float[Array, " n"],
     free: Bool[Array, " n"],
@@ -340,12 +345,12 @@ def _with_derivative(
     """
 
     @jax.custom_jvp
-    def steady_state(p: Values, guess: Array, x: Array, free: Array) -> Array:
+    def steady_state(p: _Given, guess: Array, x: Array, free: Array) -> Array:
         return x
 
     @steady_state.defjvp
     def _(
-        primals: tuple[Values, Array, Array, Array], tangents: tuple[Values, Array, Array, Array]
+        primals: tuple[_Given, Array, Array, Array], tangents: tuple[_Given, Array, Array, Array]
     ) -> tuple[Array, Array]:
         p, _, _, free = primals
         dp, dguess, _, _ = tangents
@@ -361,7 +366,7 @@ def _with_derivative(
 
 
 def find_steady_state(
-    equations: Equations, guess: Float[AnyArray, " n"], shocks: Float[np.ndarray, " k"], p: Values
+    equations: Equations, guess: Float[AnyArray, " n"], shocks: Float[AnyArray, " k"], p: Values
 ) -> tuple[Float[Array, " n"], Bool[Array, ""]]:
     """The variables' steady state and whether it was found; otherwise the best point tried.
 
@@ -369,20 +374,20 @@ def find_steady_state(
     """
     # Passed as arguments, the fixed parameters would become arrays and could no longer be folded.
     fixed = fixed_values(p)
-    varying = without_scalars(p, fixed)
+    given = _Given(without_scalars(p, fixed), jnp.asarray(shocks, float))
     lagged = {term.name for term in equations.terms if term.is_lag}
     is_lagged = np.array([name in lagged for name in equations.names.variables])
 
-    def static_model(varying: Values, x: Array) -> Point:
-        return evaluate(equations, x, shocks, merged(fixed, varying))
+    def static_model(given: _Given, x: Array) -> Point:
+        return evaluate(equations, x, given.shocks, merged(fixed, given.parameters))
 
     @one_at_a_time
-    def search(varying: Values, guess: Array) -> tuple[Array, Array, Array]:
-        return _search(partial(static_model, varying), guess, is_lagged)
+    def search(given: _Given, guess: Array) -> tuple[Array, Array, Array]:
+        return _search(partial(static_model, given), guess, is_lagged)
 
     guess = jnp.asarray(guess)
-    if native_search := _native_search(equations, shocks, p, is_lagged):
-        x, free, found = either(search, native_search, *lax.stop_gradient((varying, guess)))
+    if native_search := _native_search(equations, p, is_lagged):
+        x, free, found = either(search, native_search, *lax.stop_gradient((given, guess)))
     else:
-        x, free, found = search(varying, guess)
-    return _with_derivative(static_model, varying, guess, x, free), found
+        x, free, found = search(given, guess)
+    return _with_derivative(static_model, given, guess, x, free), found

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from jax import Array
 from jaxtyping import Float
 
 from jaxre.aliases import AnyArray, Values
@@ -86,6 +87,18 @@ class SymbolicEquations(Equations):
         values = self.program(p, at)
         count = len(self.nodes)
         return values[:count], values[count:]
+
+    def residuals_on_rows(self, at: Float[Array, "rows terms"], p: Values) -> Float[Array, "rows equations"]:
+        """`residuals` at many points."""
+        return self._residuals.on_rows(p, at)
+
+    def linearise_on_rows(
+        self, at: Float[Array, "rows terms"], p: Values
+    ) -> tuple[Float[Array, "rows equations"], Float[Array, "rows entries"]]:
+        """`linearise` at many points."""
+        values = self.program.on_rows(p, at)
+        count = len(self.nodes)
+        return values[:, :count], values[:, count:]
 
     def first_nonlinear(self) -> tuple[str, Term] | None:
         """An equation, and a term in it whose slope moves with the variables. None if there is none."""

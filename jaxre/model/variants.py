@@ -1,4 +1,4 @@
-"""One definition made from another: new numbers, observed series, priors, sunspots, timing within the period."""
+"""One definition made from another: new numbers, observed series, priors, sunspots, timing, constraints."""
 
 from __future__ import annotations
 
@@ -6,15 +6,20 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxre.aliases import Params, Selection
 from jaxre.errors import JaxreError, counted, listed, position
 from jaxre.forms.timing import Information
 from jaxre.linalg.tracing import is_traced
 from jaxre.model.calibration import Calibration
+from jaxre.model.constraints import Alternative, Constraint, Regimes, require_of_today
 from jaxre.model.definition import Definition
+from jaxre.model.equations import Equations
 from jaxre.model.first_order import sunspot_name
+from jaxre.model.function import EquationsFunction, FunctionEquations, Lookup, Timeline
 from jaxre.model.priors import Prior
 
 STDERR_RANGE = (0.0, math.inf)
@@ -151,3 +156,52 @@ def with_timing(
     responds[np.ix_(late_shocks, early_variables)] = False
     method = dataclasses.replace(definition.method, information=Information(holds, responds))
     return dataclasses.replace(definition, method=method)
+
+
+def _conditions(
+    definition: Definition, name: str, bind: EquationsFunction, relax: EquationsFunction | None
+) -> Equations:
+    """A user's two conditions as "equations" that are worth one or zero."""
+
+    def holds(condition: EquationsFunction, x: Timeline, p: Lookup) -> Array:
+        truth = jnp.asarray(condition(x, p))
+        if truth.dtype != bool or truth.ndim:
+            raise JaxreError(f"A condition of '{name}' must be one comparison, like lambda x, p: x[0].i < 0.")
+        return truth
+
+    def both(x: Timeline, p: Lookup) -> Array:
+        must_bind = holds(bind, x, p)
+        return jnp.stack([must_bind, holds(relax, x, p) if relax else ~must_bind]).astype(float)
+
+    conditions = FunctionEquations(both, definition.economy.equations.names, definition.calibration.parameters)
+    require_of_today(conditions, name)
+    return conditions
+
+
+def with_constraint(
+    definition: Definition,
+    name: str,
+    bind: EquationsFunction,
+    equations: Mapping[str | int, EquationsFunction],
+    relax: EquationsFunction | None,
+) -> Definition:
+    """A copy with one more occasionally binding constraint, under which these equations take the place of others."""
+    economy = definition.economy
+    regimes = economy.regimes
+    if name in regimes.names:
+        raise JaxreError(f"The model has a constraint '{name}' already. Use another name.")
+    if not isinstance(equations, Mapping) or not equations or not all(map(callable, [bind, *equations.values()])):
+        raise JaxreError(
+            "A constraint needs its condition and the equations that change, as in "
+            "with_constraint('zlb', lambda x, p: x[0].rule < 0, {'policy': lambda x, p: x[0].i})."
+        )
+    alternatives = []
+    for equation, function in equations.items():
+        label = economy.equations.labels[_equation_row(economy.equations.labels, equation)]
+        instead = FunctionEquations(function, economy.equations.names, definition.calibration.parameters)
+        if len(instead.labels) != 1:
+            raise JaxreError(f"The function for {label} must return one residual, not {len(instead.labels)}.")
+        alternatives.append(Alternative(label, instead, frozenset([name])))
+    constraint = Constraint(name, _conditions(definition, name, bind, relax))
+    regimes = Regimes((*regimes.constraints, constraint), (*regimes.alternatives, *alternatives))
+    return dataclasses.replace(definition, economy=dataclasses.replace(economy, regimes=regimes))

@@ -6,6 +6,7 @@
 
 #include "binding/equations.h"
 #include "binding/linalg.h"
+#include "binding/nonlinear.h"
 #include "binding/solvers.h"
 #include "binding/statespace.h"
 
@@ -24,11 +25,13 @@ using Kernel = void (*)(Lane&);
 Kernel kernel_named(std::string_view name) {
   static const std::map<std::string_view, Kernel> kernels = {
       {"balance", binding::balance},
+      {"dated_solve", binding::dated_solve},
       {"decays_or_grows", binding::decays_or_grows},
       {"likelihood", binding::likelihood},
       {"likelihood_and_gradient", binding::likelihood_and_gradient},
       {"lu_solve", binding::lu_solve},
       {"lyapunov", binding::lyapunov},
+      {"piecewise_path", binding::piecewise_path},
       {"pseudo_inverse", binding::pseudo_inverse},
       {"singular_values", binding::singular_values},
       {"solve", binding::solve},
@@ -39,6 +42,7 @@ Kernel kernel_named(std::string_view name) {
       {"stein", binding::stein},
       {"tape", binding::tape},
       {"tape_adjoint", binding::tape_adjoint},
+      {"tape_on_rows", binding::tape_on_rows},
       {"tape_tangent", binding::tape_tangent},
   };
   const auto found = kernels.find(name);

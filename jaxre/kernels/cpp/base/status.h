@@ -12,6 +12,8 @@ enum class Status {
   NOT_CONVERGED = 5,
   NOT_FINITE = 6,
   UNDECIDED = 7,
+  REGIMES_CYCLE = 14,
+  BINDS_AT_HORIZON = 15,
 };
 
 }  // namespace jaxre

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "binding/lane.h"
+#include "expression/rows.h"
 #include "model/newton.h"
 
 namespace jaxre::binding {
@@ -24,6 +25,13 @@ inline expression::Tape read_tape(Lane& lane, Index inputs) {
 inline void tape(Lane& lane) {
   const Vector inputs = lane.vector();
   lane.write(read_tape(lane, length(inputs)).evaluate(inputs));
+}
+
+inline void tape_on_rows(Lane& lane) {
+  const Vector shared = lane.vector();
+  const Matrix rows = lane.matrix();
+  const expression::Tape recorded = read_tape(lane, length(shared) + rows.columns());
+  lane.write(expression::TapeOnRows(recorded, shared, rows.columns()).evaluate(rows));
 }
 
 inline void tape_tangent(Lane& lane) {

@@ -97,6 +97,12 @@ class Lane {
     std::copy(entries.begin(), entries.end(), next_result<Entry>(1, length(entries)));
   }
 
+  // Ones and zeros, as a matrix of truth values.
+  void write_flags(const std::vector<unsigned char>& flags, Index rows) {
+    require(rows > 0 && length(flags) % rows == 0, "a result has the wrong shape");
+    std::copy(flags.begin(), flags.end(), next_result<bool>(rows, length(flags) / rows));
+  }
+
   template <typename Entry>
   void write_one(Entry entry) {
     *next_result<Entry>(1, 1) = entry;
