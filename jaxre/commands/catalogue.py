@@ -59,11 +59,13 @@ _STOCH_SIMUL: dict[str, Check] = {
     **_RESPONSES,
     **_MOMENTS,
     **_each(checks.switch, "loglinear", "print", "noprint", "nomoments", "nocorr", "nodecomposition", "nofunctions"),
-    "contemporaneous_correlation": checks.switch,
+    **_each(checks.switch, "contemporaneous_correlation", "pruning"),
     **_each(checks.number, "order", "periods", "drop", "qz_criterium"),
     "hp_filter": checks.smoothness,
     "bandpass_filter": checks.band,
 }
+# The responses of a higher order are exact, and one solver serves every order.
+_OF_DYNARES_SOLVER = ("replic", "k_order_solver")
 _PLANNER = _each(checks.any_text, "planner_discount", "instruments")
 _DATA = {
     **_each(checks.any_text, "datafile", "xls_sheet", "xls_range", "first_obs"),
@@ -83,14 +85,14 @@ CATALOGUE: dict[str, Entry] = {
     "resid": Entry(simulation.resid),
     "check": Entry(simulation.check, {"qz_criterium": checks.number}),
     "model_diagnostics": Entry(simulation.check, {"qz_criterium": checks.number}),
-    "stoch_simul": Entry(simulation.stoch_simul, _STOCH_SIMUL),
+    "stoch_simul": Entry(simulation.stoch_simul, _STOCH_SIMUL, _OF_DYNARES_SOLVER),
     "perfect_foresight_setup": Entry(foresight.perfect_foresight_setup, {"periods": checks.number}),
     "perfect_foresight_solver": Entry(foresight.perfect_foresight_solver, {"periods": checks.number}),
     "simul": Entry(foresight.perfect_foresight_solver, {"periods": checks.number}),
-    "ramsey_policy": Entry(simulation.optimal_policy, _STOCH_SIMUL | _PLANNER),
+    "ramsey_policy": Entry(simulation.optimal_policy, _STOCH_SIMUL | _PLANNER, _OF_DYNARES_SOLVER),
     "discretionary_policy": Entry(simulation.optimal_policy, _STOCH_SIMUL | _PLANNER),
     "evaluate_planner_objective": Entry(welfare.evaluate_planner_objective),
-    "osr": Entry(simulation.osr, _STOCH_SIMUL, takes_long=True),
+    "osr": Entry(simulation.osr, _STOCH_SIMUL, _OF_DYNARES_SOLVER, takes_long=True),
     "estimation": Entry(
         inference.estimation,
         {

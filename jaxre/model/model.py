@@ -6,7 +6,7 @@ import html
 import textwrap
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from jax import Array
@@ -28,6 +28,7 @@ from jaxre.model.paths import ForesightPath, PiecewisePath, piecewise_path
 from jaxre.model.piecewise import LOOK_AHEAD, Request
 from jaxre.model.priors import Prior, log_density
 from jaxre.model.steady_state import Source, from_python
+from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
 from jaxre.solvers.diagnosis import Diagnosis
 from jaxre.solvers.solve import Solution
 from jaxre.statespace.dynamics import as_key
@@ -167,9 +168,13 @@ class Model:
         """The statements of the file that cannot affect the model and were not carried out."""
         return self._definition.description.skipped
 
+    @overload
+    def solve(self, params: Params = None, *, order: Literal[1] = 1, **options: Any) -> Solution: ...  # type: ignore[overload-overlap]  # noqa: ANN401
+    @overload
+    def solve(self, params: Params = None, *, order: int, **options: Any) -> HigherOrderSolution: ...  # noqa: ANN401
     @takes_params
-    def solve(self, params: Params = None, **options: Any) -> Solution:  # noqa: ANN401
-        """The first-order solution, with a status whatever the verdict.
+    def solve(self, params: Params = None, *, order: int = 1, **options: Any) -> Solution | HigherOrderSolution:
+        """The solution, by default of first order, with a status whatever the verdict.
 
         Around its steady state the model is A x(t-1) + B x(t) + C E x(t+1) + D u(t) = 0. The solution is
         x(t) = F x(t-1) + Q u(t), where F is the stable solution of A + BF + CF² = 0 (Rendahl, 2017,
@@ -177,6 +182,7 @@ class Model:
 
         Args:
             params: The values that differ from the model's own.
+            order: 1, 2 or 3. Beyond the first, risk matters, and the result is a `HigherOrderSolution`.
             **options: `method`, `select`, `cutoff`, `tol` and `max_iterations`, as in `jaxre.solve`. For an
                 indeterminate model `select="minimum_norm"` is allowed too. It adds the expectations to the
                 solution's variables.
@@ -187,7 +193,9 @@ class Model:
 
         Raises:
             SolutionError: Outside `jit`, if there is no steady state or the system is singular. The message
-                names the equations. Under a trace these failures are a status too.
+                names the equations. So it does beyond the first order, for a kink at the steady state. Under a trace
+                these failures are a status too.
+            JaxreError: If the order is above three, or the model is too large for it or has none beyond the first.
 
         Examples:
             The price p = beta E p(+1) + u responds to the shock by 1 / (1 - beta rho).
@@ -199,7 +207,7 @@ class Model:
             >>> print(jaxre.Status(int(model.solve({"beta": 1.5}).status)).name)
             INDETERMINATE
         """
-        return solving.solve(self._definition, self._definition.overrides(params), **options)
+        return solving.solve(self._definition, self._definition.overrides(params), order, **options)
 
     def _linearised(self, params: Params) -> Linearisation:
         """The model to first order, or an error that says why it has no such form."""

@@ -15,7 +15,8 @@ from jaxre.modfile.source import Place
 _NAMED_AS_THEIR_OPTION = """qz_criterium loglinear irf irf_shocks relative_irf ar periods drop hp_filter nograph noprint
     nomoments nocorr nodecomposition nofunctions conditional_variance_decomposition datafile xls_sheet xls_range
     first_obs nobs presample prefilter logdata lik_init diffuse_filter kalman_algo mode_file mode_compute mh_replic
-    mh_conf_sig smoother filtered_vars filter_step_ahead forecast bayesian_irf moments_varendo parameter_set""".split()
+    mh_conf_sig smoother filtered_vars filter_step_ahead forecast bayesian_irf moments_varendo parameter_set
+    pruning""".split()
 
 # For each field that jaxre follows, the option of a command that sets it.
 FOLLOWED = {field: field for field in _NAMED_AS_THEIR_OPTION} | {
@@ -36,7 +37,7 @@ _ALGORITHMS = """solve_algo solve_tolf solve_tolx dynatol maxit_ steady simul ra
     fast_kalman_filter lyapunov_fp lyapunov_db lyapunov_srs lyapunov_fixed_point_tol lyapunov_doubling_tol
     lyapunov_complex_threshold sylvester_fp sylvester_fixed_point_tol dr_cycle_reduction dr_cycle_reduction_tol
     dr_logarithmic_reduction dr_logarithmic_reduction_tol aim_solver k_order_solver filtered_theoretical_moments_grid
-    hp_ngrid"""
+    hp_ngrid replic"""
 # Each command sets the order anew, whatever the field held.
 _HARMLESS = frozenset(f"{_DISPLAY} {_MACHINE} {_ALGORITHMS} order".split())
 

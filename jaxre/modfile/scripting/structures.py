@@ -33,7 +33,7 @@ _DEFAULT_OPTIONS = {
     "drop": 100,
     "solve_tolf": 6.0555e-6,
     "solve_tolx": 3.6669e-11,
-    **dict.fromkeys("periods hp_filter loglinear noprint nograph nomoments relative_irf debug TeX".split(), 0),
+    **dict.fromkeys("periods hp_filter loglinear noprint nograph nomoments relative_irf pruning debug TeX".split(), 0),
 }
 
 
