@@ -9,11 +9,12 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Mapping
 
-from jaxre.commands import checks, forecasts, foresight, inference, simulation, smoothing, welfare
+from jaxre.commands import checks, forecasts, foresight, inference, occbin, simulation, smoothing, surprises, welfare
 from jaxre.commands.checks import Check
 from jaxre.commands.fitting import MAX_RANDOM_WALK_STEPS
 from jaxre.commands.session import Session
 from jaxre.modfile.commands import Options
+from jaxre.modfile.source import MAX_PERIODS
 
 MAX_CONDITIONAL_HORIZON = 400  # the work grows with its square
 MAX_LAGS = 1000  # of autocorrelations
@@ -31,6 +32,7 @@ class Entry:
         options: Those that are carried out, each with the check of its value. A warning names any other.
         without_effect: Options that are accepted in silence, since nothing that jaxre does corresponds to them.
         takes_long: Whether the user should hear, before it starts, of what is wrong with the rest of the file.
+        lists_shocks: Whether the names after it may be those of shocks, as well as of variables.
         implies: The options that it sets, unless it gives them another value.
         does_not_inherit: Options that it takes only from its own list.
         does_not_leave: Those of its own options that do not stay in force.
@@ -42,6 +44,7 @@ class Entry:
     options: Mapping[str, Check] = dataclasses.field(default_factory=dict)
     without_effect: tuple[str, ...] = ()
     takes_long: bool = False
+    lists_shocks: bool = False
     implies: Mapping[str, str] = dataclasses.field(default_factory=dict)
     does_not_inherit: tuple[str, ...] = ()
     does_not_leave: tuple[str, ...] = ()
@@ -79,6 +82,22 @@ _SEARCH_AND_SAMPLER: dict[str, Check] = {
     "mh_nblocks": checks.count(),
     "mh_conf_sig": checks.probability,
 }
+_PATH_SETUP: dict[str, Check] = {"periods": checks.count(MAX_PERIODS), "datafile": checks.any_text}
+_PATH_SOLVER: dict[str, Check] = {
+    "periods": checks.count(MAX_PERIODS),
+    **_each(checks.number, "solve_algo", "stack_solve_algo"),
+    **_each(checks.switch, "lmmcp", "linear_approximation", "print", "noprint"),
+}
+# How Dynare iterates. The path that it is after stays the same.
+_OF_DYNARES_NEWTON = tuple(
+    "maxit tolf tolx no_homotopy markowitz minimal_solving_periods endogenous_terminal_period robust_lin_solve".split()
+)
+_OCCBIN: dict[str, Check] = {
+    "simul_periods": checks.count(MAX_PERIODS, minimum=1),
+    "simul_check_ahead_periods": checks.count(minimum=1),
+    "simul_curb_retrench": checks.switch,
+}
+_OF_DYNARES_GUESSES = ("simul_maxit", "simul_debug")
 
 CATALOGUE: dict[str, Entry] = {
     "steady": Entry(simulation.steady, {"nocheck": checks.switch}),
@@ -86,9 +105,34 @@ CATALOGUE: dict[str, Entry] = {
     "check": Entry(simulation.check, {"qz_criterium": checks.number}),
     "model_diagnostics": Entry(simulation.check, {"qz_criterium": checks.number}),
     "stoch_simul": Entry(simulation.stoch_simul, _STOCH_SIMUL, _OF_DYNARES_SOLVER),
-    "perfect_foresight_setup": Entry(foresight.perfect_foresight_setup, {"periods": checks.number}),
-    "perfect_foresight_solver": Entry(foresight.perfect_foresight_solver, {"periods": checks.number}),
-    "simul": Entry(foresight.perfect_foresight_solver, {"periods": checks.number}),
+    "perfect_foresight_setup": Entry(foresight.perfect_foresight_setup, _PATH_SETUP, does_not_inherit=("datafile",)),
+    "perfect_foresight_solver": Entry(foresight.perfect_foresight_solver, _PATH_SOLVER, _OF_DYNARES_NEWTON),
+    "simul": Entry(foresight.simul, _PATH_SETUP | _PATH_SOLVER, _OF_DYNARES_NEWTON, does_not_inherit=("datafile",)),
+    "perfect_foresight_with_expectation_errors_setup": Entry(
+        surprises.expectation_errors_setup, _PATH_SETUP, does_not_inherit=("datafile",), does_not_leave=("datafile",)
+    ),
+    "perfect_foresight_with_expectation_errors_solver": Entry(
+        surprises.expectation_errors_solver,
+        {**_PATH_SOLVER, "constant_simulation_length": checks.switch},
+        (*_OF_DYNARES_NEWTON, "terminal_steady_state_as_guess_value"),
+    ),
+    "extended_path": Entry(
+        surprises.extended_path,
+        {
+            "periods": checks.count(MAX_PERIODS, minimum=1),
+            "solver_periods": checks.count(minimum=1),
+            "order": checks.count(),
+            "lmmcp": checks.switch,
+        },
+        does_not_inherit=("periods",),
+        does_not_leave=("periods",),
+    ),
+    "occbin_setup": Entry(occbin.occbin_setup, _OCCBIN, _OF_DYNARES_GUESSES),
+    "occbin_solver": Entry(occbin.occbin_solver, _OCCBIN, _OF_DYNARES_GUESSES),
+    "occbin_graph": Entry(occbin.occbin_graph, {"noconstant": checks.switch}, stands_apart=True, lists_shocks=True),
+    "occbin_write_regimes": Entry(
+        occbin.occbin_write_regimes, {"periods": checks.horizons}, ("filename", "simul"), stands_apart=True
+    ),
     "ramsey_policy": Entry(simulation.optimal_policy, _STOCH_SIMUL | _PLANNER, _OF_DYNARES_SOLVER),
     "discretionary_policy": Entry(simulation.optimal_policy, _STOCH_SIMUL | _PLANNER),
     "evaluate_planner_objective": Entry(welfare.evaluate_planner_objective),

@@ -16,9 +16,11 @@ from jaxre.commands.session import Session, declared_variables
 from jaxre.matlab.frames import Variables
 from jaxre.matlab.functions.containers import PartialStruct
 from jaxre.matlab.values import Cell, Later, Matrix, Unknown, array, cells, known
+from jaxre.model.foresight import Problem
 from jaxre.model.history import Smoothing
 from jaxre.model.model import Model
 from jaxre.model.parts import economy_of, method_of
+from jaxre.model.paths import PiecewisePath
 from jaxre.modfile.commands import Options
 from jaxre.modfile.state import SHOCK
 from jaxre.solvers.solve import Solution
@@ -144,15 +146,44 @@ def leave_series(session: Session, model: Model, levels: Float[np.ndarray, "peri
         _set_variable(session, name, series)
 
 
-def leave_foresight_path(
-    session: Session, model: Model, levels: Float[np.ndarray, "periods+1 n"], steady_state: Float[np.ndarray, " n"]
-) -> None:
-    """The same for a path from period 0 on. Dynare has period 0 only with lags, and period T + 1 only with leads."""
+def dynares_rows(model: Model) -> slice:
+    """Of the periods 0 to T + 1, Dynare has the first only with lags, and the last only with leads."""
     form = economy_of(model).form
-    has_lags = len(form.lagged) > 0
-    has_leads = len(form.led) > 0
-    leave_series(session, model, np.vstack([levels[not has_lags :], *[steady_state] * has_leads]))
+    return slice(0 if form.lagged else 1, None if form.led else -1)
+
+
+def leave_foresight_problem(session: Session, model: Model, problem: Problem) -> None:
+    """Fill oo_.endo_simul with the guess between its two ends, and oo_.exo_simul."""
+    periods, k = problem.shocks.shape
+    guess = np.tile(problem.terminal, (periods, 1)) if problem.guess is None else problem.guess
+    levels = np.vstack([problem.initial, guess, problem.terminal])
+    count = len(problem.new) - k
+    shocks = np.vstack([problem.old[count:], problem.shocks, problem.new[count:]])
+    rows = dynares_rows(model)
+    session.state.matlab.results.update(
+        endo_simul=levels[rows, : len(declared_variables(model))].T,
+        exo_simul=shocks[rows, : len(session.state.declared.names(SHOCK))],
+    )
     _leave_longest_shifts(session, model)
+
+
+def leave_foresight_path(session: Session, model: Model, problem: Problem) -> None:
+    """The same for a problem whose guess is its solution. Each series also becomes a variable of MATLAB's."""
+    assert problem.guess is not None
+    leave_foresight_problem(session, model, problem)
+    leave_series(session, model, np.vstack([problem.initial, problem.guess, problem.terminal])[dynares_rows(model)])
+    session.state.matlab.results["deterministic_simulation"] = PartialStruct(status=array(1))
+
+
+def leave_piecewise_path(session: Session, model: Model, path: PiecewisePath) -> None:
+    """Fill oo_.occbin.simul, for the declared variables."""
+    n = len(declared_variables(model))
+    simulation = PartialStruct(
+        piecewise=np.array(path.levels)[:, :n],
+        linear=np.array(path.linear)[:, :n],
+        ys=_column(np.asarray(path.steady_state)[:n]),
+    )
+    session.state.matlab.results["occbin"] = PartialStruct(simul=simulation)
 
 
 def _by_name(paths: Callable[[], pd.DataFrame]) -> Later:

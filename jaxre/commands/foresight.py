@@ -4,102 +4,131 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaxre.commands.dynare_results import leave_foresight_path
-from jaxre.commands.figures import report_paths
-from jaxre.commands.initial_conditions import announced_shocks, initial_levels
-from jaxre.commands.session import ForesightPath, ForesightSetup, Session, is_linear, unique_solution
-from jaxre.errors import JaxreError
+from jaxre.commands.dynare_results import leave_foresight_path, leave_foresight_problem
+from jaxre.commands.path_report import report_foresight, review_the_end, variant_of, warn_of_ignored_bounds
+from jaxre.commands.path_setup import CHANGED_PATHS, at_present_parameters, present_problem, with_changes_by_matlab
+from jaxre.commands.session import ForesightSetup, LastPath, Session
+from jaxre.errors import JaxreError, Status
+from jaxre.model import foresight
+from jaxre.model.definition import Definition
+from jaxre.model.foresight import Found, Problem, Variant
 from jaxre.model.model import Model
 from jaxre.model.parts import economy_of
-from jaxre.model.steady_state import TOLERANCE
+from jaxre.model.paths import as_foresight_path
 from jaxre.modfile.commands import Options
-from jaxre.modfile.source import Refusal
-from jaxre.statespace import tables
-from jaxre.tables import labelled
+from jaxre.modfile.settings.level_files import given_paths
+from jaxre.nonlinear.homotopy import DIRECT_ATTEMPTS
+
+TITLE = "Perfect-foresight paths"
 
 
-def _horizon(options: Options) -> int:
+def horizon(options: Options) -> int:
+    """Return the number of periods that is in force."""
+    if not options.count("periods", 0):
+        raise JaxreError("The horizon is not set. Add the option periods, as in perfect_foresight_setup(periods=100);")
     return options.count("periods", 0)
 
 
-def _present_setup(session: Session, options: Options) -> ForesightSetup:
-    """The initial values and the shocks as the file has them now."""
-    model = session.model()
-    shocks = announced_shocks(session, model, _horizon(options), session.state.scenario.from_file)
-    return ForesightSetup(initial_levels(session, model), shocks, economy_of(model).steady.shocks)
-
-
-def _setup_in_force(session: Session, options: Options) -> ForesightSetup:
-    """As in Dynare, simul sets the problem up anew, and the solver keeps to the last perfect_foresight_setup."""
-    present = _present_setup(session, options)
-    earlier = session.foresight_setup
-    if earlier is None or options.command.name == "simul" or "periods" in options.command.options:
-        return present
-    advice = "Repeat perfect_foresight_setup before the solver."
-    if not np.array_equal(earlier.final_shocks, present.final_shocks) or len(earlier.shocks) < _horizon(options):
-        raise JaxreError(f"The horizon or the shocks' final values have changed since the setup. {advice}")
-    if earlier.initial_levels != present.initial_levels or not np.array_equal(earlier.shocks, present.shocks):
-        session.listener.warn(
-            f"{options.command.place}: As in Dynare, the shocks and initial values are those that held at "
-            f"perfect_foresight_setup, although they have changed since. {advice}"
+def _stated_problem(session: Session, options: Options) -> Problem:
+    state = session.state
+    if state.scenario.news:
+        raise JaxreError(
+            "Some shocks are learnt only later. Use perfect_foresight_with_expectation_errors_setup and its solver."
         )
-    return earlier
+    if "datafile" in options.command.options:
+        named = options.command._replace(options={"datafile": options.texts["datafile"]})
+        state.scenario.from_file = given_paths(state, named)
+    return present_problem(session, horizon(options), state.scenario.from_file)
 
 
 def perfect_foresight_setup(session: Session, options: Options) -> None:
-    """Fix the initial values and the shocks. The option `periods` stays in force for the solver."""
-    session.foresight_setup = _present_setup(session, options)
-    session.listener.note(f"The horizon is {_horizon(options)} periods.")
-
-
-def _require_supported(session: Session, options: Options) -> None:
-    """Raise unless the model is linear, the paths are those of the file's blocks, and there is a horizon."""
-    place = options.command.place
-    if not is_linear(session.model()):
-        advice = "For its linear approximation, use solution.perfect_foresight."
-        raise Refusal(place, "perfect foresight in a nonlinear model", advice)
-    if changed_at := session.state.options.get("changed_paths"):
-        raise Refusal(place, f"the paths that MATLAB changes at {changed_at}", "Use histval and a shocks block.")
-    if "lmmcp" in options.texts or "datafile" in options.texts:
-        raise Refusal(place, "the options lmmcp and datafile", "Leave them out.")
-    if not _horizon(options):
-        raise JaxreError("The horizon is not set. Add perfect_foresight_setup(periods=100); before this.")
-
-
-def _require_same_end(session: Session, model: Model, periods: int, steady_state: np.ndarray) -> None:
-    """Refuse the final values of initval_file unless they are the steady state, to which the path here tends."""
-    given = session.state.scenario.from_file
-    if given is None:
+    """Fix both ends of the path, and the shocks. The option `periods` stays in force for the solver."""
+    session.state.options.pop(CHANGED_PATHS, None)
+    session.foresight_setup = None
+    if not options.count("periods", 0):  # the solver may still give them
         return
-    levels = dict(zip(model.variables, steady_state)) | dict(zip(model.shocks, economy_of(model).steady.shocks))
-    for term in economy_of(model).equations.terms:
-        if not term.is_lead or term.name not in given.later:
-            continue
-        final = given.later[term.name][periods : periods + (term.shift or 0)]
-        if not final.size or not np.allclose(final, levels[term.name], rtol=TOLERANCE, atol=TOLERANCE):
-            what = f"this initval_file, in which '{term.name}' is not at its steady state after period {periods}"
-            raise Refusal(given.place, what, "End the file there, and give the shocks' final values in initval.")
+    problem = _stated_problem(session, options)
+    session.foresight_setup = ForesightSetup(stated=problem, problem=problem)
+    leave_foresight_problem(session, session.model(), problem)
+    session.listener.note(f"The horizon is {horizon(options)} periods.")
+
+
+def _is_same_statement(one: Problem, other: Problem) -> bool:
+    return all(np.array_equal(getattr(one, part), getattr(other, part)) for part in ("initial", "terminal", "shocks"))
+
+
+def _problem_in_force(session: Session, options: Options) -> Problem:
+    """As in Dynare, the solver keeps to the last setup. Without one, or with its own periods, it makes its own."""
+    place = options.command.place
+    present = _stated_problem(session, options)
+    setup = session.foresight_setup
+    if setup is None or "periods" in options.command.options:
+        setup = session.foresight_setup = ForesightSetup(stated=present, problem=present)
+    advice = "Repeat perfect_foresight_setup before the solver."
+    if len(setup.problem.shocks) < horizon(options):
+        raise JaxreError(f"The horizon has changed since the setup. {advice}")
+    if not _is_same_statement(setup.stated, present):
+        session.listener.warn(
+            f"{place}: As in Dynare, the shocks and both ends of the path are those that held at "
+            f"perfect_foresight_setup, although they have changed since. {advice}"
+        )
+    # What `steady_state(x)` stands for is not fixed by the setup.
+    return with_changes_by_matlab(session, place, setup.problem._replace(new=present.new))
+
+
+def _solved(session: Session, options: Options, definition: Definition, problem: Problem) -> tuple[Variant, Found]:
+    """The path; with the linear solution as its end if a fixed end does not determine it."""
+    variant = variant_of(options, definition, problem)
+    found = foresight.solve(definition, problem, variant)
+    if found.status == Status.SINGULAR and found.ends_at_rest:
+        open_ended = variant._replace(ends_linear=True)
+        second = foresight.solve(definition, problem, open_ended)
+        if second.status == Status.UNIQUE:
+            session.listener.note(
+                "A fixed end does not determine this path, so after the last period the linear solution takes over."
+            )
+            return open_ended, second
+    foresight.require_found(definition, problem, found)
+    return variant, found
 
 
 def perfect_foresight_solver(session: Session, options: Options) -> None:
-    """Give the path of a linear model from period 0 on, when all shocks are announced in period 1."""
-    _require_supported(session, options)
+    """Give the path from period 0 on, when all shocks are announced in period 1."""
+    periods = horizon(options)
     model = session.model()
-    periods = _horizon(options)
-    solution = unique_solution(model)
-    setup = _setup_in_force(session, options)
-    session.foresight_setup = setup
+    definition, problem = at_present_parameters(model, _problem_in_force(session, options))
+    if len(problem.shocks) > periods:
+        session.listener.warn(
+            f"{options.command.place}: Shocks are given up to period {len(problem.shocks)}, so the path is solved "
+            "until then. Use more periods."
+        )
+    variant, found = _solved(session, options, definition, problem)
+    if found.report.attempts > DIRECT_ATTEMPTS:
+        session.listener.note("Newton's method alone did not find the path, but a homotopy did.")
 
-    steady_state = np.asarray(solution.steady_state)
-    _require_same_end(session, model, periods, steady_state)
-    start = np.array([setup.initial_levels.get(name, level) for name, level in zip(model.variables, steady_state)])
-    levels = np.vstack([start, solution.perfect_foresight(setup.shocks, start)[:periods]])
-    session.foresight_path = ForesightPath(model, levels, setup.shocks[:periods], steady_state)
-    leave_foresight_path(session, model, levels, steady_state)
+    levels = np.asarray(found.levels)
+    solved = problem._replace(guess=levels[1:])
+    assert session.foresight_setup is not None
+    # As in Dynare, the next solver starts from this path.
+    session.foresight_setup = session.foresight_setup._replace(problem=solved)
+    remember(session, model, solved, periods)
+    warn_of_ignored_bounds(session, options, definition, problem, variant, levels)
+    if not variant.ends_linear:
+        review_the_end(session, options, definition, problem, found, len(problem.shocks))
+    path = as_foresight_path(definition, problem, variant, found)
+    report_foresight(session, options, TITLE, path, path._unconstrained_levels, periods)
 
-    session.listener.note(
-        "The path is exact for an infinite horizon: it tends to the final steady state, and is not forced to reach it."
-    )
-    rows, labels = tables.chosen(solution._space(), None)
-    table = labelled.table(levels[:, rows], "paths", labelled.horizons(periods + 1), variable=labels)
-    report_paths(session, options, "Perfect-foresight paths", table)
+
+def simul(session: Session, options: Options) -> None:
+    """Set the problem up, and solve it."""
+    perfect_foresight_setup(session, options)
+    perfect_foresight_solver(session, options)
+
+
+def remember(session: Session, model: Model, solved: Problem, periods: int) -> None:
+    """Keep a problem whose guess is its solution, for MATLAB and for evaluate_planner_objective."""
+    assert solved.guess is not None
+    leave_foresight_path(session, model, solved)
+    levels = np.vstack([solved.initial, solved.guess[:periods]])
+    deviations = np.asarray(solved.shocks[:periods]) - economy_of(model).steady.shocks
+    session.foresight_path = LastPath(model, levels, deviations, np.asarray(solved.new)[economy_of(model).form.sources])

@@ -13,8 +13,7 @@ from jaxre.model.equations import Term
 from jaxre.model.model import Model
 from jaxre.model.parts import calibration_of, economy_of, names_of, observation_of, without_planner
 from jaxre.modfile.scripting.steady_file import steady_state_file
-from jaxre.modfile.state import GivenPaths, Unknown
-from jaxre.policy.conditions import MULTIPLIER
+from jaxre.modfile.state import GivenPaths, State, Unknown
 
 
 def _past_terms(model: Model) -> dict[str, Term]:
@@ -84,42 +83,41 @@ def _levels_of_steady_state_model(model: Model) -> dict[str, float]:
     return dict(zip(economy.equations.names.variables, np.asarray(levels).tolist()))
 
 
-def _initval_levels(session: Session, model: Model) -> dict[str, float | Unknown]:
-    """The levels of initval and of any `steady` after it, as they stood before any endval.
+def resting_levels(session: Session, model: Model, state: State) -> Float[np.ndarray, " levels"]:
+    """Return the levels that initval, endval and `steady` have left in a state: of the variables, and then the shocks.
 
-    As in Dynare, a steady_state_model block takes the place of initval unless there is an endval.
+    As in Dynare, what they leave out is zero, and so are a planner's multipliers unless `steady` has computed them.
+    A steady_state_model block takes the place of the present levels, but not of those before an endval.
     """
-    has_endval = session.state.before_endval is not None
-    state = session.state.before_endval or session.state
     session.reader.settle(state)
     levels = dict(state.scenario.levels)
+    if state.model.expectations:  # each is at the level of its argument
+        implied = _levels_of_steady_state_model(session.reader.model_in(state))
+        levels |= {name: implied[name] for name in state.model.expectations if name in implied}
     planner_has_settled = state.policy.planner is not None and state.settled is not None
     has_formulas = state.steady.formulas is not None or steady_state_file(state) is not None
-    if has_formulas and not has_endval and not planner_has_settled:
+    if has_formulas and state is session.state and not planner_has_settled:
         levels |= _levels_of_steady_state_model(model)
-    return levels
+
+    names = economy_of(model).equations.names
+    values = []
+    for name in names.variables + names.shocks:
+        level = levels.get(name, 0.0)
+        if isinstance(level, Unknown):
+            raise level.refusal(f"the initial value of '{name}'")
+        values.append(level)
+    return np.array(values, float)
 
 
-def initial_levels(session: Session, model: Model) -> dict[str, float]:
-    """Return the period before a perfect-foresight path: from histval, or else from initval_file or initval.
-
-    As in Dynare, what initval leaves out is zero, and so are a planner's multipliers unless `steady` has
-    computed them.
-    """
-    if session.state.scenario.history is not None:
-        return historical_levels(session, model)
-    if session.state.scenario.from_file is not None:
-        return _last_period(session.state.scenario.from_file.history, model)
-    given = _initval_levels(session, model)
-    declared = (session.state.before_endval or session.state).declared.kinds
-    levels = {}
-    for name, term in _past_terms(model).items():
-        if term.name in given or term.name in declared or term.name.startswith(MULTIPLIER):
-            level = given.get(term.name, 0.0)
-            if isinstance(level, Unknown):
-                raise level.refusal(f"the initial value of '{term.name}'")
-            levels[name] = level
-    return levels
+def initial_levels(
+    session: Session, model: Model, resting: Float[np.ndarray, " levels"], from_file: GivenPaths | None = None
+) -> Float[np.ndarray, " n"]:
+    """Return the period before a path: from histval, or else from a data file, or else the `resting` levels."""
+    given = historical_levels(session, model)
+    if session.state.scenario.history is None and from_file is not None:
+        given = _last_period(from_file.history, model)
+    levels = resting[economy_of(model).form.sources]
+    return np.array([given.get(name, level) for name, level in zip(model.variables, levels)])
 
 
 def announced_shocks(

@@ -67,4 +67,5 @@ def check_values(options: Options, names: Names) -> None:
             if name not in command.options:
                 error.args = (f"{error} The option {name} is in force from earlier in the file.",)
             raise
-    names.rows(command.symbols)
+    shocks = names.shocks if CATALOGUE[command.name].lists_shocks else ()
+    names.rows([name for name in command.symbols if name not in shocks])

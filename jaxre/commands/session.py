@@ -14,8 +14,10 @@ from jaxtyping import Float
 from jaxre.commands.listener import Listener
 from jaxre.commands.settings import Settings
 from jaxre.errors import JaxreWarning, SolutionError, Status, position
+from jaxre.model.foresight import Problem
 from jaxre.model.model import Model
 from jaxre.model.parts import calibration_of, economy_of, method_of, names_of
+from jaxre.model.paths import PiecewisePath
 from jaxre.modfile.commands import Options
 from jaxre.modfile.reader import Reader
 from jaxre.modfile.state import State
@@ -51,17 +53,29 @@ class ForesightSetup(NamedTuple):
     """What perfect_foresight_setup fixes for the solver.
 
     Attributes:
-        initial_levels: Those of period 0, by variable.
-        shocks: From period 1 on, as deviations from `final_shocks`.
-        final_shocks: Their values in the final steady state.
+        stated: The problem as the file's blocks gave it.
+        problem: The same with what MATLAB has changed since, and with the last solution as its guess.
     """
 
-    initial_levels: dict[str, float]
+    stated: Problem
+    problem: Problem
+
+
+class Outlook(NamedTuple):
+    """What is expected of the shocks from some period on, until there is news.
+
+    Attributes:
+        learnt_in: That period.
+        shocks: Their levels in the periods 1 to T. The rows before that period do not matter.
+        final_shocks: Their levels after period T.
+    """
+
+    learnt_in: int
     shocks: Float[np.ndarray, "periods k"]
     final_shocks: Float[np.ndarray, " k"]
 
 
-class ForesightPath(NamedTuple):
+class LastPath(NamedTuple):
     """A perfect-foresight solution, kept for evaluate_planner_objective.
 
     Attributes:
@@ -89,7 +103,10 @@ class Session:
         parameter_sets: The estimates so far, by the names of Dynare's option parameter_set.
         found_mode: The last mode that was searched for, which Dynare would have saved as NAME_mode.mat.
         foresight_setup: That of the last perfect_foresight_setup.
+        outlooks: Those that the last setup with expectation errors has fixed.
         foresight_path: The perfect-foresight path, if that was the last thing solved.
+        surprises: The shocks [period, shock] that the last occbin_setup has fixed.
+        piecewise_path: That of the last occbin_solver.
         chains_are_trusted: Whether all chains so far can be trusted.
     """
 
@@ -100,7 +117,10 @@ class Session:
     parameter_sets: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)
     found_mode: dict[str, float] | None = None
     foresight_setup: ForesightSetup | None = None
-    foresight_path: ForesightPath | None = None
+    outlooks: list[Outlook] | None = None
+    foresight_path: LastPath | None = None
+    surprises: np.ndarray | None = None
+    piecewise_path: PiecewisePath | None = None
     chains_are_trusted: bool = True
 
     @property

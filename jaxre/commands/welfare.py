@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxre.commands.initial_conditions import announced_shocks, historical_levels
-from jaxre.commands.session import ForesightPath, Session
+from jaxre.commands.session import LastPath, Session
 from jaxre.errors import JaxreError, SolutionError
 from jaxre.model.equations import Term
 from jaxre.model.formula import Objective
@@ -75,7 +75,7 @@ def _expected_values(session: Session, options: Options, discount: float) -> dic
     return values
 
 
-def _levels_before(session: Session, path: ForesightPath, name: str, lags: int) -> list[float]:
+def _levels_before(session: Session, path: LastPath, name: str, lags: int) -> list[float]:
     """A variable or a shock in the periods 1 - lags to 0: from histval, or else at its initial level."""
     if not lags:
         return []
@@ -90,7 +90,7 @@ def _levels_before(session: Session, path: ForesightPath, name: str, lags: int) 
     return [level] * lags
 
 
-def _term_along(session: Session, path: ForesightPath, term: Term) -> Float[np.ndarray, " periods"]:
+def _term_along(session: Session, path: LastPath, term: Term) -> Float[np.ndarray, " periods"]:
     """A variable or a shock, at its lead or lag, in the periods 1 to T. After T it stays as it is."""
     model = path.model
     periods = len(path.shocks)
@@ -112,7 +112,7 @@ def _term_along(session: Session, path: ForesightPath, term: Term) -> Float[np.n
     return np.concatenate([before, levels])[:periods]
 
 
-def _period_values(session: Session, path: ForesightPath, objective: Objective) -> Float[np.ndarray, " periods"]:
+def _period_values(session: Session, path: LastPath, objective: Objective) -> Float[np.ndarray, " periods"]:
     """The objective U(t) of each period from 1 to T."""
     model = session.model()
     calibration = calibration_of(model)
@@ -123,13 +123,13 @@ def _period_values(session: Session, path: ForesightPath, objective: Objective) 
     return np.asarray(jax.jit(in_each_period)(jnp.asarray(terms)))
 
 
-def _starts_with_promises(path: ForesightPath) -> bool:
+def _starts_with_promises(path: LastPath) -> bool:
     """Whether any of the planner's multipliers differs from zero in period 0."""
     is_multiplier = [name.startswith(MULTIPLIER) for name in path.model.variables]
     return np.abs(path.levels[0, is_multiplier]).max(initial=0.0) > NEGLIGIBLE_MULTIPLIER
 
 
-def _values_along(session: Session, path: ForesightPath, objective: Objective, discount: float) -> dict[str, float]:
+def _values_along(session: Session, path: LastPath, objective: Objective, discount: float) -> dict[str, float]:
     """Σ βᵗ U(t + 1) over t from 0 to T - 1, plus βᵀ U(T) / (1 - β).
 
     As in Dynare, the value of the last period goes on for ever, and that alone is the unconditional value.

@@ -22,6 +22,8 @@ from jaxre.nonlinear.foresight import extended_path, foresight_path
 from jaxre.nonlinear.homotopy import Report
 from jaxre.nonlinear.stacked import Scenario
 from jaxre.solvers.core import solve_system
+from jaxre.solvers.diagnosis import diagnose_system
+from jaxre.solvers.system import System
 
 # A variable has not settled if, in the last period, it still has this share of its largest distance from its final
 # level to go, and that is more than the rounding of a steady state.
@@ -29,6 +31,8 @@ UNSETTLED_SHARE = 0.01
 NEGLIGIBLE_GAP = 1e-7
 # A unit root leaves a variable away from its final level for good. It then closes less than this share a period.
 AT_A_STANDSTILL = 1e-4
+# Beyond so many variables, counting the roots would take longer than finding the path.
+MAX_DIAGNOSED = 400
 
 
 class Problem(NamedTuple):
@@ -103,12 +107,16 @@ def scenario_of(problem: Problem) -> Scenario:
     return Scenario(initial, terminal, shocks, final_shocks, Constants(problem.parameters, new), length)
 
 
-def _linear_solution(definition: Definition, constants: Constants) -> tuple[Float[Array, "n n"], Int[Array, ""]]:
-    """F at the final steady state, and its verdict."""
+def _linearised_at_the_end(definition: Definition, constants: Constants) -> tuple[System, Float[Array, "n k"]]:
     economy = definition.economy
     at = constants.steady[economy.equations.owners]
     _, slopes = economy.equations.linearise(at, definition.values(constants.parameters))
-    system, D = economy.form.matrices(slopes)
+    return economy.form.matrices(slopes)
+
+
+def _linear_solution(definition: Definition, constants: Constants) -> tuple[Float[Array, "n n"], Int[Array, ""]]:
+    """F at the final steady state, and its verdict."""
+    system, D = _linearised_at_the_end(definition, constants)
     solved = solve_system(system, D, solving.model_options(definition))
     return spread(solved.F, system.lagged, len(solved.F)), solved.verdict
 
@@ -227,3 +235,15 @@ def doubt_about_the_end(definition: Definition, found: Found, horizon: int) -> s
         f"{shares.max():.0%} as far from its final steady state as it ever was. The end may distort the path. Use "
         "more periods."
     )
+
+
+def doubt_about_uniqueness(definition: Definition, problem: Problem) -> str | None:
+    """The warning if, near the final steady state, only the fixed end makes the path unique or holds it; or None."""
+    economy = definition.economy
+    if not economy.form.led or len(problem.terminal) > MAX_DIAGNOSED:
+        return None
+    system, _ = solving.program(definition, _linearised_at_the_end)(scenario_of(problem).constants)
+    diagnosis = diagnose_system(system, definition.method.cutoff)
+    if diagnosis.status not in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION):
+        return None
+    return f"This path depends on its horizon, however long that is. At the final steady state: {diagnosis.message}"

@@ -63,10 +63,13 @@ def kinks_of(definition: Definition, problem: Problem) -> list[Kink]:
     return kinks
 
 
-def without_kinks(definition: Definition, kinks: list[Kink]) -> Definition:
-    """The definition in which each of these takes its usual argument, whatever the other is."""
-    if not kinks:
-        return definition
+def without_kinks(definition: Definition, problem: Problem) -> Definition:
+    """The definition in which each kink takes its usual argument, whatever the other is."""
+    kinks = tuple(kinks_of(definition, problem))
+    return definition.programs.fetch(kinks, lambda: _on_usual_sides(definition, kinks)) if kinks else definition
+
+
+def _on_usual_sides(definition: Definition, kinks: tuple[Kink, ...]) -> Definition:
     equations = definition.economy.equations
     usual = {kink.node: kink.usual for kink in kinks}
     new: dict[Node, Node] = {}

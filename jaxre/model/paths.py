@@ -19,7 +19,7 @@ from jaxre.model.definition import Definition
 from jaxre.model.foresight import Found, Problem, Variant
 from jaxre.model.path_arguments import GivenLevels
 from jaxre.model.piecewise import Request
-from jaxre.tables.spells import spells, spells_in_words
+from jaxre.tables.spells import binding_in_words, spells
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,26 +91,22 @@ class Path:
         periods = pd.RangeIndex(1, self._first_period + len(self.levels), name="period")
         return pd.DataFrame(dict(self._binding()), periods).rename_axis(columns="constraint")
 
-    def _comparison(self) -> pd.DataFrame:
-        """The table that `jaxre.plot` draws: with the unconstrained path beside this one, if a constraint binds."""
-        table = self.table
-        unconstrained = self._unconstrained_levels() if table.attrs["spells"] else None
+    def _beside(self, unconstrained: Float[AnyArray, "rows n"] | None) -> pd.DataFrame:
+        """The table with the unconstrained path beside this one, if there is one."""
         if unconstrained is None:
-            return table
+            return self.table
         return self._table_of(np.stack([self.levels, unconstrained], axis=2), path=["constrained", "unconstrained"])
 
-    def _binding_in_words(self) -> list[str]:
-        """A sentence for each constraint."""
-        return [
-            f"'{name}' binds in {spells_in_words(binds, 1)}." if binds.any() else f"'{name}' never binds."
-            for name, binds in self._binding().items()
-        ]
+    def _comparison(self) -> pd.DataFrame:
+        """The table that `jaxre.plot` draws."""
+        return self._beside(self._unconstrained_levels() if self.regimes.any(axis=None) else None)
 
     def __repr__(self) -> str:
         kind = type(self).__name__
         if is_traced(self.levels) or np.ndim(self.levels) != 2 or self.status != Status.UNIQUE:
             return f"{kind} of {self._definition.name}: levels of shape {np.shape(self.levels)}, status {self.status}"
-        return "\n".join([f"{kind} of {self._definition.name}", *self._binding_in_words(), str(self.table)])
+        sentences = [binding_in_words(name, binds) for name, binds in self._binding().items()]
+        return "\n".join([f"{kind} of {self._definition.name}", *sentences, str(self.table)])
 
 
 @pytree
@@ -173,8 +169,7 @@ class ForesightPath(Path):
             -1.0 -3.0
         """
         self._require_one_path()
-        found = tuple(kinks.kinks_of(self._definition, self._problem))
-        smooth = self._definition.programs.fetch(found, lambda: kinks.without_kinks(self._definition, list(found)))
+        smooth = kinks.without_kinks(self._definition, self._problem)
         return foresight_path(smooth, self._problem._replace(guess=None), self._variant._replace(has_bounds=False))
 
     def _unconstrained_levels(self) -> Float[AnyArray, "rows n"] | None:

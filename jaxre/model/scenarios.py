@@ -60,6 +60,11 @@ class _Needs(NamedTuple):
     new: bool
 
 
+def normal_shocks(key: PRNGKeyArray, covariance: Float[Array, "k k"], periods: int) -> Float[Array, "periods k"]:
+    """The shocks that `Solution.simulate` draws from this key."""
+    return jax.random.normal(key, (periods, len(covariance))) @ cholesky(covariance).T
+
+
 def _problem(definition: Definition, overrides: Values, statement: Statement, needs: _Needs) -> Problem:
     economy = definition.economy
     linear = linearisation.linearise(economy, definition.calibration, definition.method, overrides, in_logs=False)
@@ -81,7 +86,7 @@ def _problem(definition: Definition, overrides: Values, statement: Statement, ne
 
     surprises = statement.surprises
     if surprises is not None and statement.key is not None:
-        surprises = jax.random.normal(statement.key, surprises.shape) @ cholesky(linear.covariance).T
+        surprises = normal_shocks(statement.key, linear.covariance, len(surprises))
     status = first_that_holds(
         ((needs.old & ~has_old) | (needs.new & ~has_new), Status.NO_STEADY_STATE),
         ((statement.key is not None) & (linear.status == Status.INVALID_COVARIANCE), Status.INVALID_COVARIANCE),

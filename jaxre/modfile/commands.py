@@ -16,7 +16,8 @@ STOPS = frozenset(["stoch_simul", "estimation", "ramsey_policy", "discretionary_
 COMMANDS = STOPS | frozenset(
     """steady resid check simul perfect_foresight_setup perfect_foresight_solver evaluate_planner_objective
     shock_decomposition calib_smoother forecast conditional_forecast plot_conditional_forecast identification
-    model_diagnostics""".split()
+    model_diagnostics extended_path occbin_setup occbin_solver occbin_graph occbin_write_regimes
+    perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver""".split()
 )
 
 # Statements and blocks that leave the model as it is. They are skipped, and listed.
@@ -25,19 +26,17 @@ SKIPPED = frozenset(
     write_latex_parameter_table write_latex_prior_table write_latex_definitions collect_latex_files model_info
     rplot dynatype dynasave save_params_and_steady_state print_bytecode_dynamic_model print_bytecode_static_model
     prior_function posterior_function generate_trace_plots model_comparison plot_shock_decomposition
-    realtime_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition extended_path
-    bvar_density bvar_forecast dynare_sensitivity sensitivity compilation_setup model_options set_time
-    occbin_setup occbin_solver occbin_graph occbin_write_regimes
-    perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver""".split()
+    realtime_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition
+    bvar_density bvar_forecast dynare_sensitivity sensitivity compilation_setup model_options set_time""".split()
 )
 SKIPPED_BLOCKS = frozenset(
     """shock_groups init2shocks moment_calibration irf_calibration matched_moments epilogue generate_irfs
-    ramsey_constraints svar_identification""".split()
+    svar_identification""".split()
 )
 
 # Those that change the model or later results in ways that jaxre does not follow.
 REFUSED = frozenset(
-    """occbin_constraints heteroskedastic_shocks filter_initial_state deterministic_trends var_model
+    """heteroskedastic_shocks filter_initial_state deterministic_trends var_model
     trend_component_model var_expectation_model pac_model pac_target_info method_of_moments smoother2histval
     markov_switching svar sbvar ms_estimation ms_simulation dsample data varexobs""".split()
 )

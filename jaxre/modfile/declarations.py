@@ -18,6 +18,7 @@ from jaxre.expression import graph
 from jaxre.expression.graph import Node
 from jaxre.expression.library import FUNCTIONS
 from jaxre.model.equations import Term
+from jaxre.modfile import inequalities
 from jaxre.modfile.commands import options_of
 from jaxre.modfile.formulas import Translator
 from jaxre.modfile.scripting.model_functions import is_function
@@ -172,17 +173,15 @@ def _add_equation(state: State, statement: Statement, tree: Tree) -> None:
     tags = _tags(tag_list)
     if "endogenous" in tags:
         state.declared.kinds.setdefault(tags["endogenous"], VARIABLE)
-    if "bind" in tags or "relax" in tags:
-        raise Refusal(statement.place, "occasionally binding constraints", "Keep only the equations of one regime.")
     translate = Translator(state, statement, state.model.locals, dynamic=True)
     residual = translate(left)
     on_the_left = {key.name for key in graph.symbols([residual]) if isinstance(key, Term)}
     variables = [name for name in on_the_left if state.declared.kinds.get(name) == VARIABLE]
     if right is not None:
         residual = residual - translate(right)
-    state.model.equations.append(
-        Equation(residual, statement.place, tags, variables[0] if len(variables) == 1 else None)
-    )
+    explains = variables[0] if len(variables) == 1 else None
+    bound = inequalities.bound_of_tag(state, statement, tags["mcp"]) if "mcp" in tags else None
+    state.model.equations.append(Equation(residual, statement.place, tags, explains, bound))
 
 
 def _model(state: State, block: DynareBlock) -> None:
@@ -235,4 +234,6 @@ STATEMENTS: dict[str, Callable[[State, Statement], None]] = {
 BLOCKS: dict[str, Callable[[State, DynareBlock], None]] = {
     "model": _model,
     "steady_state_model": _steady_state_model,
+    "occbin_constraints": inequalities.occbin_constraints,
+    "ramsey_constraints": inequalities.ramsey_constraints,
 }

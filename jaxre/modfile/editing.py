@@ -57,6 +57,7 @@ def _forget(state: State, name: str) -> None:
     state.scenario.levels.pop(name, None)
     state.scenario.paths.pop(name, None)
     state.scenario.factors.pop(name, None)
+    state.scenario.surprises.pop(name, None)
     state.numbers.pairs = {pair: comovement for pair, comovement in state.numbers.pairs.items() if name not in pair}
     for key in (name, f"stderr {name}"):
         state.numbers.values.pop(key, None)

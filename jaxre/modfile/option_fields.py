@@ -20,6 +20,10 @@ _NAMED_AS_THEIR_OPTION = """qz_criterium loglinear irf irf_shocks relative_irf a
 
 # For each field that jaxre follows, the option of a command that sets it.
 FOLLOWED = {field: field for field in _NAMED_AS_THEIR_OPTION} | {
+    "lmmcp.status": "lmmcp",
+    "ep.periods": "solver_periods",
+    "occbin.simul.periods": "simul_periods",
+    "occbin.simul.check_ahead_periods": "simul_check_ahead_periods",
     "mh_nblck": "mh_nblocks",
     "forecasts.conf_sig": "conf_sig",
 }

@@ -96,6 +96,10 @@ class Reader:
             self._model = model_of(self._build(self.state))
         return self._model
 
+    def model_in(self, state: State) -> Model:
+        """The model of an earlier state, or of a changed copy of the present one."""
+        return model_of(self._build(state))
+
     def _build(self, state: State) -> Definition:
         return self._builder.definition(state, is_repeated=bool(self.workspace.control.rounds))
 

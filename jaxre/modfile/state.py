@@ -16,6 +16,7 @@ from jaxre.errors import did_you_mean
 from jaxre.expression.graph import Node
 from jaxre.matlab.folder import Folder
 from jaxre.matlab.frames import Variables
+from jaxre.model.constraints import Bound
 from jaxre.modfile.commands import Command
 from jaxre.modfile.source import Place, Refusal
 
@@ -46,13 +47,39 @@ class Unknown(NamedTuple):
 class Equation(NamedTuple):
     """An equation as its left side less its right, with its tags by name, like [name='Euler'].
 
-    If its left side holds just one variable, it `explains` that.
+    If its left side holds just one variable, it `explains` that. An mcp tag gives it a `bound`, or in its place the
+    reason why the tag cannot be read.
     """
 
     residual: Node
     place: Place
     tags: dict[str, str]
     explains: str | None = None
+    bound: Bound | str | None = None
+
+
+class Switch(NamedTuple):
+    """An entry of occbin_constraints: the conditions under which it must bind, and be relaxed."""
+
+    place: Place
+    bind: Node
+    relax: Node
+
+
+class News(NamedTuple):
+    """What becomes known of a shock in a later period, from shocks(learnt_in=...) or endval(learnt_in=...).
+
+    Attributes:
+        learnt_in: That period.
+        shock: Its name.
+        operation: "=" for new values; "+" or "*" for a change in those that were expected.
+        values: By period; or one number, for all periods from then on and for the final level.
+    """
+
+    learnt_in: int
+    shock: str
+    operation: str
+    values: dict[int, float] | float
 
 
 class Frozen(NamedTuple):
@@ -161,6 +188,7 @@ class ModelBlock:
         growth: The growth factor of each trend.
         deflators: The deflator of each trending variable.
         externals: The names of the functions that external_function has declared.
+        switches: The occasionally binding constraints, by name.
         is_rearranged: Whether Dynare would add variables to it, or reorder them, where jaxre does not.
     """
 
@@ -172,6 +200,7 @@ class ModelBlock:
     growth: dict[str, Trend] = field(default_factory=dict)
     deflators: dict[str, Trend] = field(default_factory=dict)
     externals: set[str] = field(default_factory=set)
+    switches: dict[str, Switch] = field(default_factory=dict)
     is_rearranged: bool = False
 
 
@@ -193,6 +222,8 @@ class Scenario:
         history: From histval, by name and period.
         paths: Of deterministic shocks, by period.
         factors: From mshocks, by period. They multiply the paths, or else the shocks' levels.
+        surprises: From shocks(surprise), by period.
+        news: From the blocks with learnt_in, in the order of the file.
         from_file: From initval_file.
         conditions: From conditional_forecast_paths, by period.
     """
@@ -201,6 +232,8 @@ class Scenario:
     history: dict[tuple[str, int], float] | None = None
     paths: dict[str, dict[int, float]] = field(default_factory=dict)
     factors: dict[str, dict[int, float]] = field(default_factory=dict)
+    surprises: dict[str, dict[int, float]] = field(default_factory=dict)
+    news: list[News] = field(default_factory=list)
     from_file: GivenPaths | None = None
     conditions: dict[str, dict[int, float]] = field(default_factory=dict)
 
@@ -230,6 +263,7 @@ class Policy:
         objective: From planner_objective.
         planner: The last ramsey_model, ramsey_policy or discretionary_policy.
         discount: From the option planner_discount.
+        bounds: From ramsey_constraints, by variable.
         weights: From optim_weights, by pair of variables.
         rule: The osr_params, each with its lower and upper bound.
     """
@@ -237,6 +271,7 @@ class Policy:
     objective: Node | None = None
     planner: Command | None = None
     discount: Frozen | None = None
+    bounds: dict[str, Bound] = field(default_factory=dict)
     weights: dict[tuple[str, str], Frozen] = field(default_factory=dict)
     rule: dict[str, tuple[float, float]] = field(default_factory=dict)
 

@@ -34,7 +34,7 @@ from jaxre.modfile.state import PARAMETER, VARIABLE, State, Unknown
 T = TypeVar("T")
 
 # The fields of oo_ that no later command reads, so that a file may change them at will.
-_MERE_RESULTS = ("irfs", "var", "mean", "autocorr", "variance_decomposition")
+_MERE_RESULTS = ("irfs", "var", "mean", "autocorr", "variance_decomposition", "occbin")
 _PATHS = ("endo_simul", "exo_simul", "exo_det_simul")
 
 
@@ -199,7 +199,7 @@ class Workspace(DynareInterpreter):
             assignin(self, ["base", name, values.Unknown(self.place, str(reason))], 0)
 
     def set_parameter(self, name: str, value: Value) -> None:
-        """Only this one need be known."""
+        """Give a parameter of the model a new value, which then follows from all that the statement has read."""
         self.state.set(name, scalar(value), self._read)
         self._read.add(name)
 

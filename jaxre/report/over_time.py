@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Real
@@ -12,6 +14,7 @@ from matplotlib.figure import Figure
 from jaxre.errors import JaxreError
 from jaxre.report.style import (
     BLUE,
+    COLOURS,
     GREY,
     LIGHT_GREY,
     ORANGE,
@@ -30,6 +33,7 @@ _MAX_VARIABLES_IN_A_ROW = 5  # up to so many, the responses to each shock get a 
 _LONG_SAMPLE = 80  # from so many periods on a line is drawn thinner, so that its wiggles stay apart
 _ROUNDING_NOISE = 1e-11  # a path that moves by less is drawn flat, or the noise would look like a response
 _BAND_OPACITY = 0.22
+_SPELL_COLOURS = [GREY, *COLOURS[2:]]  # the first two are those of the lines
 
 
 def _by_panel(table: pd.DataFrame, inner: str) -> dict[tuple, pd.DataFrame]:
@@ -66,6 +70,12 @@ def _draw_path(ax: Axes, frame: pd.DataFrame) -> dict[str, Artist]:
     return {"conditional": line, "unconditional": unconditional}
 
 
+def _flatten_noise(ax: Axes, frame: pd.DataFrame) -> None:
+    if np.ptp(frame.to_numpy()) < _ROUNDING_NOISE:
+        level = frame.iloc[0, 0]
+        ax.set_ylim(level - 1, level + 1)
+
+
 def _path_title(key: tuple, label: Label, names_the_shock: bool) -> str:
     if names_the_shock:
         shock, variable = key
@@ -94,14 +104,57 @@ def paths_plot(table: pd.DataFrame, label: Label) -> Figure:
         entries |= _draw_path(ax, frame)
         if table.attrs.get("kind") == "responses":
             ax.axhline(0, color=GREY, linewidth=0.6)
-        if np.ptp(frame.to_numpy()) < _ROUNDING_NOISE:
-            level = frame["mean"].iloc[0]
-            ax.set_ylim(level - 1, level + 1)
+        _flatten_noise(ax, frame)
         ax.set_title(_path_title(key, label, names_the_shock=len(shocks) > 1), fontsize=9)
     if entries:
         legend(figure, entries)
     if len(shocks) == 1:
         figure.suptitle(on_one_line(f"Responses to {label(shocks[0])}"))
+    return figure
+
+
+def _shade_spells(ax: Axes, spells: Mapping[str, Sequence[Sequence[int]]], periods: pd.Index) -> dict[str, Artist]:
+    """Shade the periods in which each constraint binds. With several, each has a band of the panel's height."""
+    areas: dict[str, Artist] = {}
+    for i, (name, runs) in enumerate(spells.items()):
+        colour = _SPELL_COLOURS[i % len(_SPELL_COLOURS)]
+        shown = [(max(first, periods[0]), min(last, periods[-1])) for first, last in runs]
+        spans = [(first - 0.5, last - first + 1) for first, last in shown if first <= last]
+        band = (1 - (i + 1) / len(spells), 1 / len(spells))
+        if spans:
+            look = {"facecolor": colour, "alpha": _BAND_OPACITY, "linewidth": 0}
+            areas[f"{name} binds"] = ax.broken_barh(spans, band, transform=ax.get_xaxis_transform(), **look)
+    return areas
+
+
+def transition_plot(table: pd.DataFrame, label: Label) -> Figure:
+    """A panel for each variable, with its steady states, the spells of its constraints, and its path without them.
+
+    Those come from the table's `attrs`: "levels" by name and variable, and "spells" by constraint.
+    """
+    frames = _by_panel(table, inner="path")
+    figure, axes = panels(len(frames))
+    entries: dict[str, Artist] = {}
+    for ax, (key, frame) in zip(axes, frames.items()):
+        variable = key[0] if key else ""
+        x = time_axis(ax, table.index)
+        width = 1.6 if len(x) < _LONG_SAMPLE else 1.1
+        (line,) = ax.plot(x, frame.iloc[:, 0], color=BLUE, linewidth=width, zorder=3)
+        if "unconstrained" in frame:
+            entries["constrained"] = line
+            (entries["unconstrained"],) = ax.plot(
+                x, frame["unconstrained"], color=ORANGE, linestyle="--", linewidth=width
+            )
+        for name, levels in table.attrs.get("levels", {}).items():
+            if variable in levels:
+                style = ":" if name.startswith("old") else "-"
+                entries[name] = ax.axhline(levels[variable], color=GREY, linewidth=0.9, linestyle=style)
+        if pd.api.types.is_integer_dtype(table.index):
+            entries |= _shade_spells(ax, table.attrs.get("spells", {}), table.index)
+        _flatten_noise(ax, frame)
+        ax.set_title(label(variable), fontsize=9)
+    if entries:
+        legend(figure, entries)
     return figure
 
 

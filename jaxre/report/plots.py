@@ -12,10 +12,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxre.errors import JaxreError
+from jaxre.model.paths import Path
 from jaxre.report.by_name import bars_plot, correlations_plot, estimates_plot, fit_plot, shares_plot
 from jaxre.report.in_the_plane import frontier_plot, roots_plot
 from jaxre.report.maps import sweep_plot
-from jaxre.report.over_time import decomposition_plot, paths_plot, predictive_plot
+from jaxre.report.over_time import decomposition_plot, paths_plot, predictive_plot, transition_plot
 from jaxre.report.posterior import posterior_plot
 from jaxre.report.style import Label, plain
 from jaxre.statespace.dynamics import Dynamics
@@ -24,6 +25,7 @@ _BY_KIND: dict[str, Callable[[pd.DataFrame, Label], Figure]] = {
     "responses": paths_plot,
     "paths": paths_plot,
     "forecast": paths_plot,
+    "transition": transition_plot,
     "decomposition": decomposition_plot,
     "predictive": predictive_plot,
     "shares": shares_plot,
@@ -45,6 +47,8 @@ def _table_of(result: object) -> pd.DataFrame | None:
         table = result
     elif isinstance(result, Dynamics):
         table = result.responses()
+    elif isinstance(result, Path):
+        table = result._comparison()
     elif hasattr(result, "decomposition"):
         table = result.decomposition()
     else:
@@ -58,7 +62,8 @@ def plot(result: object, labels: Mapping[str, str] | None = None) -> Figure:
     """Draw a jaxre table or result.
 
     A solution shows its responses, an estimation its priors against its posteriors, a smoothing its
-    historical decomposition, and a sweep its determinacy map. A table of your own gets a line for each column.
+    historical decomposition, and a sweep its determinacy map. A path shows its steady states, the periods in which a
+    constraint binds, and the path without it. A table of your own gets a line for each column.
 
     Args:
         result: A solution, a result, or a table that jaxre made.

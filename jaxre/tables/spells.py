@@ -22,3 +22,8 @@ def spells_in_words(holds: Bool[np.ndarray, " periods"], first_period: int) -> s
     unnamed = sum(last - first + 1 for first, last in runs[MAX_NAMED_SPELLS:])
     noun = "period" if holds.sum() == 1 else "periods"
     return f"{noun} {', '.join(named)}{f' and {unnamed} more' if unnamed else ''}"
+
+
+def binding_in_words(name: str, binds: Bool[np.ndarray, " periods"]) -> str:
+    """A sentence that says when a constraint binds, from period 1 on."""
+    return f"'{name}' binds in {spells_in_words(binds, 1)}." if binds.any() else f"'{name}' never binds."

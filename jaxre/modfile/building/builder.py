@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from functools import partial
 
 from jaxre.errors import JaxreError, counted, listed
 from jaxre.expression.graph import ZERO
@@ -74,15 +75,19 @@ class Builder:
         version = (
             tuple((equation.residual, equation.place) for equation in model.equations),
             len(model.expectations),
+            tuple(model.switches),
             len(declared.predetermined),
             tuple(declared.kinds.items()),
         )
         return self._equations.fetch(version, lambda: build_equations(declared, model, numbers))
 
     def _economy_of(self, state: State, equations: ModelEquations) -> Economy:
-        dynamic, static = equations
+        dynamic, static, bounds, regimes = equations
         steady = build_steady_state(state, static or dynamic)
-        return self._economies.fetch((dynamic, fingerprint(steady)), lambda: Economy(dynamic, steady, static))
+        if state.policy.planner is not None:
+            bounds = bounds._replace(each=(*bounds.each, *state.policy.bounds.values()))
+        economy = partial(Economy, dynamic, steady, static, bounds=bounds, regimes=regimes)
+        return self._economies.fetch((dynamic, fingerprint(steady), bounds), economy)
 
     def _with_planner(self, definition: Definition, planner: Command) -> Definition:
         planned = with_planner(definition, planner)

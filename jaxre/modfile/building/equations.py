@@ -4,23 +4,28 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Container, Hashable
+from functools import partial
 from typing import NamedTuple
 
 from jaxre.errors import JaxreError
 from jaxre.expression.graph import Node, substitute, symbol, symbols
+from jaxre.model.constraints import Bound, Bounds, Regimes
 from jaxre.model.equations import Term
 from jaxre.model.symbolic import SymbolicEquations, shifted
 from jaxre.modfile.building.detrend import detrended
+from jaxre.modfile.building.regimes import build_regimes, is_alternative, require_matched
 from jaxre.modfile.source import MAX_SHIFT, MAX_VARIABLES, Place
 from jaxre.modfile.state import KNOWN_SHOCK, SHOCK, VARIABLE, Declarations, Equation, ModelBlock, Numbers
 from jaxre.tables.names import Names
 
 
 class ModelEquations(NamedTuple):
-    """The equations of the dynamics, and those of the steady state if [static] tags make them differ."""
+    """The equations of the dynamics, those of the steady state if [static] tags change them, and the inequalities."""
 
     dynamic: SymbolicEquations
     static: SymbolicEquations | None
+    bounds: Bounds
+    regimes: Regimes
 
 
 def names_of(declared: Declarations, model: ModelBlock) -> Names:
@@ -103,13 +108,24 @@ def _system(declared: Declarations, model: ModelBlock, numbers: Numbers, lines: 
     return equations
 
 
+def _bounds(lines: list[Equation], labels: tuple[str, ...]) -> Bounds:
+    """Those of the mcp tags, each with the label of its equation."""
+    bounds = [
+        line.bound._replace(equation=label) for line, label in zip(lines, labels) if isinstance(line.bound, Bound)
+    ]
+    faults = [line.bound for line in lines if isinstance(line.bound, str)]
+    return Bounds(tuple(bounds), faults[0] if faults else "")
+
+
 def build_equations(declared: Declarations, model: ModelBlock, numbers: Numbers) -> ModelEquations:
     """The model's equations. The parameters' values serve only to test that its trends cancel."""
-    dynamic_lines = [line for line in model.equations if "static" not in line.tags]
-    static_lines = [line for line in model.equations if "dynamic" not in line.tags]
+    require_matched(model)
+    reference = [line for line in model.equations if not is_alternative(line)]
+    dynamic_lines = [line for line in reference if "static" not in line.tags]
+    static_lines = [line for line in reference if "dynamic" not in line.tags]
     if len(static_lines) != len(dynamic_lines):
         raise model.equations[0].place.error("The numbers of [static] and [dynamic] equations differ. Pair them up.")
     dynamic = _system(declared, model, numbers, dynamic_lines)
-    if static_lines == dynamic_lines:
-        return ModelEquations(dynamic, static=None)
-    return ModelEquations(dynamic, static=_system(declared, model, numbers, static_lines))
+    static = None if static_lines == dynamic_lines else _system(declared, model, numbers, static_lines)
+    regimes = build_regimes(model, dynamic_lines, dynamic, partial(in_standard_form, declared, model, numbers))
+    return ModelEquations(dynamic, static, _bounds(dynamic_lines, dynamic.labels), regimes)

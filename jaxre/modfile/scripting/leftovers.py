@@ -16,13 +16,15 @@ _SMOOTHED = ("dr", "SmoothedVariables", "SmoothedShocks", "SmoothedMeasurementEr
 # added to the earlier ones.
 _OVERWRITES = {
     **dict.fromkeys(["stoch_simul", "ramsey_policy", "discretionary_policy", "osr"], (*_MOMENTS, "exo_simul")),
-    **dict.fromkeys(["simul", "perfect_foresight_setup", "perfect_foresight_solver"], _PATHS),
+    **dict.fromkeys(["simul", "perfect_foresight_setup", "extended_path"], _PATHS),
+    **dict.fromkeys([f"perfect_foresight_with_expectation_errors_{step}" for step in ("setup", "solver")], _PATHS),
+    "occbin_solver": ("dr", "occbin"),
     **dict.fromkeys(["calib_smoother", "shock_decomposition"], _SMOOTHED),
     **dict.fromkeys(["forecast", "conditional_forecast"], ("dr",)),
     **dict.fromkeys(
         """steady resid check model_diagnostics model_info evaluate_planner_objective plot_conditional_forecast rplot
-        dynatype dynasave save_params_and_steady_state collect_latex_files shock_groups
-        plot_shock_decomposition""".split(),
+        dynatype dynasave save_params_and_steady_state collect_latex_files shock_groups perfect_foresight_solver
+        occbin_setup occbin_graph occbin_write_regimes plot_shock_decomposition""".split(),
         (),
     ),
 }

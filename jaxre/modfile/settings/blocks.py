@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from jaxre.modfile.settings import estimation, level_files, levels, policy, shocks
+from jaxre.modfile.settings import estimation, level_files, levels, news, policy, shocks
 from jaxre.modfile.state import State
 from jaxre.modfile.statements import DynareBlock, Statement
 from jaxre.modfile.workspace import Workspace
@@ -35,11 +35,11 @@ STATEMENTS: dict[str, Callable[[State, Statement], None]] = {
 
 # A block gets the workspace, since its values are expressions that may use MATLAB's variables.
 BLOCKS: dict[str, Callable[[Workspace, DynareBlock], None]] = {
-    "shocks": shocks.shocks,
+    "shocks": news.by_date(shocks.shocks, news.later_shocks),
     "mshocks": shocks.mshocks,
     "conditional_forecast_paths": shocks.conditional_forecast_paths,
     "initval": levels.initval,
-    "endval": levels.endval,
+    "endval": news.by_date(levels.endval, news.later_endval),
     "histval": levels.histval,
     "homotopy_setup": levels.homotopy_setup,
     "estimated_params": estimation.estimated_params,

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxre.errors import JaxreError
 from jaxre.expression.graph import symbols
 from jaxre.model.equations import Term
-from jaxre.modfile.commands import Options
+from jaxre.modfile.commands import Command, Options
 from jaxre.modfile.data_files import read_named_data, row_of
 from jaxre.modfile.source import Refusal
 from jaxre.modfile.state import KNOWN_SHOCK, SHOCK, VARIABLE, GivenPaths, State
@@ -45,22 +45,22 @@ def _chosen_rows(options: Options, index: pd.Index, lags: int) -> slice:
     return slice(first, end)
 
 
-def _series(state: State, statement: Statement, keyword: str) -> dict[str, np.ndarray]:
+def _series(state: State, command: Command) -> dict[str, np.ndarray]:
     """The series of every variable and shock in the rows that the statement chooses."""
-    command = statement.as_command(keyword)
+    keyword = command.name
     options = Options(command)
     for option in command.options:
         if option not in _OPTIONS:
-            raise Refusal(statement.place, f"the option {option} of {keyword}", "Name a datafile and its rows.")
+            raise Refusal(command.place, f"the option {option} of {keyword}", "Name a datafile and its rows.")
     file = options.text("datafile") or options.text("filename")
     if not file or not state.model.equations:
-        raise statement.place.error(f"Write {keyword}(datafile='name.csv'); after the model block.")
+        raise command.place.error(f"Write {keyword}(datafile='name.csv'); after the model block.")
     names = state.declared.names(VARIABLE, SHOCK, KNOWN_SHOCK)
     try:
         table = read_named_data(state, file)
         columns = observations(table, names)[_chosen_rows(options, table.index, _longest_lag(state))]
     except JaxreError as error:
-        raise statement.place.error(f"{keyword}: {error}") from None
+        raise command.place.error(f"{keyword}: {error}") from None
     return dict(zip(names, np.asarray(columns).T))
 
 
@@ -71,12 +71,17 @@ def _history(series: dict[str, np.ndarray], lags: int) -> dict[tuple[str, int], 
 
 def histval_file(state: State, statement: Statement) -> None:
     """Read the periods before the first from the first rows, in place of any earlier history."""
-    state.scenario.history = _history(_series(state, statement, "histval_file"), _longest_lag(state))
+    state.scenario.history = _history(_series(state, statement.as_command("histval_file")), _longest_lag(state))
+
+
+def given_paths(state: State, command: Command) -> GivenPaths:
+    """The history, the shocks, the guess and the end of a path, from the file that a command names."""
+    lags = _longest_lag(state)
+    series = _series(state, command)
+    later = {name: values[lags:] for name, values in series.items()}
+    return GivenPaths(command.place, _history(series, lags), later)
 
 
 def initval_file(state: State, statement: Statement) -> None:
-    """Read the history, the shocks and the end of a perfect-foresight path."""
-    lags = _longest_lag(state)
-    series = _series(state, statement, "initval_file")
-    later = {name: values[lags:] for name, values in series.items()}
-    state.scenario.from_file = GivenPaths(statement.place, _history(series, lags), later)
+    """Read the paths, in place of those that initval and endval would give."""
+    state.scenario.from_file = given_paths(state, statement.as_command("initval_file"))

@@ -43,7 +43,7 @@ def _periods(span: Tree, place: Place) -> range:
     return range(first, last + 1)
 
 
-def _path(workspace: Workspace, spans: list[Tree], values: list[Tree], place: Place) -> dict[int, float]:
+def path_by_period(workspace: Workspace, spans: list[Tree], values: list[Tree], place: Place) -> dict[int, float]:
     """The values by period. Each range of periods has one number for all, or a vector with one for each."""
     if len(spans) != len(values):
         raise place.error(f"There are {len(spans)} periods or ranges, but {len(values)} values. Give one for each.")
@@ -132,10 +132,30 @@ def _read_lines(workspace: Workspace, body: list[Statement], paths: dict[str, di
         elif spans is None:
             raise place.error(_ORDER_OF_LINES)
         else:
-            paths[chosen] = paths.get(chosen, {}) | _path(workspace, spans, line.children, place)
+            paths[chosen] = paths.get(chosen, {}) | path_by_period(workspace, spans, line.children, place)
     # As in Dynare, a correlation is turned into a covariance once the block's variances are known.
     for pair in pair_lines:
         state.numbers.pairs[pair.first, pair.second] = _comovement(state.numbers, pair)
+
+
+def _read_paths(workspace: Workspace, block: DynareBlock, name: str) -> dict[str, dict[int, float]]:
+    """The paths of a block that may hold nothing else."""
+    for statement in block.body:
+        if statement.parse("shock").data not in ("choice", "periods", "values"):
+            raise statement.place.error(f"In {name}, write only 'var name; periods ...; values ...;'.")
+    given: dict[str, dict[int, float]] = {}
+    _read_lines(workspace, block.body, given)
+    return given
+
+
+def _surprises(workspace: Workspace, block: DynareBlock) -> None:
+    """Read the shocks of a piecewise-linear path."""
+    scenario = workspace.state.scenario
+    if "overwrite" in block.options:
+        scenario.surprises = {}
+    for name, path in _read_paths(workspace, block, "shocks(surprise)").items():
+        workspace.state.declared.require(name, block.place, SHOCK)
+        scenario.surprises[name] = scenario.surprises.get(name, {}) | path
 
 
 def shocks(workspace: Workspace, block: DynareBlock) -> None:
@@ -143,8 +163,11 @@ def shocks(workspace: Workspace, block: DynareBlock) -> None:
     numbers = workspace.state.numbers
     scenario = workspace.state.scenario
     for option in block.options:
-        if option != "overwrite":
+        if option not in ("overwrite", "surprise", "learnt_in"):
             raise Refusal(block.place, f"shocks({option})", "Leave the option out.")
+    if "surprise" in block.options:
+        _surprises(workspace, block)
+        return
     if "overwrite" in block.options:
         numbers.values = {key: value for key, value in numbers.values.items() if not key.startswith("stderr ")}
         numbers.pairs = {}
@@ -164,14 +187,10 @@ def mshocks(workspace: Workspace, block: DynareBlock) -> None:
     for option in block.options:
         if option != "overwrite":
             raise Refusal(block.place, f"mshocks({option})", "Leave the option out.")
-    for statement in block.body:
-        if statement.parse("shock").data not in ("choice", "periods", "values"):
-            raise statement.place.error("In mshocks, write only 'var name; periods ...; values ...;'.")
+    given = _read_paths(workspace, block, "mshocks")
     if "overwrite" in block.options:
         scenario.paths = {}
         scenario.factors = {}
-    given: dict[str, dict[int, float]] = {}
-    _read_lines(workspace, block.body, given)
     for name, path in given.items():
         earlier = scenario.factors.get(name, {})
         scenario.factors[name] = earlier | {
