@@ -10,8 +10,8 @@ s columns. These letters mean the same everywhere:
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from jax import Array
@@ -44,3 +44,6 @@ FilterStart: TypeAlias = str | tuple[ArrayLike, ArrayLike]
 """Where the filter starts: "stationary", "diffuse", or the (mean, covariance) at the first date."""
 
 FilePath: TypeAlias = str | os.PathLike[str]
+
+Solve: TypeAlias = Callable[[Values], Any]
+"""From parameters to a result that has a `status`: a solution of any order, or a path."""

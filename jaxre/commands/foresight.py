@@ -113,6 +113,8 @@ def perfect_foresight_solver(session: Session, options: Options) -> None:
     session.foresight_setup = session.foresight_setup._replace(problem=solved)
     remember(session, model, solved, periods)
     warn_of_ignored_bounds(session, options, definition, problem, variant, levels)
+    if doubt := foresight.doubt_about_free_variables(definition, found):
+        session.listener.warn(f"{options.command.place}: {doubt}")
     if not variant.ends_linear:
         review_the_end(session, options, definition, problem, found, len(problem.shocks))
     path = as_foresight_path(definition, problem, variant, found)

@@ -53,8 +53,8 @@ def after_news(first: Outlook, all_news: list[News], shocks: tuple[str, ...]) ->
 def _columns(file: Path) -> list[tuple[str, Float[np.ndarray, " rows"]]]:
     """Each column after the labels: its heading, and its numbers with NaN for a gap."""
     source = Source(file.name)
-    rows = [(line, [cleaned(cell) for cell in cells[1:]]) for line, cells in text_rows(read_text(file), None, source)]
-    rows = [(source.place(line), cells) for line, cells in rows if any(cell != "" for cell in cells)]
+    lines = [(line, [cleaned(cell) for cell in cells[1:]]) for line, cells in text_rows(read_text(file), None, source)]
+    rows = [(source.place(line), cells) for line, cells in lines if any(cell != "" for cell in cells)]
     if len(rows) <= 1 + _HEADER_ROWS:
         raise JaxreError(f"{file.name}: The table is too short. {_LAYOUT}")
     (_, headings), *body = rows
@@ -88,8 +88,8 @@ def news_in_table(file: Path, shocks: tuple[str, ...], periods: int) -> list[New
             raise JaxreError(f"{file.name}: The table has {len(path)} periods, but the path {periods}. {_LAYOUT}")
         if learnt_in not in range(1, periods + 1) or (name, learnt_in) in seen:
             raise JaxreError(
-                f"{file.name}: A column of '{name}' is learnt in period {learnt_in:g}. Give each of its columns another "
-                f"period from 1 to {periods}."
+                f"{file.name}: A column of '{name}' is learnt in period {learnt_in:g}. Give each of its columns "
+                f"another period from 1 to {periods}."
             )
         seen.add((name, learnt_in))
         later = {period: value for period, value in enumerate(path, 1) if period >= learnt_in}

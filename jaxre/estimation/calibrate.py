@@ -14,13 +14,12 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Float
 
-from jaxre.aliases import AnyArray, ArrayLike, Values
+from jaxre.aliases import AnyArray, ArrayLike, Solve, Values
 from jaxre.errors import JaxreError, Status, whole_number
 from jaxre.linalg.tracing import compiled, flat_where_infinite, nan_unless
 from jaxre.model.fitting import Search
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
-from jaxre.solvers.solve import Solution
 from jaxre.tables.labelled import table
 
 Quantities: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
@@ -89,10 +88,11 @@ def _labels(targets: Quantities) -> pd.Index:
 def calibrate(
     model: Model,
     parameters: str | Sequence[str] | Mapping[str, tuple[float | None, float | None]],
-    function: Callable[[Solution], Quantities],
+    function: Callable[..., Quantities],
     targets: Quantities,
     *,
     weights: Quantities | None = None,
+    solve: Solve | None = None,
     starts: int = 4,
     seed: int = 0,
 ) -> Fit:
@@ -106,6 +106,8 @@ def calibrate(
         function: From a solution to an array or a dict of arrays, like `lambda s: s.irf(12)[:, 0, 0]`.
         targets: In the same shape. NaN leaves an entry free.
         weights: In the same shape, such as one over the targets' variances; by default all one.
+        solve: From the parameters to what `function` gets, such as a path or a solution of higher order:
+            `lambda params: model.solve(params, order=2)`. By default `model.solve`.
         starts: The least number of descents of the global search, as in `find_mode`. The first begins at the
             calibration, and is preferred where several values fit equally well.
         seed: For the starts of the other descents.
@@ -127,7 +129,7 @@ def calibrate(
     importance = np.ones(len(goals)) if weights is None else np.asarray(_flat(weights))
 
     def implied(values: Values) -> Float[Array, " entry"]:
-        solution = model.solve(values)
+        solution = (solve or model.solve)(values)
         quantities = _as_arrays(function(solution), jnp.asarray)
         _require_same_shapes(quantities, targets, weights)
         return nan_unless(solution.status == Status.UNIQUE, _flat(quantities))

@@ -18,12 +18,14 @@ from jaxre.model import checks, solving, stacking
 from jaxre.model.definition import Definition
 from jaxre.model.stacking import Constants
 from jaxre.model.steady_state import is_steady_state
+from jaxre.nonlinear.dated import absent_variables
 from jaxre.nonlinear.foresight import extended_path, foresight_path
 from jaxre.nonlinear.homotopy import Report
-from jaxre.nonlinear.stacked import Scenario
+from jaxre.nonlinear.stacked import Scenario, linearised_along
 from jaxre.solvers.core import solve_system
 from jaxre.solvers.diagnosis import diagnose_system
 from jaxre.solvers.system import System
+from jaxre.tables.spells import spells_in_words
 
 # A variable has not settled if, in the last period, it still has this share of its largest distance from its final
 # level to go, and that is more than the rounding of a steady state.
@@ -88,6 +90,7 @@ class Found(NamedTuple):
         began_at_rest: Whether `Problem.old` is a steady state.
         ends_at_rest: Whether `Problem.new` is one.
         unsettled: For each variable that has not settled, the share of its way that is left; for the others zero.
+        undetermined: With bounds, where a variable is in no equation, from period 1 on.
     """
 
     levels: Float[Array, "T+1 n"]
@@ -97,6 +100,7 @@ class Found(NamedTuple):
     began_at_rest: Bool[Array, ""]
     ends_at_rest: Bool[Array, ""]
     unsettled: Float[Array, " n"]
+    undetermined: Bool[Array, "T n"] | None
 
 
 def scenario_of(problem: Problem) -> Scenario:
@@ -146,13 +150,14 @@ def _unsettled(definition: Definition, scenario: Scenario, levels: Float[Array, 
 def _solve(definition: Definition, problem: Problem, variant: Variant) -> Found:
     scenario = scenario_of(problem)
     constants = scenario.constants
-    equations = stacking.period_equations(definition, variant.is_linearised)
+    unbounded = stacking.period_equations(definition, variant.is_linearised)
+    equations = unbounded
     verdict = jnp.asarray(Status.UNIQUE)
     if variant.ends_linear:
         F, verdict = _linear_solution(definition, constants)
         scenario = scenario._replace(F=F)
     if variant.has_bounds:
-        equations = stacking.bounded(definition.economy, equations)
+        equations = stacking.bounded(definition.economy, unbounded)
         scenario = scenario._replace(constants=(constants, stacking.limits(definition, constants)))
 
     if problem.surprises is None:
@@ -170,7 +175,11 @@ def _solve(definition: Definition, problem: Problem, variant: Variant) -> Found:
     began_at_rest, ends_at_rest = _are_steady(definition, problem)
     should_settle = ends_at_rest & (problem.surprises is None)
     unsettled = jnp.where(should_settle, _unsettled(definition, *lax.stop_gradient((scenario, levels))), 0.0)
-    return Found(levels, status, report, surprise, began_at_rest, ends_at_rest, unsettled)
+    undetermined = None
+    if variant.has_bounds and problem.surprises is None:
+        _, J = linearised_along(unbounded, *lax.stop_gradient((scenario._replace(constants=constants), path)))
+        undetermined = absent_variables(unbounded.pattern, J)
+    return Found(levels, status, report, surprise, began_at_rest, ends_at_rest, unsettled, undetermined)
 
 
 def require_usable_bounds(definition: Definition, given: Values) -> None:
@@ -234,6 +243,18 @@ def doubt_about_the_end(definition: Definition, found: Found, horizon: int) -> s
         f"The path has not settled by period {horizon}: '{definition.names.variables[shares.argmax()]}' is then still "
         f"{shares.max():.0%} as far from its final steady state as it ever was. The end may distort the path. Use "
         "more periods."
+    )
+
+
+def doubt_about_free_variables(definition: Definition, found: Found) -> str | None:
+    """The warning for a bounded variable that no equation holds in some periods, or None."""
+    if found.undetermined is None or not found.undetermined.any():
+        return None
+    undetermined = np.asarray(found.undetermined)
+    column = undetermined.any(axis=0).argmax()
+    return (
+        f"No equation holds '{definition.names.variables[column]}' in {spells_in_words(undetermined[:, column], 1)}. "
+        "Unless it is at its bound there, its value is only the guess."
     )
 
 

@@ -15,7 +15,13 @@ from jaxre.linalg.dense import cholesky
 from jaxre.linalg.tracing import first_that_holds, is_traced
 from jaxre.model import linearisation, solving
 from jaxre.model.definition import Definition
-from jaxre.model.foresight import Problem, Variant, doubt_about_the_end, require_usable_bounds
+from jaxre.model.foresight import (
+    Problem,
+    Variant,
+    doubt_about_free_variables,
+    doubt_about_the_end,
+    require_usable_bounds,
+)
 from jaxre.model.newton import find_steady_state
 from jaxre.model.path_arguments import (
     Given,
@@ -146,8 +152,11 @@ def perfect_foresight(
         terminal=None if isinstance(terminal, str) else given_levels("terminal", terminal, form),
     )
     path = foresight_path(definition, _problem_of(definition, overrides, statement, ends_linear), variant)
-    if not is_traced(path) and (doubt := doubt_about_the_end(definition, path._found, periods)):
-        warn(doubt)
+    if not is_traced(path):
+        found = path._found
+        for doubt in (doubt_about_the_end(definition, found, periods), doubt_about_free_variables(definition, found)):
+            if doubt:
+                warn(doubt)
     return path
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float, Int, PyTree
 
 from jaxre.nonlinear.dated import Pattern
@@ -23,6 +23,9 @@ from jaxre.nonlinear.stacked import PeriodEquations, Windows
 
 # Under the root, so that φ has a slope at the origin too.
 TINY = 1e-300
+# Inside its bounds a variable drops out of its condition. If no other equation holds it either, J is singular. So its
+# slope is at least this share of the others, and it then stays at its guess.
+LEAST_SLOPE = 1e-10
 
 
 class Limits(NamedTuple):
@@ -72,7 +75,10 @@ def with_complementarity(
         conditions, pull_back = jax.vjp(lambda x, f: _condition(x, f, limits), windows[:, today], f[:, rows])
         in_variable, in_residual = pull_back(jnp.ones(conditions.shape))
         factors = jnp.ones(f.shape).at[:, rows].set(in_residual)
-        return f.at[:, rows].set(conditions), jnp.concatenate([slopes * factors[:, old.rows], in_variable], axis=1)
+        slopes = slopes * factors[:, old.rows]
+        least = LEAST_SLOPE * lax.stop_gradient(old.sum_by_equation(jnp.abs(slopes))[:, rows])
+        in_variable = jnp.where(jnp.abs(in_variable) < least, least, in_variable)
+        return f.at[:, rows].set(conditions), jnp.concatenate([slopes, in_variable], axis=1)
 
     shifts = np.concatenate([old.shifts, np.zeros(len(rows), int)])
     pattern = Pattern(old.n, np.concatenate([old.rows, rows]), np.concatenate([old.columns, variables]), shifts)

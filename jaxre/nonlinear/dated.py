@@ -16,7 +16,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxre.kernels import library
 from jaxre.kernels.call import indices, run, shaped
@@ -95,6 +95,12 @@ def _transposed(pattern: Pattern, J: Dated) -> tuple[Pattern, Dated]:
     shifts = pattern.shifts[None, :]
     slopes = jnp.where(shifts > 0, padded[:-2], jnp.where(shifts < 0, padded[2:], padded[1:-1]))
     return Pattern(pattern.n, pattern.columns, pattern.rows, -pattern.shifts), Dated(slopes, J.closure.T, J.length)
+
+
+def absent_variables(pattern: Pattern, J: Dated) -> Bool[Array, "T n"]:
+    """Where a variable has no slope in any equation of any period."""
+    transposed, J = _transposed(pattern, J)
+    return (transposed.sum_by_equation(jnp.abs(J.slopes)) == 0) & J.counts
 
 
 def _by_time_iteration(pattern: Pattern, J: Dated, b: Float[Array, "T m n"]) -> Float[Array, "T m n"]:

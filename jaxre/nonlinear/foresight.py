@@ -7,6 +7,7 @@ Jacobian in x and dr is the change in the residuals at a fixed path. No derivati
 from __future__ import annotations
 
 from functools import partial
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +19,8 @@ from jaxre.linalg.tracing import one_at_a_time
 from jaxre.nonlinear import dated
 from jaxre.nonlinear.homotopy import Report, search
 from jaxre.nonlinear.stacked import PeriodEquations, Scenario, linearised_along, residuals_along
+
+_Searched: TypeAlias = tuple[Array, Report]
 
 
 def _first_failure(reports: Report) -> tuple[Report, Array]:
@@ -31,9 +34,7 @@ def _period_by_period(
 ) -> tuple[Float[Array, "T n"], Report]:
     """The path of a model without leads. Each period starts from the one before, which is a better guess than any."""
 
-    def next_period(
-        before: tuple[Array, Array, Array], shocks: Array
-    ) -> tuple[tuple[Array, ...], tuple[Array, Report]]:
+    def next_period(before: tuple[Array, Array, Array], shocks: Array) -> tuple[tuple[Array, Array, Array], _Searched]:
         past, start, past_shocks = before
         today = Scenario(past, start, shocks[None], past_shocks, scenario.constants)
         (x,), report = search(equations, today, start[None])
@@ -42,7 +43,8 @@ def _period_by_period(
 
     # A zero in the initial state most often stands for a value that was not given.
     start = jnp.where(scenario.initial == 0, guess[0], scenario.initial)
-    _, (path, reports) = lax.scan(next_period, (scenario.initial, start, scenario.final_shocks), scenario.shocks)
+    _, rows = lax.scan(next_period, (scenario.initial, start, scenario.final_shocks), scenario.shocks)
+    path, reports = rows
     report, row = _first_failure(reports)
     return path, report._replace(period=row + 1)
 
@@ -75,7 +77,7 @@ def foresight_path(
     path = jax.custom_jvp(one_at_a_time(partial(_find, equations)))
 
     @path.defjvp
-    def _(primals: tuple[Scenario, Array], tangents: tuple[Scenario, Array]) -> tuple[object, object]:
+    def _(primals: tuple[Scenario, Array], tangents: tuple[Scenario, Array]) -> tuple[_Searched, _Searched]:
         # Through the function itself, so that second derivatives see the path move.
         x, report = path(*primals)
         return (x, report), (_change_in_path(equations, primals[0], tangents[0], x), _no_change(report))
@@ -93,7 +95,7 @@ def _find_plans(
 ) -> tuple[Float[Array, "periods T n"], Report]:
     """The path that is foreseen in each period, and a report on each. What remains of one is the guess for the next."""
 
-    def next_period(before: tuple[Array, Array], surprise: Array) -> tuple[tuple[Array, Array], tuple[Array, Report]]:
+    def next_period(before: tuple[Array, Array], surprise: Array) -> tuple[tuple[Array, Array], _Searched]:
         past, guess = before
         plan, report = _find(equations, _surprised(scenario, past, surprise), guess)
         plan = jnp.where(report.status == Status.UNIQUE, plan, jnp.nan)
@@ -114,7 +116,7 @@ def extended_path(
 
     # The rule is for the whole simulation, since within a loop JAX would drop it from second derivatives.
     @find.defjvp
-    def _(primals: tuple[Scenario, Array], tangents: tuple[Scenario, Array]) -> tuple[object, object]:
+    def _(primals: tuple[Scenario, Array], tangents: tuple[Scenario, Array]) -> tuple[_Searched, _Searched]:
         scenario, surprises = primals
         change, change_in_surprises = tangents
         plans, reports = find(*primals)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
@@ -29,6 +30,8 @@ LINE_SEARCH = Manner(allowed_rise=1 - 1e-6, max_trials=200)
 # A stage of the homotopy starts near its solution. If it is slow, a shorter stage is the quicker way on.
 STAGE = Manner(allowed_rise=2.0, max_trials=25)
 DIRECT_ATTEMPTS = 2
+# If the first finds J singular, the second moves the guess by up to this share.
+NUDGE = 0.01
 
 # The stride in λ is halved after a failure and grows by this factor after a success.
 FIRST_STRIDE = 0.5
@@ -84,6 +87,12 @@ def _resting_levels(equations: PeriodEquations, scenario: Scenario) -> tuple[Flo
     return candidates[chosen], residuals[chosen]
 
 
+def _nudged(guess: Float[Array, "T n"]) -> Float[Array, "T n"]:
+    """A guess nearby, off any point at which a slope happens to vanish."""
+    noise = np.random.default_rng(0).uniform(NUDGE / 2, NUDGE, guess.shape[1])[None, :]
+    return jnp.where(guess == 0, noise, guess * (1 + noise))
+
+
 def _part_way(easy: Scenario, real: Scenario, share: Float[Array, ""]) -> Scenario:
     """The scenario at λ = `share`. At one it is the real one exactly."""
 
@@ -128,7 +137,8 @@ def search(
         rest, residuals_at_rest = lax.cond(is_direct, no_homotopy, lambda: _resting_levels(equations, scenario))
 
         share = jnp.where(is_direct, 1.0, jnp.minimum(reached + last.stride, 1.0))
-        start = jnp.where(is_direct, guess, jnp.where(reached == 0, scenario.constant_path(rest), last.x))
+        direct_start = jnp.where(last.report.status == Status.SINGULAR, _nudged(guess), guess)
+        start = jnp.where(is_direct, direct_start, jnp.where(reached == 0, scenario.constant_path(rest), last.x))
         manner = choose(is_direct, choose(attempts == 0, FULL_STEPS, LINE_SEARCH), STAGE)
         stage = _part_way(scenario.at_rest(rest), scenario, share)
         descent = descend(equations, stage, (1 - share) * residuals_at_rest, start, manner)

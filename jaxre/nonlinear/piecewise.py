@@ -109,7 +109,7 @@ class _Guessing(NamedTuple):
         binding: The guess to try next.
         remembered: An earlier guess. It is renewed at the counts 1, 2, 4, 8, ..., so any cycle returns to it.
         is_careful: Whether a constraint is relaxed in only one period at a time.
-        count: Of the guesses so far.
+        guesses: How many have been tried.
         status: As in `Outcome`, or _UNFINISHED.
         today: The first period of the last path.
         disputed: As in `Outcome`.
@@ -118,7 +118,7 @@ class _Guessing(NamedTuple):
     binding: Bool[Array, "H c"]
     remembered: Bool[Array, "H c"]
     is_careful: Bool[Array, ""]
-    count: Int[Array, ""]
+    guesses: Int[Array, ""]
     status: Int[Array, ""]
     today: Float[Array, " n"]
     disputed: Bool[Array, "H c"]
@@ -156,7 +156,7 @@ def _next_guess(last: _Guessing, must_bind: Array, must_relax: Array, today: Arr
     wrong = to_bind | to_relax
     binding = (last.binding | to_bind) & ~jnp.where(last.is_careful, _only_the_last(to_relax), to_relax)
 
-    count = last.count + 1
+    count = last.guesses + 1
     is_verified = ~wrong.any()
     has_returned = (binding == last.remembered).all()
     status = first_that_holds(
@@ -194,7 +194,8 @@ def _search(rules: Rules, experiment: Experiment) -> Outcome:
 
     slack = jnp.zeros((rules.look_ahead, rules.versions.needs_binding.shape[1]), bool)
     start = _Guessing(slack, slack, jnp.array(False), jnp.array(0), jnp.int32(Status.UNIQUE), experiment.initial, slack)
-    end, (path, expected, is_solved) = lax.scan(next_period, start, experiment.shocks)
+    end, rows = lax.scan(next_period, start, experiment.shocks)
+    path, expected, is_solved = rows
     return Outcome(path, expected, end.status, is_solved.sum() + 1, end.disputed)
 
 

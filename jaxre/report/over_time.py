@@ -122,8 +122,9 @@ def _shade_spells(ax: Axes, spells: Mapping[str, Sequence[Sequence[int]]], perio
         spans = [(first - 0.5, last - first + 1) for first, last in shown if first <= last]
         band = (1 - (i + 1) / len(spells), 1 / len(spells))
         if spans:
-            look = {"facecolor": colour, "alpha": _BAND_OPACITY, "linewidth": 0}
-            areas[f"{name} binds"] = ax.broken_barh(spans, band, transform=ax.get_xaxis_transform(), **look)
+            areas[f"{name} binds"] = ax.broken_barh(
+                spans, band, transform=ax.get_xaxis_transform(), facecolor=colour, alpha=_BAND_OPACITY, linewidth=0
+            )
     return areas
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float, Int, PyTree
 
-from jaxre.aliases import ArrayLike, Values
+from jaxre.aliases import ArrayLike, Solve, Values
 from jaxre.errors import JaxreError, Status, whole_number
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
@@ -27,6 +27,8 @@ MAX_CELLS = 1_000_000_000
 CHUNK_BYTES = 2**27
 # An allowance for the matrices, each n by n, that the solve of one point holds at a time.
 MATRICES_PER_SOLVE = 50
+# And for the arrays that the caller's own solve holds, as a multiple of its result.
+COPIES_PER_SOLVE = 10
 # Even a tiny model goes in chunks of at most this many points for each device, so that the progress bar moves.
 MAX_CHUNK = 4096
 
@@ -77,12 +79,12 @@ def _takes_parameters(function: Callable[..., PyTree]) -> bool:
     return sum(argument.default is argument.empty for argument in arguments) > 1
 
 
-def _evaluation(model: Model, function: Callable[..., PyTree] | None) -> Evaluation:
+def _evaluation(solve: Solve, function: Callable[..., PyTree] | None) -> Evaluation:
     """Make the work at one point. Under `jit` it is traced once, both for its shapes and for the run."""
     takes_parameters = function is not None and _takes_parameters(function)
 
     def evaluate(params: Values) -> tuple[Int[Array, ""], PyTree]:
-        solution = model.solve(params)
+        solution = solve(params)
         if function is None:
             return solution.status, {}
         if takes_parameters:
@@ -92,7 +94,7 @@ def _evaluation(model: Model, function: Callable[..., PyTree] | None) -> Evaluat
     return jax.jit(evaluate)
 
 
-def _count_outputs(evaluate: Evaluation, point: Values) -> int:
+def _count_outputs(evaluate: Callable[[Values], PyTree], point: Values) -> int:
     """Count the numbers that one point gives, by tracing alone. Raise if the user's function cannot be traced."""
     try:
         outputs = jax.eval_shape(evaluate, point)
@@ -155,6 +157,7 @@ def sweep(
     function: Callable[..., PyTree] | None = None,
     *,
     draws: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
+    solve: Solve | None = None,
     chunk: int | None = None,
     devices: Sequence[jax.Device] | None = None,
     progress: bool | None = None,
@@ -170,6 +173,8 @@ def sweep(
         function: Takes the solution, or the solution and the point's parameters, and returns a number, an
             array, or a dict of them. It must work under `jit`. A failed point gives NaN or minus infinity.
         draws: In place of a grid: a DataFrame, or a dict of equally long arrays such as `result.draws`.
+        solve: From a point's parameters to anything with a `status`, such as a path or a solution of higher order:
+            `lambda params: model.perfect_foresight(params, shocks=...)`. By default `model.solve`.
         chunk: How many points are worked on at once; by default so many that memory stays bounded.
         devices: By default all of `jax.devices()`.
         progress: Whether to show a bar; by default in a terminal or a notebook.
@@ -198,7 +203,7 @@ def sweep(
     definition_of(model).require_square()
     definition_of(model).overrides(first_point)  # raises for a name that is no parameter
 
-    evaluate = _evaluation(model, function)
+    evaluate = _evaluation(solve or model.solve, function)
     outputs = _count_outputs(evaluate, first_point)
     if count * outputs > MAX_CELLS:
         raise JaxreError(
@@ -207,7 +212,8 @@ def sweep(
 
     run = Spread(evaluate, usable_devices(count, devices))
     if chunk is None:
-        chunk = run.mesh.size * _chunk_per_device(len(model.variables), outputs)
+        held = _count_outputs(solve, first_point) * COPIES_PER_SOLVE if solve else 0
+        chunk = run.mesh.size * _chunk_per_device(len(model.variables), outputs + held)
     chunks = list(_in_chunks(run, points, count, whole_number("chunk", chunk, 1), progress))
     status, results = jax.tree.map(lambda *pieces: np.concatenate(pieces), *chunks)
     return _table(points, status, results)

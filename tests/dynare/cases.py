@@ -52,6 +52,12 @@ CASES = {
         f"foresight-{start}": Case("foresight", {"start": f'"{start}"'})
         for start in ("initval", "steady", "histval", "endval")
     },
+    **{
+        f"transition-{how}": Case("transition", {"how": f'"{how}"'})
+        for how in ("history", "permanent", "unsteady", "kink", "file", "script", "linear", "news")
+    },
+    "planner-at-the-bound": Case("planner_at_the_bound", tolerance=1e-6),
+    "regimes": Case("regimes"),
     "foresight-steady-model": Case("foresight_steady_model"),
     "commitment": Case("policy", {"commitment": "1"}),
     "discretion": Case("policy", {"commitment": "0"}),

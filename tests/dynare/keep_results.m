@@ -15,7 +15,7 @@ fleeting = {'irfs', 'forecast', 'conditional_forecast', 'mean', 'var', 'autocorr
     'variance_decomposition_ME', 'conditional_variance_decomposition', 'conditional_variance_decomposition_ME', ...
     'SmoothedVariables', 'SmoothedShocks', 'SmoothedMeasurementErrors', 'UpdatedVariables', 'FilteredVariables', ...
     'FilteredVariablesKStepAhead', 'shock_decomposition', 'planner_objective_value'};
-for name = [fleeting, {'steady_state', 'endo_simul', 'osr'}]
+for name = [fleeting, {'steady_state', 'endo_simul', 'osr', 'occbin'}]
     if isfield(oo_, name{1})
         step.results.(name{1}) = oo_.(name{1});
     end

@@ -20,11 +20,11 @@ from scipy.io import loadmat
 
 COMMAND = re.compile(
     r"^ *(steady|check|stoch_simul|estimation|calib_smoother|shock_decomposition|forecast|conditional_forecast|osr|simul"
-    r"|perfect_foresight_setup|perfect_foresight_solver|discretionary_policy|evaluate_planner_objective)\b.*;$",
+    r"|perfect_foresight_\w+|occbin_setup|occbin_solver|discretionary_policy|evaluate_planner_objective)\b.*;$",
     re.MULTILINE,
 )
 # By default Dynare stops updating the filter's gain early, and solves to five digits.
-PRECISION = "warning('off', 'all'); options_.riccati_tol = 0; options_.solve_tolf = 1e-10;"
+PRECISION = "warning('off', 'all'); options_.riccati_tol = 0; options_.solve_tolf = 1e-10; options_.dynatol.f = 1e-11;"
 # Dynare averages its conditional forecasts over random shocks. With shocks of zero the average is exact.
 NO_NOISE = "function x = randn(varargin)\nif ischar(varargin{1}), x = 0; else, x = zeros(varargin{:}); end\nend\n"
 PERIODS_OF_A_PATH = 8
@@ -134,7 +134,10 @@ def tables(step):
         yield "Eigenvalues", {"modulus": moduli[(moduli > 1e-8) & (moduli < 1e8)]}
     if command == "osr":
         yield "Optimal value of the parameters", {"value": list(results["osr"]["optim_params"].values())}
-    if command in ("simul", "perfect_foresight_solver"):
+    if command == "occbin_solver":
+        for title, field in (("Piecewise-linear paths", "piecewise"), ("Linear paths", "linear")):
+            yield title, dict(zip(variables, results["occbin"]["simul"][field][: 2 * PERIODS_OF_A_PATH].T))
+    if command == "simul" or re.fullmatch(r"perfect_foresight\w*_solver", command):
         path = results["endo_simul"][: len(variables), :PERIODS_OF_A_PATH]
         yield "Perfect-foresight paths", dict(zip(variables, path))
     if command in ("stoch_simul", "discretionary_policy", "osr"):

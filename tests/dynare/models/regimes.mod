@@ -1,0 +1,26 @@
+// Two constraints, an equation that depends on both, long lags, a lag that only one regime has, and several surprises.
+var x pie i rule g wanted d;
+varexo e_d e_g;
+parameters ibar cap;
+ibar = 0.01; cap = 0.004;
+model;
+  x - g = x(+1) - g(+1) - (i - ibar - pie(+1)) + d;
+  pie = 0.6*pie(+1) + 0.2*pie(+2) + 0.1*pie(-2) + 0.05*(exp(x) - 1);
+  rule = 0.5*rule(-1) + 0.5*(ibar + 1.5*pie + 0.25*x);
+  [name = 'policy', relax = 'zlb'] i = rule;
+  [name = 'policy', bind = 'zlb'] i = 0.05*x(-1) + 0.1*e_d;
+  wanted = 0.7*g(-1) - 0.1*x + e_g;
+  [name = 'spending', relax = 'cap'] g = wanted;
+  [name = 'spending', bind = 'cap', relax = 'zlb'] g = cap;
+  [name = 'spending', bind = 'cap,zlb'] g = 1.2*cap;
+  d = 0.8*d(-1) + e_d + 0.3*e_d(-1);
+end;
+occbin_constraints;
+  name 'zlb'; bind rule <= 0; relax rule > 0;
+  name 'cap'; bind wanted > cap + steady_state(g);
+end;
+steady_state_model; x = 0; pie = 0; i = ibar; rule = ibar; g = 0; wanted = 0; d = 0; end;
+steady;
+shocks(surprise); var e_d; periods 1 3 6; values -0.015 -0.005 0.012; var e_g; periods 7; values 0.01; end;
+occbin_setup;
+occbin_solver(simul_periods = 20);
