@@ -10,6 +10,7 @@ from jaxre.commands.settings import Settings
 from jaxre.errors import JaxreError
 from jaxre.examples import example
 from jaxre.kernels import library
+from jaxre.model.higher_orders import MAX_ORDER
 
 _EPILOGUE = """examples:
   jaxre demo                               estimate a small New Keynesian model on US data
@@ -155,11 +156,17 @@ def make_parser() -> argparse.ArgumentParser:
     run = add_command("run", "carry out the commands of a .mod file")
     _add_model_file(run)
     run.add_argument("--data", type=Path, metavar="FILE", help="use this data file in place of the option datafile")
+    run.add_argument(
+        "--order",
+        type=int,
+        choices=range(1, MAX_ORDER + 1),
+        help="of stoch_simul and its like (default: from the file, or else 2 as in Dynare)",
+    )
     _add_estimation(run)
     _add_output(run)
 
     demo = add_command("demo", "estimate a small New Keynesian model on US data")
-    demo.set_defaults(file=example("nk.mod"), define=[], data=None)
+    demo.set_defaults(file=example("nk.mod"), define=[], data=None, order=None)
     _add_estimation(demo)
     _add_output(demo)
 

@@ -47,6 +47,7 @@ def _settings(arguments: argparse.Namespace, report: Report, output: OutputFolde
     return Settings(
         data=arguments.data,
         data_argument="--data",
+        order=arguments.order,
         seed=arguments.seed,
         sampler=arguments.sampler,
         draws=arguments.draws,

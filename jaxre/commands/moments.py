@@ -24,9 +24,11 @@ from jaxre.model.calibration import covariance
 from jaxre.model.model import Model
 from jaxre.model.parts import calibration_of
 from jaxre.modfile.commands import Options
+from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
 from jaxre.solvers.solve import Solution
 from jaxre.statespace import moments as theory
 from jaxre.statespace import tables
+from jaxre.statespace.dynamics import Dynamics
 from jaxre.statespace.responses import path
 from jaxre.tables import labelled
 
@@ -38,22 +40,23 @@ MIN_USABLE_PERIODS = 3  # the Hodrick-Prescott filter needs so many for one seco
 
 
 def _simulated_levels(
-    session: Session, model: Model, solution: Solution, periods: int
+    session: Session, options: Options, model: Model, solution: Solution | HigherOrderSolution, periods: int
 ) -> Float[np.ndarray, "periods n"]:
-    """A path under random shocks, from histval or else from the steady state.
-
-    The solution is linear, so the path from histval is that from the steady state plus the path without shocks
-    along which the initial deviation dies out.
-    """
-    levels = np.asarray(solution.simulate(periods, session.settings.seed))
+    """A path under random shocks, from histval or else from the steady state."""
     past = historical_state(session, model)
+    steady_state = np.asarray(solution.steady_state)
+    initial = np.array([past.get(name, level) for name, level in zip(model.variables, steady_state)])
+    seed = session.settings.seed
+    if isinstance(solution, HigherOrderSolution):
+        return np.asarray(solution.simulate(periods, seed, initial=initial, pruning=options.flag("pruning")))
+
+    levels = np.asarray(solution.simulate(periods, seed))
     if not past:
         return levels
+    # A linear path from histval is that from the steady state, plus the way in which the initial deviation dies out.
     space = solution._space()
-    mean = np.asarray(space.mean)
-    deviation = np.array([past.get(model.variables[row], mean[row]) - mean[row] for row in space.lagged])
     no_shocks = np.zeros((periods, len(model.shocks)))
-    return levels + np.asarray(path(space, no_shocks, deviation))
+    return levels + np.asarray(path(space, no_shocks, (initial - steady_state)[list(space.lagged)]))
 
 
 def _sample_autocovariances(cycle: Float[np.ndarray, "periods n"], lags: int) -> Float[np.ndarray, "lags+1 n n"]:
@@ -62,7 +65,9 @@ def _sample_autocovariances(cycle: Float[np.ndarray, "periods n"], lags: int) ->
     return np.array([cycle[j:].T @ cycle[: T - j] / (T - j) for j in range(lags + 1)])
 
 
-def _simulated_moments(session: Session, options: Options, model: Model, solution: Solution) -> dict[str, pd.DataFrame]:
+def _simulated_moments(
+    session: Session, options: Options, model: Model, solution: Solution | HigherOrderSolution
+) -> dict[str, pd.DataFrame]:
     """Simulate, hand over the series, and return their sample moments."""
     periods = options.count("periods", 0)
     dropped = options.count("drop", DROPPED_PERIODS)
@@ -72,7 +77,7 @@ def _simulated_moments(session: Session, options: Options, model: Model, solutio
         raise JaxreError(f"periods = {periods} leaves too little after drop = {dropped}. Raise it.")
 
     rows, labels = tables.chosen(solution._space(), listed_variables(options))
-    all_levels = _simulated_levels(session, model, solution, periods)
+    all_levels = _simulated_levels(session, options, model, solution, periods)
     leave_series(session, model, all_levels)
     levels = all_levels[:, rows]
     series = labelled.table(levels, "paths", labelled.horizons(periods, 1), variable=labels)
@@ -85,19 +90,34 @@ def _simulated_moments(session: Session, options: Options, model: Model, solutio
     return tables.second_moments(kept.mean(axis=0), autocovariances, labels)
 
 
-def _theoretical_moments(session: Session, options: Options, solution: Solution) -> dict[str, pd.DataFrame]:
-    lags = options.count("ar", AUTOCORRELATIONS)
-    variables = listed_variables(options)
-    smoothness, band = CycleFilter.of(options)
-    moments = solution._moments(lags, variables, smoothness, band)
+def _source_of_variances(session: Session, options: Options, solution: HigherOrderSolution) -> Dynamics:
+    """The solution whose variances are given beyond the first order: the pruned one, or else the first order."""
+    if solution.order == 2 and not options.flag("pruning"):
+        session.listener.note(
+            "As in Dynare, the means are of second order and the other moments of first. The option pruning gives all "
+            "those of the pruned system."
+        )
+        return solution.first_order
+    if CycleFilter.of(options) != NO_FILTER:
+        session.listener.warn(
+            f"{options.command.place}: With a filter, the theoretical moments other than the mean are of first order. "
+            f"For those of order {solution.order}, simulate with periods=."
+        )
+        return solution.first_order
+    session.listener.note("The moments are those of the pruned system.")
+    return solution
 
-    def autocovariances() -> Float[np.ndarray, "lags+1 n n"]:
-        space = solution._space()
-        rows, _ = tables.chosen(space, variables)
-        of_all = theory.autocovariances(space, lags, theory.frequency_filter(smoothness, band))
-        return np.asarray(of_all)[:, rows][:, :, rows]
 
-    leave_moments(session, moments["moments"]["mean"].to_numpy(), autocovariances)
+def _theoretical_moments(session: Session, options: Options, solution: Dynamics) -> dict[str, pd.DataFrame]:
+    """Hand over the moments of the stationary distribution, and return them."""
+    source = solution
+    if isinstance(solution, HigherOrderSolution):
+        source = _source_of_variances(session, options, solution)
+    rows, labels = tables.chosen(solution._space(), listed_variables(options))
+    of_all = source._autocovariances(options.count("ar", AUTOCORRELATIONS), *CycleFilter.of(options))
+    autocovariances = np.asarray(of_all)[:, rows][:, :, rows]
+    moments = tables.second_moments(np.asarray(solution._mean())[rows], autocovariances, labels)
+    leave_moments(session, moments["moments"]["mean"].to_numpy(), lambda: autocovariances)
     return moments
 
 
@@ -171,7 +191,7 @@ def report_correlations(
         session.listener.table(f"Coefficients of autocorrelation{subtitle}", autocorrelations, printed=printed)
 
 
-def report_moments(session: Session, options: Options, model: Model, solution: Solution) -> None:
+def report_moments(session: Session, options: Options, model: Model, solution: Solution | HigherOrderSolution) -> None:
     """Give all that stoch_simul says about moments: from a simulation if `periods` is set, and else from theory."""
     cycle_filter = CycleFilter.of(options)
     # The simulated series are a result too, even under nomoments.
@@ -188,9 +208,13 @@ def report_moments(session: Session, options: Options, model: Model, solution: S
     session.listener.table(title + cycle_filter.subtitle, moments["moments"], printed=not options.flag("noprint"))
     if moments["moments"].isna().any(axis=None):
         session.listener.note("NaN marks a variable with a unit root, which has no moments.")
+    horizons = decomposition_horizons(options)
+    if isinstance(solution, HigherOrderSolution):
+        solution = solution.first_order
+        if horizons or (len(model.shocks) > 1 and not options.flag("nodecomposition")):
+            session.listener.note("The shares of the shocks are of first order, since beyond it they do not add up.")
     if not options.flag("nodecomposition"):
         _report_shares(session, options, model, solution, horizon=None)
-    horizons = decomposition_horizons(options)
     conditional = [_report_shares(session, options, model, solution, horizon) for horizon in horizons]
     if not simulated:
         leave_theoretical_moments(session)

@@ -13,6 +13,7 @@ from jaxre.commands.runner import NO_COMMANDS, carry_out_commands, open_session
 from jaxre.commands.settings import Settings
 from jaxre.commands.steps import Recorder, Step
 from jaxre.errors import JaxreError, position, warn, whole_number
+from jaxre.model.higher_orders import checked_order
 
 
 def run(
@@ -21,6 +22,7 @@ def run(
     until: str | Iterable[str] | None = None,
     *,
     data: FilePath | None = None,
+    order: int | None = None,
     seed: int = 0,
     sampler: str | None = None,
     draws: int | None = None,
@@ -36,6 +38,7 @@ def run(
         until: The name of a command, or several names. The run stops after the first command that has one of them,
             and the rest of the file is not read. If no command has, it goes on to the end.
         data: The data file to use in place of the option `datafile`.
+        order: 1, 2 or 3, in place of the option `order` of `stoch_simul` and its like.
         seed: For the search for the mode, the chains and simulations.
         sampler: "nuts" or "smc", as in `jaxre.estimate`. By default it follows `posterior_sampling_method`.
         draws: Draws, or particles, for each chain. By default they follow from the file's options.
@@ -67,7 +70,7 @@ def run(
     try:
         file = _file(path, "run takes the path of a model file, and not the text of one.")
         last_commands = _command_names(until)
-        session = open_session(file, defines, recorder, _settings(data, seed, sampler, draws, chains))
+        session = open_session(file, defines, recorder, _settings(data, order, seed, sampler, draws, chains))
         for _ in carry_out_commands(session, last_commands):
             step = recorder.take_step()
             assert step is not None  # the runner names the model of every command
@@ -98,13 +101,16 @@ def _command_names(until: str | Iterable[str] | None) -> list[str]:
     return names
 
 
-def _settings(data: FilePath | None, seed: int, sampler: str | None, draws: int | None, chains: int | None) -> Settings:
+def _settings(
+    data: FilePath | None, order: int | None, seed: int, sampler: str | None, draws: int | None, chains: int | None
+) -> Settings:
     """Check the keyword arguments now, since the command that uses them may come only after a long wait."""
     if sampler is not None:
         position(sampler, sorted(set(SAMPLERS.values())), "a sampler")
     no_path = "data takes the path of a data file. To estimate on a table, use jaxre.estimate."
     return Settings(
         data=None if data is None else _file(data, no_path),
+        order=None if order is None else checked_order(order),
         seed=whole_number("seed", seed),
         sampler=sampler,
         draws=None if draws is None else whole_number("draws", draws, 1),

@@ -25,6 +25,7 @@ class Settings:
     Attributes:
         data: The data file to use in place of the option datafile.
         data_argument: How this caller's users give that file, for the message that asks for it.
+        order: The order of stoch_simul and its like, in place of their option.
         seed: For the search for the mode, the chains and simulations.
         sampler, draws, chains, warmup, target_accept, max_tree_depth, starts, progress: As in `jaxre.estimate`.
         start_sampling: Starts an estimation and returns its result. The command line adds a checkpoint here.
@@ -32,6 +33,7 @@ class Settings:
 
     data: Path | None = None
     data_argument: str = "data= to jaxre.run"
+    order: int | None = None
     seed: int = 0
     sampler: str | None = None
     draws: int | None = None

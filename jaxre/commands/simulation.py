@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from jaxre.aliases import Number
+from jaxre.commands import orders
 from jaxre.commands.dynare_results import leave_decision_rules, leave_responses
 from jaxre.commands.figures import report_responses
 from jaxre.commands.moments import report_moments
-from jaxre.commands.session import Session, is_linear, listed_variables, unique_solution
+from jaxre.commands.session import Session, listed_variables, unique_solution
 from jaxre.commands.welfare import evaluate_planner_objective
 from jaxre.errors import JaxreError, Status
 from jaxre.model.function import Lookup, Timeline
 from jaxre.model.parts import without_planner
 from jaxre.modfile.commands import Options
+from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
 from jaxre.policy.simple_rule import optimal_rule
 from jaxre.solvers.solve import Solution
 from jaxre.statespace import tables
 
-# Dynare's defaults.
-RESPONSE_PERIODS = 40
-ORDER = 2
+RESPONSE_PERIODS = 40  # Dynare's default
 
 
 def steady(session: Session, options: Options) -> None:
@@ -52,14 +52,14 @@ def check(session: Session, options: Options) -> None:
         session.listener.warn(f"{options.command.place}: {diagnosis.message}")
 
 
-def responding_shocks(options: Options, solution: Solution) -> list[str]:
+def responding_shocks(options: Options, solution: Solution | HigherOrderSolution) -> list[str]:
     """Return the shocks of the option irf_shocks, or else all; but only those that have a variance."""
     variances = dict(zip(solution.shocks, np.diag(solution.shock_covariance)))
     wanted = dict.fromkeys(options.names("irf_shocks") or solution.shocks)
     return [shock for shock in wanted if variances[shock] > 0]
 
 
-def _report_responses(session: Session, options: Options, solution: Solution) -> None:
+def _report_responses(session: Session, options: Options, solution: Solution | HigherOrderSolution) -> None:
     """Give the impulse responses, unless irf=0."""
     periods = options.count("irf", RESPONSE_PERIODS)
     if not periods:
@@ -71,30 +71,32 @@ def _report_responses(session: Session, options: Options, solution: Solution) ->
         )
         return
     variables = listed_variables(options)
-    responses = tables.responses(solution._space(), periods, variables, shocks, options.flag("relative_irf"))
+    if isinstance(solution, HigherOrderSolution):
+        responses = orders.generalised_responses(session, options, solution, periods, variables, shocks)
+    else:
+        responses = tables.responses(solution._space(), periods, variables, shocks, options.flag("relative_irf"))
     leave_responses(session, responses)
     report_responses(session, options, responses)
 
 
-def _warn_of_higher_order(session: Session, options: Options) -> None:
-    """Warn where the file asks for more than the first order, and where that would make a difference."""
-    order = options.count("order", ORDER)
-    if order == 1 or is_linear(session.model()):
-        return
-    asked = f"order={order}" if "order" in options.texts else f"order={ORDER}, which is Dynare's default"
-    session.listener.warn(
-        f"{options.command.place}: These results are first order, although the file asks for {asked}."
-    )
+def _solved(session: Session, options: Options, model: Model) -> Solution | HigherOrderSolution:
+    """Solve the model to the order in force, and leave the rules in oo_.dr."""
+    order = orders.order_in_force(session, options)
+    first_order = unique_solution(model)
+    leave_decision_rules(session, options, model, first_order)
+    if order == 1:
+        return first_order
+    solution = orders.solution_of_order(session, options, model, order)
+    orders.leave_higher_rules(session, solution)
+    return solution
 
 
 def stoch_simul(session: Session, options: Options) -> None:
     """Give the decision rules, the moments and the impulse responses."""
-    _warn_of_higher_order(session, options)
     session.foresight_path = None
     model = session.model_in_units(options)
     session.work_on(model)
-    solution = unique_solution(model)
-    leave_decision_rules(session, options, model, solution)
+    solution = _solved(session, options, model)
     printed = not options.flag("noprint")
     covariance = pd.DataFrame(np.asarray(solution.shock_covariance), model.shocks, model.shocks)
     session.listener.table("Matrix of covariance of exogenous shocks", covariance, decimals=6, printed=printed)
@@ -133,6 +135,10 @@ def osr(session: Session, options: Options) -> None:
     policy = session.state.policy
     if not policy.rule:
         raise JaxreError("osr needs the coefficients to choose. Add 'osr_params ...;' before it.")
+    if orders.order_in_force(session, options) > 1:
+        session.listener.warn(
+            f"{options.command.place}: The rule is chosen at first order. Only the results under it are of a higher one."
+        )
     in_logs = options.flag("loglinear")
     # The model's own objective is in levels, and is the planner's if the file has one.
     needs_own_objective = policy.weights and (in_logs or policy.objective is not None)

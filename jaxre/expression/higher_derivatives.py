@@ -39,6 +39,6 @@ def switches(root: Node, place_of: Mapping[Key, int]) -> list[tuple[Node, Node]]
         if (node.operation == "symbol" and node.value in place_of) or not moving.isdisjoint(node.arguments):
             moving.add(node)
             if node.operation in NOT_SMOOTH:
-                left, right, *_ = (*node.arguments, ZERO)
-                pairs.append((left, right))
+                other_side = node.arguments[1] if len(node.arguments) == 2 else ZERO
+                pairs.append((node.arguments[0], other_side))
     return pairs

@@ -38,21 +38,22 @@ def table(record, title, header=1):
 
 
 def test_the_usual_commands(run):
-    record = run(AR + "resid; steady; check; figure; plot(y)\nstoch_simul(irf=3, ar=1, pruning, relative_irf);")
+    record = run(AR + "resid; steady; check; figure; plot(y)\nstoch_simul(irf=3, ar=1, bytecode, relative_irf);")
     close(table(record, "Residuals"), [[-1]])
     close(table(record, "Steady"), [[2]])
     close(table(record, "Eigenvalues")["modulus"], [0.5])
     close(table(record, "Policy")["y"], [2, 0.5, 1])
     close(table(record, "Theoretical moments"), [[2, (16 / 3) ** 0.5, 16 / 3]])
     close(table(record, "Responses", 2), [[100], [50], [25]])
-    assert record["warnings"] == ["m.mod:4: Options of stoch_simul that were not carried out: 'pruning'."]
+    assert record["warnings"] == ["m.mod:4: Options of stoch_simul that were not carried out: 'bytecode'."]
     assert "m.mod:3: plot(y)" in record["sections"][-1]["notes"][0]
 
 
-def test_a_nonlinear_model_is_said_to_be_of_first_order(run):
+def test_a_nonlinear_model_is_of_second_order_by_default(run):
     text = jaxre.example("klein_rbc.mod").read_text().replace("order=1, ", "nograph, periods=3000, ")
     record = run(text)
-    assert "first order" in record["warnings"][0]
+    assert not record["warnings"]
+    assert "order 2, which is Dynare's default" in " ".join(record["sections"][-1]["notes"])
     theory = jaxre.parse(text).replace(loglinear=True).solve().moments(hp_filter=1600)
     np.testing.assert_allclose(table(record, "Moments of simulated")["std"], theory["std"], rtol=0.12)
 

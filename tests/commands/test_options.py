@@ -59,10 +59,10 @@ def test_every_command_that_the_reader_knows_has_its_entry():
 
 
 def test_options_are_named_before_the_fit_and_although_it_fails(run, no_fit):
-    later = "stoch_simul(pruning) z;\noptions_.prior_trunc = 0.1;\nif 0\nforecast(never);\nend\nsmoother2histval;"
+    later = "stoch_simul(bytecode) z;\noptions_.prior_trunc = 0.1;\nif 0\nforecast(never);\nend\nsmoother2histval;"
     record = run(ESTIMATED + "estimation(datafile=d, endogenous_prior, mh_jscale=0.3);\n" + later)
     assert "The fit was reached" in record["error"]
-    expected = ["m.mod:3: .*: 'endogenous_prior'.$", "m.mod:4: .*'pruning'", "m.mod:4: .*'z' is not a variable.*will stop", "m.mod:5: options_.prior_trunc", "m.mod:9: .*smoother2histval"]  # fmt: skip
+    expected = ["m.mod:3: .*: 'endogenous_prior'.$", "m.mod:4: .*'bytecode'", "m.mod:4: .*'z' is not a variable.*will stop", "m.mod:5: options_.prior_trunc", "m.mod:9: .*smoother2histval"]  # fmt: skip
     assert len(record["warnings"]) == len(expected)
     assert all(pd.Series([warning]).str.match(pattern)[0] for warning, pattern in zip(record["warnings"], expected))
 

@@ -142,8 +142,9 @@ def test_a_called_command_takes_its_order_from_options(run):
     stoch_simul(order=1, irf=0, nomoments);
     options_.order = options_.order + 1;
     [info, oo_] = stoch_simul(M_, options_, oo_, var_list_);"""
-    with pytest.warns(JaxreWarning, match=":4: These results are first order, although the file asks for order=2"):
-        run(text)
+    first, second = (step.tables["Policy and transition functions"]["y"] for step in run(text))
+    assert "e,e" not in first
+    close(second["e,e"], 0.5)
 
 
 def test_a_loop_can_lead_the_steady_state_along(run):
