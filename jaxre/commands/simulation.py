@@ -16,6 +16,7 @@ from jaxre.commands.session import Session, listed_variables, unique_solution
 from jaxre.commands.welfare import evaluate_planner_objective
 from jaxre.errors import JaxreError, Status
 from jaxre.model.function import Lookup, Timeline
+from jaxre.model.model import Model
 from jaxre.model.parts import without_planner
 from jaxre.modfile.commands import Options
 from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
@@ -137,7 +138,7 @@ def osr(session: Session, options: Options) -> None:
         raise JaxreError("osr needs the coefficients to choose. Add 'osr_params ...;' before it.")
     if orders.order_in_force(session, options) > 1:
         session.listener.warn(
-            f"{options.command.place}: The rule is chosen at first order. Only the results under it are of a higher one."
+            f"{options.command.place}: The rule is chosen at first order. Only its results are of a higher one."
         )
     in_logs = options.flag("loglinear")
     # The model's own objective is in levels, and is the planner's if the file has one.

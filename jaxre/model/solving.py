@@ -165,7 +165,7 @@ def solve(
     order: int = 1,
     select: str | None = None,
     **keywords: Any,  # noqa: ANN401
-) -> Any:  # noqa: ANN401
+) -> Solution | HigherOrderSolution:
     """What `Model.solve` does, once the parameters are checked. The order decides the type of the result."""
     order = higher_orders.checked_order(order)
     definition.require_square()
