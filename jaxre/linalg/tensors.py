@@ -17,13 +17,19 @@ Tensor: TypeAlias = Float[Array, "..."]
 Matrix: TypeAlias = Float[Array, "new old"]
 
 
+def times(matrix: Matrix, X: Tensor) -> Tensor:
+    """Apply a matrix along the first axis of X. As a plain matrix product, its gradient needs no transposed copy."""
+    others = X.shape[1:]
+    return (matrix @ X.reshape(len(X), math.prod(others))).reshape(len(matrix), *others)
+
+
 def transformed(X: Tensor, *matrices: Matrix) -> Tensor:
     """Apply one matrix along each of the last axes of X. For two, Y[..., i, j] = Σ A[i, p] B[j, q] X[..., p, q].
 
-    That is (A ⊗ B) vec X. Each product takes the last axis and puts its result first, so none needs a transposed copy.
+    That is (A ⊗ B) vec X. Each product takes the last axis, and puts its result first.
     """
     for matrix in reversed(matrices):
-        X = jnp.tensordot(matrix, X, (1, X.ndim - 1))
+        X = times(matrix, jnp.moveaxis(X, -1, 0))
     done = len(matrices)
     return X.transpose(*range(done, X.ndim), *range(done))
 

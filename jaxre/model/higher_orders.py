@@ -27,9 +27,9 @@ from jaxre.solvers.core import Solved
 from jaxre.solvers.solve import Solution
 
 MAX_ORDER = 3
-# The highest derivative of the rules has n (s + k)^order entries. At its peak the solve holds about this many
-# arrays of that size, and a gradient about twice as many.
-COPIES = 5
+# The highest derivative of the rules has n (s + k)^order entries. The moments, or a gradient, hold about this
+# many arrays of that size at once, and the solve alone a third as many.
+COPIES = 12
 BYTES_PER_NUMBER = 8
 # What a laptop can spare.
 MAX_GIGABYTES = 8

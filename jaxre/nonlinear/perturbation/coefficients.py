@@ -25,7 +25,7 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from jaxre.linalg.arrays import Indices, take
-from jaxre.linalg.tensors import Tensor, in_each_place, tensor_stein, transformed
+from jaxre.linalg.tensors import Tensor, in_each_place, tensor_stein, times, transformed
 from jaxre.nonlinear.perturbation.rules import Derivatives, Rules
 from jaxre.solvers.core import Solved
 
@@ -108,7 +108,7 @@ class _Expansion:
             today: That derivative of x(t).
             tomorrow_directly: That of x(t+1)[led], without what passes linearly through tomorrow's state.
         """
-        through_state = jnp.tensordot(take(self.solved.F, self.dating.led), take(today, self.dating.lagged), 1)
+        through_state = times(take(self.solved.F, self.dating.led), take(today, self.dating.lagged))
         past = jnp.zeros((self.s, *today.shape[1:]))
         shocks = jnp.zeros((len(self.covariance), *today.shape[1:]))
         stack = jnp.concatenate([past, today, tomorrow_directly + through_state, shocks])
@@ -130,10 +130,10 @@ class _Expansion:
 
     def impact(self, of_equations: Tensor, of_tomorrow: Tensor | None = None) -> Tensor:
         """What known parts of the equations, and of x(t+1)[led], do to x(t): -(B + CF)⁻¹ (the one + C the other)."""
-        result = -jnp.tensordot(take(self.solved.W, self.curvature.rows, axis=1), of_equations, 1)
+        result = times(-take(self.solved.W, self.curvature.rows, axis=1), of_equations)
         if of_tomorrow is None:
             return result
-        return result + jnp.tensordot(self.solved.G, of_tomorrow, 1)
+        return result + times(self.solved.G, of_tomorrow)
 
     def discounted(self, impact: Tensor) -> Tensor:
         """Solve X = impact + G X[led] (h ⊗ ... ⊗ h), with G = -(B + CF)⁻¹C and one h for each axis of z.

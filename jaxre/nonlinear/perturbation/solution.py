@@ -95,6 +95,9 @@ class HigherOrderSolution(Dynamics):
         H, J = nan_unless(self.status == self.first_order.status, (space.H, space.J))
         return dataclasses.replace(space, H=H, J=J, status=self.status)
 
+    def _space(self) -> StateSpace:
+        return super()._space() if self._higher else self.first_order._space()
+
     def _rules(self) -> Rules:
         """The rules as arrays; but outside `jit`, raise unless this is a single usable solution."""
         space = self._space()
@@ -246,7 +249,7 @@ class HigherOrderSolution(Dynamics):
 
         if not self._higher:
             return super().decision_rules(variables)
-        return tables.decision_rules(self._rules(), self._space(), variables)
+        return tables.decision_rules(self._rules(), self._space(), self.first_order._led, variables)
 
     def _mean(self) -> Float[Array, " n"]:
         return self.mean if self._higher else super()._mean()

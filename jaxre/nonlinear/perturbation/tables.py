@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxre.aliases import Selection
+from jaxre.linalg.arrays import Indices
 from jaxre.nonlinear.perturbation.rules import Rules
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.tables import argument_labels, chosen
@@ -35,20 +36,27 @@ def _repetitions(product: tuple[int, ...]) -> int:
     return math.prod(map(math.factorial, Counter(product).values()))
 
 
-def decision_rules(rules: Rules, space: StateSpace, variables: Selection) -> pd.DataFrame:
-    """Tabulate the coefficients of the polynomial, with a column for each variable."""
+def decision_rules(rules: Rules, space: StateSpace, led: Indices, variables: Selection) -> pd.DataFrame:
+    """Tabulate the coefficients of the polynomial, with a column for each variable.
+
+    As in Dynare, the states that are also among the `led` variables come last. That decides how a product is named.
+    """
     rows, labels = chosen(space, variables)
+    s = len(rules.lagged)
+    k = len(rules.covariance)
+    entries = [*sorted(range(s), key=lambda state: rules.lagged[state] in led), *range(s, s + k)]
     arguments = argument_labels(space)
     correction = np.asarray(rules.higher[0].in_risk) / 2
     slopes = np.asarray(rules.g_z)
     if rules.order == 3:
         slopes = slopes + np.asarray(rules.higher[1].in_risk) / 2
 
-    index = ["Constant", "(correction)", *arguments]
-    coefficients = [np.asarray(space.mean) + correction, correction, *slopes.T]
+    index = ["Constant", "(correction)", *(arguments[entry] for entry in entries)]
+    coefficients = [np.asarray(space.mean) + correction, correction, *slopes.T[entries]]
     for degree, derivatives in enumerate(rules.higher, start=2):
-        in_z = np.asarray(derivatives.in_z)
-        for product in _products(len(rules.lagged), len(rules.covariance), degree):
-            index.append(",".join(arguments[entry] for entry in product))
-            coefficients.append(in_z.T[product[::-1]] / _repetitions(product))
+        by_factors = np.moveaxis(np.asarray(derivatives.in_z), 0, -1)
+        for product in _products(s, k, degree):
+            factors = tuple(entries[place] for place in product)
+            index.append(",".join(arguments[entry] for entry in factors))
+            coefficients.append(by_factors[factors] / _repetitions(factors))
     return table(np.array(coefficients)[:, rows], "rules", index, variable=labels)
