@@ -45,7 +45,7 @@ class FunctionCurvature:
     """The derivatives of a function up to an order, by nested forward differentiation.
 
     Attributes:
-        is_linear: Whether no slope holds a dated term, whatever the parameters are.
+        is_linear: Whether no slope holds a term, whatever the parameters are.
     """
 
     def __init__(
@@ -63,13 +63,13 @@ class FunctionCurvature:
         return jnp.asarray(self._equations.residuals(point, p))
 
     def _slopes_hold_terms(self, parameters: Iterable[str]) -> bool:
-        """Whether the operations that give a slope read the dated terms. Trying some points could miss a branch."""
+        """Whether the operations that give a slope read the terms. Trying some points could miss a branch."""
 
-        def slope(dated: Array, steady: Array, direction: Array, p: Values) -> Array:
-            return _slope(lambda at: self._residuals(p, jnp.where(self._is_dated, at, steady)), direction)(dated)
+        def slope(point: Array, direction: Array, p: Values) -> Array:
+            return _along(partial(self._residuals, p), point, direction)
 
         terms = np.ones(len(self._is_dated))
-        record = jax.make_jaxpr(slope)(terms, terms, terms, dict.fromkeys(parameters, 1.0)).jaxpr
+        record = jax.make_jaxpr(slope)(terms, terms, dict.fromkeys(parameters, 1.0)).jaxpr
         moving = {record.invars[0]}
         for operation in record.eqns:
             if any(not isinstance(operand, Literal) and operand in moving for operand in operation.invars):

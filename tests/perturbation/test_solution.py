@@ -250,9 +250,7 @@ def test_it_stays_on_a_gpu():
 
 
 def test_a_linear_model_costs_nothing_more():
-    in_python = jaxre.Model(
-        lambda x, p: x[0].y - 1 - x.steady.y / 4 * x[-1].y - x[0].e, "y", "e", steady_state={"y": 2}
-    )
+    in_python = jaxre.Model(lambda x, p: x[0].y - 1 - 0.5 * x[-1].y - x[0].e, "y", "e", steady_state={"y": 2})
     for model in (model_from("y = 1 + 0.5*y(-1) + e;"), in_python):
         want = model.solve().moments(hp_filter=1600)
         with compilations() as names:
