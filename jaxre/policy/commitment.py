@@ -123,14 +123,25 @@ class Commitment(Method):
         Two frequencies are tried. A change of sign between others puts a root on the circle of radius
         β^(-1/2), and so shows in the verdict.
         """
+        curves_up, curves_down = self._curvature_signs(economy, slopes, p)
+        return ~(curves_up & curves_down)
+
+    def maximises(self, economy: Economy, slopes: Float[Array, " entries"], p: Values) -> Bool[Array, ""]:
+        """The conditions are the same for a loss and for a utility. But a utility curves downwards."""
+        _, curves_down = self._curvature_signs(economy, slopes, p)
+        return curves_down
+
+    def _curvature_signs(
+        self, economy: Economy, slopes: Float[Array, " entries"], p: Values
+    ) -> tuple[Bool[Array, ""], Bool[Array, ""]]:
+        """Whether the objective curves upwards in some direction that the constraints allow, and whether downwards."""
         assert self.problem is not None
         n_variables = len(self.problem.economy.equations.names.variables)
         slopes, beta = lax.stop_gradient((slopes, discount_factor(checked_objective(self.problem), p)))
         at_frequency = partial(_constrained_curvatures, economy.equations, n_variables, slopes, beta)
         curvatures = lax.map(at_frequency, jnp.array(FREQUENCIES))
         flat = RELATIVE_FLAT * jnp.abs(curvatures).max() + ABSOLUTE_FLAT
-        is_saddle = jnp.any(curvatures > flat) & jnp.any(curvatures < -flat)
-        return ~is_saddle
+        return jnp.any(curvatures > flat), jnp.any(curvatures < -flat)
 
 
 def _constrained_curvatures(

@@ -63,7 +63,8 @@ def test_perfect_foresight(run):
         histval; y(0) = 4; y(-1) = 8; end; endval; g = @{final}; end; steady;
         shocks; var g; periods 1:2 3; values 0 (1+2); end; perfect_foresight_setup(periods=4); perfect_foresight_solver;"""
     close(table(run(text, "-D", "final=1"), "Perfect")[1:].T, [[4, 2, 5, 2], [1, 2, 4, 2]])
-    assert run(text.replace("(linear)", "").replace("+ g;", "+ g^2;"), "-Dfinal=1")["outcome"] == "refused"
+    squared = text.replace("(linear)", "").replace("+ g;", "+ g^2;")
+    close(table(run(squared, "-Dfinal=1"), "Perfect")[1:].T, [[4, 2, 11, 2], [2.5, 5, 10, 2]])
 
 
 def test_optimal_policy(run):

@@ -156,8 +156,8 @@ def test_a_loop_can_lead_the_steady_state_along(run):
 
 
 @pytest.mark.parametrize(("text", "message"), [
-    (f"{SIMULATE};\nextended_path;\nrho = oo_.var;", "does not have the field 'var'"),
-    (f"{SIMULATE};\nextended_path;\nrho = y_e(1);", "does not have it after this extended_path"),
+    (f"{SIMULATE};\ndynare_sensitivity;\nrho = oo_.var;", "does not have the field 'var'"),
+    (f"{SIMULATE};\ndynare_sensitivity;\nrho = y_e(1);", "does not have it after this dynare_sensitivity"),
     ("for r = [0.5 2]\nrho = r;\nstoch_simul(order=1, irf=0);\nend", r"m.mod:5: stoch_simul \(r = 2\): .*no stable"),
     ("if mystery\nsteady;\nend", "'if' block, in which line 4 has steady"),
     ("M_.params(3) = 1;", "M_.params has 1 entries"),
@@ -206,8 +206,8 @@ def test_initval_file(values):
     text = FORESIGHT % "0" + "initval_file(datafile=paths);" + SOLVE
     rows = "y,x,g\n3,0,0\n0,0,1\n0,0,0\n0,0,2\n" + "0,0,0\n" * 37
     close(values(text, paths_csv=rows + "0,0,0\n"), [2.5, 4, 1.25, 3])
-    with pytest.raises(JaxreError, match="'x' is not at its steady state after period 40"):
-        values(text, paths_csv=rows + "0,1,0\n")
+    # The file's last row is the end of the path, which moves x(1) by 2⁻⁴⁰ of it.
+    close(values(text, paths_csv=rows + f"0,{2**40},0\n"), [2.5, 5, 1.25, 5])
 
 
 TAGGED = """var y z w; varexo e; parameters old; old = 1;

@@ -161,7 +161,7 @@ def test_files_as_other_systems_save_them(tmp_path, encoding, newline):
     ("y = e;", {"after": "varobs e;"}, "is a shock"),
     ("y = e;", {"after": "/* open"}, "never closed"),
     ("y = e;", {"after": "stoch_simull(order=1);"}, "Did you mean 'stoch_simul'"),
-    ("y = e;", {"after": "occbin_constraints; end;"}, "cannot follow Dynare's 'occbin_constraints'"),
+    ("y = e;", {"after": "occbin_constraints; bind y < 0; end;"}, "Write each constraint as"),
     ("y = e;", {"after": "shocks; var e; periods 0000000010000000; values 1; end;"}, "whole number from 1 to 1,000,000"),
     ("y = y(-1001);", {}, "limit of 1000"),
     ("y = " + "(" * 501 + "e" + ")" * 501 + ";", {}, "limit of 500"),

@@ -8,7 +8,7 @@ model;
   pie = 0.6*pie(+1) + 0.2*pie(+2) + 0.1*pie(-2) + 0.05*(exp(x) - 1);
   rule = 0.5*rule(-1) + 0.5*(ibar + 1.5*pie + 0.25*x);
   [name = 'policy', relax = 'zlb'] i = rule;
-  [name = 'policy', bind = 'zlb'] i = 0.05*x(-1) + 0.1*e_d;
+  [name = 'policy', bind = 'zlb'] i = 0.001*x(-1) + 0.001*e_d;
   wanted = 0.7*g(-1) - 0.1*x + e_g;
   [name = 'spending', relax = 'cap'] g = wanted;
   [name = 'spending', bind = 'cap', relax = 'zlb'] g = cap;

@@ -42,6 +42,9 @@ oo_.exo_simul(4:5, 2) = [0.25; 0.15];
 @#endif
 @#if how == "linear"
 perfect_foresight_solver(linear_approximation);
+@#elseif how == "unsteady"
+// Here Dynare's residual goes no lower than 1.2e-10.
+perfect_foresight_solver(tolf = 1e-9);
 @#else
 perfect_foresight_solver;
 @#endif
