@@ -40,8 +40,8 @@ Data: TypeAlias = "pd.DataFrame | pd.Series | Mapping[str, ArrayLike | pd.Series
 Selection: TypeAlias = str | int | Iterable[str | int] | None
 """Variables or shocks, by name or by number; None for all."""
 
-FilterStart: TypeAlias = str | tuple[ArrayLike, ArrayLike]
-"""Where the filter starts: "stationary", "diffuse", or the (mean, covariance) at the first date."""
+FilterStart: TypeAlias = str | tuple[ArrayLike, ArrayLike] | Mapping[str, Number]
+"""Where a filter starts: "stationary", "diffuse", the (mean, covariance) at the first date, or the levels before."""
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

@@ -42,6 +42,7 @@ class Status(IntEnum):
         NO_PATH: No perfect-foresight path was found.
         REGIMES_CYCLE: The guesses of when the occasionally binding constraints bind go round in a circle.
         BINDS_AT_HORIZON: Such a constraint still binds in the last period that is checked.
+        UNEXPLAINED_DATA: The inversion filter found no shocks that give the data.
 
     Examples:
         >>> print(solution.status == jaxre.Status.UNIQUE)
@@ -67,6 +68,7 @@ class Status(IntEnum):
     NO_PATH = 13
     REGIMES_CYCLE = 14
     BINDS_AT_HORIZON = 15
+    UNEXPLAINED_DATA = 16
 
     @property
     def message(self) -> str:
@@ -133,6 +135,7 @@ _MESSAGES = {
         "conditions for binding and relaxing."
     ),
     Status.BINDS_AT_HORIZON: "A constraint still binds in the last period that is checked. Look further ahead.",
+    Status.UNEXPLAINED_DATA: "No shocks give the data. Try other parameters, or add measurement errors.",
 }
 
 

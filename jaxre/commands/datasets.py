@@ -13,9 +13,10 @@ from jaxre.commands.session import Dataset, Session
 from jaxre.data.read import read_data
 from jaxre.data.summary import ASSUMPTIONS, counted_from_one, span
 from jaxre.errors import JaxreError, counted, listed
+from jaxre.model import motion
 from jaxre.model.history import plus_means
 from jaxre.model.model import Model
-from jaxre.model.parts import observation_of, observed_as
+from jaxre.model.parts import definition_of, observation_of, observed_as
 from jaxre.modfile.commands import Options
 from jaxre.modfile.data_files import saved_file, saved_table
 from jaxre.tables import labelled
@@ -142,8 +143,7 @@ def _describe(session: Session, path: Path, data: Dataset, assumptions: list[str
     """Say what the sample is, how the file was read, and how the sample has been transformed."""
     session.listener.note(
         f"Data: {listed(data.table.columns)} from {path.name}, {span(data.table)}, with a presample of "
-        f"{data.presample} and {_gaps_in_words(data.table)}. "
-        f"The filter starts from {START_DESCRIPTIONS[data.lik_init]}."
+        f"{data.presample} and {_gaps_in_words(data.table)}."
     )
     if assumptions:
         shown = assumptions[:MAX_ASSUMPTIONS_SHOWN]
@@ -194,8 +194,13 @@ def model_for(session: Session, data: Dataset) -> Model:
     return observed_as(model, observation)
 
 
-def filter_start(model: Model, data: Dataset) -> FilterStart:
-    """Return the argument `initial` of `Model.log_likelihood` that the data's lik_init stands for."""
+def filter_start(session: Session, model: Model, data: Dataset) -> FilterStart:
+    """Return the argument `initial` of `Model.log_likelihood` that the data's lik_init stands for, and say it."""
+    if motion.is_nonlinear(definition_of(model)):
+        start = "its ergodic mean" if observation_of(model).order > 1 else "the steady state"
+        session.listener.note(f"The inversion filter takes the state before the sample to be at {start}.")
+    else:
+        session.listener.note(f"The filter starts from {START_DESCRIPTIONS[data.lik_init]}.")
     if data.lik_init == STATIONARY_START:
         return "stationary"
     if data.lik_init == DIFFUSE_START:

@@ -88,7 +88,7 @@ def _origin_at_end_of_data(session: Session, options: Options) -> ForecastOrigin
     data = read_dataset(session, Options(without_own_options, session.state.options))
     model = model_for(session, data)
     session.listener.note("This starts where the data end.")
-    return ForecastOrigin(model, data, filter_start(model, data))
+    return ForecastOrigin(model, data, filter_start(session, model, data))
 
 
 def known_shocks(session: Session, model: Model, periods: int) -> Float[np.ndarray, "periods k"]:

@@ -12,6 +12,7 @@ from jaxre.commands.datasets import filter_start, model_for, read_dataset
 from jaxre.commands.figures import report_paths, report_responses
 from jaxre.commands.fitting import POSTERIOR_LEVEL, fit, searches_for_mode
 from jaxre.commands.forecasts import FORECAST_LEVEL, ForecastOrigin, known_shocks, plus_known_shocks
+from jaxre.commands.likelihoods import with_likelihood_in_force
 from jaxre.commands.moments import (
     AUTOCORRELATIONS,
     decomposition_horizons,
@@ -19,10 +20,12 @@ from jaxre.commands.moments import (
     report_correlations,
     shares_with_errors,
 )
+from jaxre.commands.orders import generalised_responses
 from jaxre.commands.session import Dataset, Session, declared_variables, listed_variables, unique_solution
 from jaxre.commands.simulation import RESPONSE_PERIODS, responding_shocks
 from jaxre.commands.smoothing import filter_horizons, report_smoothing
 from jaxre.model.model import Model
+from jaxre.model.parts import observation_of
 from jaxre.modfile.commands import Options
 from jaxre.statespace import tables
 
@@ -70,6 +73,9 @@ def _report_responses(session: Session, options: Options, estimates: Estimates) 
     relative = options.flag("relative_irf")
     if estimates.posterior:
         responses = estimates.posterior._responses(periods, variables, shocks, estimates.level, relative)
+    elif (order := observation_of(estimates.model).order) > 1:
+        higher = estimates.model.solve(order=order)
+        responses = generalised_responses(session, options, higher, periods, variables, shocks)
     else:
         responses = tables.responses(solution._space(), periods, variables, shocks, relative)
     report_responses(session, options, responses)
@@ -106,7 +112,8 @@ def _report_moments(session: Session, options: Options, estimates: Estimates) ->
     if estimates.posterior:
         moments = estimates.posterior._moments(lags, variables, estimates.level)
     else:
-        moments = unique_solution(estimates.model)._moments(lags, variables, None, None)
+        solution = estimates.model.solve(order=observation_of(estimates.model).order)
+        moments = solution._moments(lags, variables, None, None)
     session.listener.table("Theoretical moments", moments["moments"])
     report_correlations(session, options, moments)
 
@@ -151,8 +158,6 @@ def _report_estimates(session: Session, options: Options, estimates: Estimates) 
 def _warn_of_limits(session: Session, options: Options, model: Model) -> None:
     """Say before the fit which options will be carried out only in part."""
     place = options.command.place
-    if options.count("order", 1) != 1:
-        session.listener.warn(f"{place}: The likelihood is of first order, whatever the option order says.")
     may_sample = options.text("mh_replic") != "0" or session.settings.draws
     if may_sample and options.count("forecast", 0) and known_shocks(session, model, 1).any():
         session.listener.warn(
@@ -164,8 +169,8 @@ def _warn_of_limits(session: Session, options: Options, model: Model) -> None:
 def estimation(session: Session, options: Options) -> None:
     """Fit the model, report what the options ask for, and keep the estimates for later commands."""
     data = read_dataset(session, options)
-    model = model_for(session, data)
-    initial = filter_start(model, data)
+    model = with_likelihood_in_force(session, options, model_for(session, data), data)
+    initial = filter_start(session, model, data)
     _warn_of_limits(session, options, model)
 
     mode, posterior = fit(session, options, model, data, initial)

@@ -49,7 +49,7 @@ def _smooth(session: Session, options: Options, parameters: dict[str, float]) ->
     """Smooth the sample that the options describe. The paths are in its units before any prefilter."""
     data = read_dataset(session, options)
     model = model_for(session, data)
-    smoothing = model.smooth(parameters, data.table, filter_start(model, data))
+    smoothing = model.smooth(parameters, data.table, filter_start(session, model, data))
     session.work_on(model, parameters)
     return smoothing._plus_means(data.means)
 

@@ -17,11 +17,13 @@ from jaxtyping import PyTree
 from jaxre.aliases import AnyArray, Selection, Values
 from jaxre.errors import JaxreError, warn, whole_number
 from jaxre.linalg.arrays import take
-from jaxre.model import forecasting, history, observing, solving
+from jaxre.model import forecasting, history, inverting, motion, observing, solving
 from jaxre.model.definition import Definition
-from jaxre.model.forecasting import BAND, tail
+from jaxre.model.filters import filter_of
+from jaxre.model.forecasting import BAND, bands_of_draws, tail
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
+from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
 from jaxre.statespace import moments
 from jaxre.statespace.responses import impulse_responses, relative_impulses
 from jaxre.statespace.space import StateSpace
@@ -39,15 +41,28 @@ SAMPLE_MEANS = "sample_means"  # the setting that holds what Dynare's prefilter 
 # A quantile of a mixture of normals lies within so many standard deviations of one of the means.
 SEARCH_WIDTH = 9
 BISECTIONS = 40
+FUTURES_PER_DRAW = 8  # where a forecast is simulated
 
 
-def _space(definition: Definition, overrides: Values) -> StateSpace:
+def _solution(definition: Definition, overrides: Values) -> StateSpace | HigherOrderSolution:
+    """That of the order at which the model meets the data. Under constraints it is the reference regime's."""
+    if definition.observation.order > 1:
+        return solving.higher_order_at(definition, overrides, definition.observation.order)
     return observing.observe(definition, solving.model_options(definition), overrides).space
 
 
-def _bands(values: AnyArray, level: float) -> np.ndarray:
-    """From [draw, ...] to [..., band]."""
-    return np.stack([values.mean(axis=0), *np.quantile(values, [tail(level), 1 - tail(level)], axis=0)], axis=-1)
+def _responses_of(solution: StateSpace | HigherOrderSolution, periods: int, relative: bool) -> Array:
+    if isinstance(solution, StateSpace):
+        return impulse_responses(solution, periods, relative_impulses(solution) if relative else solution.impulses)
+    if relative:
+        raise JaxreError("Beyond the first order a response depends on the size of its shock. Leave out relative_irf.")
+    return solution.irf(periods)
+
+
+def _moments_of(solution: StateSpace | HigherOrderSolution, lags: int) -> tuple[Array, Array]:
+    if isinstance(solution, StateSpace):
+        return solution.mean, moments.autocovariances(solution, lags=lags)
+    return solution.mean, solution._autocovariances(lags, None, None)
 
 
 def _draws_that_fit(cells: int) -> int:
@@ -74,7 +89,9 @@ def _mixture_quantile(mean: AnyArray, std: AnyArray, probability: float) -> np.n
 class Draws:
     """Draws of the parameters, from a prior or a posterior, with the model and the data.
 
-    The methods use up to 500 evenly spaced draws. Bands hold the probability `level`, with equal tails.
+    The methods use up to 500 evenly spaced draws. Bands hold the probability `level`, with equal tails. After an
+    estimation of higher order, all is of that order but the variance decomposition. Under occasionally binding
+    constraints, that and the responses are those of the reference regime.
 
     Attributes:
         draws: For each parameter an array [chain, draw].
@@ -156,13 +173,13 @@ class Draws:
         columns = list(names.columns(shocks))
 
         def at_draw(overrides: Values, _: Array) -> Array:
-            space = _space(definition, overrides)
-            impulses = relative_impulses(space) if relative else space.impulses
-            return take(impulse_responses(space, periods, impulses), rows, axis=1)
+            return take(_responses_of(_solution(definition, overrides), periods, relative), rows, axis=1)
 
         values = self._each(at_draw)[..., columns].transpose(0, 1, 3, 2)
         chosen = [names.shocks[j] for j in columns]
-        return table(_bands(values, level), "responses", horizons(periods), shock=chosen, variable=labels, band=BAND)
+        return table(
+            bands_of_draws(values, level), "responses", horizons(periods), shock=chosen, variable=labels, band=BAND
+        )
 
     def variance_decomposition(
         self, horizon: int | None = None, variables: Selection = None, *, level: float = 0.9
@@ -203,7 +220,9 @@ class Draws:
             return moments.shares(take(variances, rows)), measured
 
         def labelled(values: AnyArray, index: Sequence[str], causes: Sequence[str]) -> pd.DataFrame:
-            return table(_bands(values, level), "shares", pd.Index(index, name="variable"), shock=causes, band=BAND)
+            return table(
+                bands_of_draws(values, level), "shares", pd.Index(index, name="variable"), shock=causes, band=BAND
+            )
 
         plain, measured = self._each(at_draw, shared=(horizon or 0,))
         shocks = definition.names.shocks
@@ -217,14 +236,13 @@ class Draws:
         index = pd.Index(labels, name="variable")
 
         def at_draw(overrides: Values, _: Array) -> tuple[Array, Array]:
-            space = _space(definition, overrides)
-            covariances = moments.autocovariances(space, lags=lags)
-            return take(space.mean, rows), take(take(covariances, rows, axis=1), rows, axis=2)
+            mean, covariances = _moments_of(_solution(definition, overrides), lags)
+            return take(mean, rows), take(take(covariances, rows, axis=1), rows, axis=2)
 
         each = [second_moments(mean, covariances, index) for mean, covariances in zip(*self._each(at_draw))]
         found = {}
         for kind, first in each[0].items():
-            values = _bands(np.stack([tables[kind].to_numpy() for tables in each]), level)
+            values = bands_of_draws(np.stack([tables[kind].to_numpy() for tables in each]), level)
             found[kind] = table(values, kind, index, **{first.columns.name: first.columns, "band": BAND})
         return found
 
@@ -253,8 +271,10 @@ class Draws:
         )
         paths = jax.tree.map(lambda values: values.mean(axis=0), found)
         mean = history.smoothing_of(definition, paths, dates, partial(self._expected_levels, level))
-        variables = table(_bands(found.variables, level), "paths", dates, variable=mean.variables.columns, band=BAND)
-        shocks = table(_bands(found.shocks, level), "paths", dates, shock=mean.shocks.columns, band=BAND)
+        variables = table(
+            bands_of_draws(found.variables, level), "paths", dates, variable=mean.variables.columns, band=BAND
+        )
+        shocks = table(bands_of_draws(found.shocks, level), "paths", dates, shock=mean.shocks.columns, band=BAND)
         return dataclasses.replace(mean, variables=variables, shocks=shocks)._plus_means(self._sample_means)
 
     def _expected_levels(self, level: float, steps: Sequence[int]) -> np.ndarray:
@@ -263,11 +283,13 @@ class Draws:
         data = self.data.to_numpy()
 
         def at_draw(overrides: Values, _: Array) -> Array:
+            if motion.is_nonlinear(definition):
+                return history.history(definition, overrides, data, self._initial).filtering.expected_levels(steps)
             model = observing.observe(definition, solving.model_options(definition), overrides, len(data))
             return history.Filtering(model, data - model.means(len(data)), self._initial).expected_levels(steps)
 
         count = _draws_that_fit(len(steps) * len(data) * definition.names.visible)
-        return _bands(self._each(at_draw, count=count), level)
+        return bands_of_draws(self._each(at_draw, count=count), level)
 
     def forecast(
         self,
@@ -280,8 +302,8 @@ class Draws:
     ) -> pd.DataFrame:
         """Forecasts after the end of the data, with bands that also allow for the uncertainty of the parameters.
 
-        At each draw the forecast is normal. The bands are the quantiles of the mixture of those normals. The
-        arguments are those of `Model.forecast`.
+        At each draw the forecast is normal. The bands are the quantiles of the mixture of those normals. With
+        the inversion filter it is simulated. The arguments are those of `Model.forecast`.
 
         Returns:
             A table with a row for each period and columns (variable, band).
@@ -292,6 +314,9 @@ class Draws:
         """
         definition = self._parts
         data = self.data.to_numpy()
+        if motion.is_nonlinear(definition):
+            forecasting.require_no_conditions(conditions)
+            return self._simulated_forecast(whole_number("periods", periods, 1), variables, level)
         conditions = forecasting.minus_means(conditions, self._sample_means)
         request, targets = forecasting.request(definition, periods, conditions, controlled)
         mean, std = self._each(
@@ -301,6 +326,17 @@ class Draws:
         bands = np.stack([mean.mean(axis=0), *ends], axis=-1)
         found = forecasting.forecast_table(definition, bands, variables, self.data.index)
         return history.plus_means(found, self._sample_means)
+
+    def _simulated_forecast(self, periods: int, variables: Selection, level: float) -> pd.DataFrame:
+        definition = self._parts
+        data = self.data.to_numpy()
+        futures = self._each(
+            lambda overrides, key: inverting.futures(
+                definition, overrides, data, self._initial, key, periods, FUTURES_PER_DRAW
+            )
+        )
+        bands = forecasting.simulated_bands(np.concatenate(futures), level)
+        return forecasting.forecast_table(definition, bands, variables, self.data.index)
 
     def predictive(self, samples: int = 200, seed: int = 0) -> pd.DataFrame:
         """Data sets that the model generates, one at each draw, to be held against the observed one.
@@ -319,7 +355,7 @@ class Draws:
         definition = self._parts
 
         def at_draw(overrides: Values, key: Array) -> Array:
-            return observing.draw(definition, overrides, self._initial, key, len(self.data))
+            return filter_of(definition).draw(definition, overrides, self._initial, key, len(self.data))
 
         simulated = np.asarray(self._each(at_draw, seed, whole_number("samples", samples, 1)))
         solved = np.isfinite(simulated).all(axis=(1, 2))

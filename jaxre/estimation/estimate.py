@@ -25,6 +25,7 @@ from jaxre.estimation.sampler import Request, Sampler, State
 from jaxre.estimation.smc import Smc
 from jaxre.estimation.storage import Json
 from jaxre.model.model import Model
+from jaxre.model.parts import observed_at_order
 from jaxre.sweeps.devices import is_leader
 from jaxre.sweeps.progress import progress_bar
 from jaxre.tables.observations import row_labels
@@ -132,6 +133,7 @@ def estimate(
     seed: int = 0,
     *,
     initial: FilterStart = "stationary",
+    order: int | None = None,
     sampler: str = "nuts",
     warmup: int = 200,
     target_accept: float = 0.8,
@@ -150,7 +152,7 @@ def estimate(
 
     Args:
         model: With priors.
-        data: As in `Model.log_likelihood`; so are `presample` and `initial`.
+        data: As in `Model.log_likelihood`; so are `presample`, `initial` and `order`.
         seed: The same seed gives the same draws on the same machine.
         start: As in `find_mode`; so is `starts`.
         chains: They run side by side, one to a device; each CPU core is one.
@@ -178,6 +180,7 @@ def estimate(
         >>> short.warnings
         []
     """
+    model = observed_at_order(model, order)
     request = Request(chains, draws, seed, warmup, target_accept, max_tree_depth, devices)
     settings = _checked_settings(sampler, request, starts)
     if improper := without_prior(model.priors):
@@ -209,6 +212,7 @@ def estimate(
         _initial=sample.initial,
         _evidence=method.evidence(run.state),
     )
+    posterior.review_at(mode.params)
     remarks = trust.remark_on_peaks(result.mode, trust.SERIOUS_RIVAL) if sampler == "nuts" else []
     doubts = result.mode._of_convergence() if starts else []
     for message in [*result.warnings, *remarks, *doubts]:

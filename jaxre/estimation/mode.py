@@ -20,6 +20,7 @@ from jaxre.linalg.box import FARTHEST, Mask, Matrix, Vector
 from jaxre.linalg.local_minimum import Minimum, judged
 from jaxre.linalg.minimise import SAME_VALUE, minimise, with_descent_from
 from jaxre.model.model import Model
+from jaxre.model.parts import observed_at_order
 from jaxre.tables.labelled import table
 
 # Another peak is a rival if it holds this share of the posterior, or lies within this many log points.
@@ -334,6 +335,7 @@ def find_mode(
     presample: int = 0,
     initial: FilterStart = "stationary",
     *,
+    order: int | None = None,
     start: Mapping[str, float] | None = None,
     starts: int = 4,
     seed: int = 0,
@@ -345,7 +347,7 @@ def find_mode(
 
     Args:
         model: With the parameters to estimate among its priors.
-        data: As in `Model.log_likelihood`; so are `presample` and `initial`.
+        data: As in `Model.log_likelihood`; so are `presample`, `initial` and `order`.
         start: Values to start from, in place of those that the priors give. Among peaks of equal height,
             the one that the start leads to is the mode.
         starts: The least number of climbs. The search makes 12 to 144 by itself, so only a larger number
@@ -363,7 +365,9 @@ def find_mode(
     """
     starts = whole_number("starts", starts)
     seed = whole_number("seed", seed)
-    mode = search(Posterior(model, data, presample, initial, start), starts, seed)
+    posterior = Posterior(observed_at_order(model, order), data, presample, initial, start)
+    mode = search(posterior, starts, seed)
+    posterior.review_at(mode.params)
     for message in mode.warnings:
         warn(message)
     return mode

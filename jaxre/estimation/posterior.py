@@ -21,10 +21,11 @@ from jaxre.linalg.differences import hessian_by_differences
 from jaxre.linalg.local_minimum import Minimum, Problem
 from jaxre.linalg.minimise import Starts, scattered, with_descent_from
 from jaxre.linalg.tracing import compiled
-from jaxre.model import observing, solving
+from jaxre.model import inverting, motion, solving
 from jaxre.model.definition import Definition
 from jaxre.model.drift import warn_of_drift
 from jaxre.model.edge import edge_barrier
+from jaxre.model.filters import filter_of
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
 from jaxre.model.priors import Prior, log_density
@@ -89,7 +90,7 @@ def _log_posterior(
     """temperature · log-likelihood + log prior; minus infinity, with a zero gradient, beyond a wall."""
     options = dataclasses.replace(solving.model_options(definition), counts_roots=route.counts_roots)
     overrides = ParameterVector(map(definition.calibration.key, definition.priors), x)
-    log_likelihood, status = observing.log_likelihood(definition, options, overrides, *seen, route.plan)
+    log_likelihood, status = filter_of(definition).log_likelihood(definition, options, overrides, *seen, route.plan)
     log_prior = log_density(list(definition.priors.values()), x)
     total = temperature * log_likelihood + log_prior
     return jnp.where(jnp.isfinite(total), total, -jnp.inf), Terms(log_likelihood, log_prior, status)
@@ -155,7 +156,7 @@ class Posterior:
         self.keys = [self.definition.calibration.key(name) for name in self.names]
         self.box = box_of(self.priors)
         self._free_peaks: dict[bytes, Minimum] = {}
-        self.sample = observing.sample(self.definition, data, presample, initial)
+        self.sample = filter_of(self.definition).sample(self.definition, data, presample, initial)
         self.seen = Observations(self.sample.data, self.sample.initial)
         self.start = self._start(start or {})
         self.definition.overrides(dict(zip(self.names, self.start)))
@@ -167,7 +168,15 @@ class Posterior:
         if self.evaluate(self.start)[1].status == Status.UNDECIDED:
             self.route = Route(self.sample.plan, counts_roots=True)
         self._require_finite_start()
-        warn_of_drift(self.definition, dict(zip(self.keys, self.start)), estimated=True)
+        at_start = dict(zip(self.keys, self.start))
+        warn_of_drift(self.definition, at_start, estimated=True)
+        if self.definition.economy.regimes.constraints:
+            inverting.require_fixed_bounds(self.definition, at_start, self.sample)
+
+    def review_at(self, params: Mapping[str, float]) -> None:
+        """Warn if the inversion filter is a poor guide at these estimates. The Kalman filter is exact everywhere."""
+        if motion.is_nonlinear(self.definition):
+            inverting.require_finite(self.definition, self.definition.overrides(params), self.sample)
 
     def _start(self, given: Mapping[str, float]) -> Vector:
         """For each parameter the first of: the value given, its prior's start, its prior's mean, its calibration."""
@@ -191,7 +200,7 @@ class Posterior:
         if np.isfinite(value):
             return
         try:
-            observing.require_finite(self.definition, dict(zip(self.keys, self.start)), self.sample)
+            filter_of(self.definition).require_finite(self.definition, dict(zip(self.keys, self.start)), self.sample)
         except JaxreError as error:
             error.args = (f"At the starting values: {error}",)
             raise

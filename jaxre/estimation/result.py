@@ -27,7 +27,7 @@ from jaxre.statespace.start import Initial
 from jaxre.tables.labelled import table
 
 ARVIZ_NAMES = {"steps": "n_steps", "acceptance": "acceptance_rate", "energy": "energy", "log_density": "lp"}
-DATA_OPTIONS = ("logs", "demeaned", "first_period")  # how the model meets the data; see `Observation`
+DATA_OPTIONS = ("logs", "demeaned", "first_period", "order")  # how the model meets the data; see `Observation`
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -211,9 +211,8 @@ class Result(Draws):
         }
         arrays |= {"draws": np.stack(list(self.draws.values())), "data": self.data.to_numpy()}
         arrays |= storage.prefixed("statistics", self.statistics)
-        if self._initial.kind == "given":
-            moments = {"mean": np.asarray(self._initial.mean), "covariance": np.asarray(self._initial.covariance)}
-            arrays |= storage.prefixed("initial", moments)
+        moments = {"mean": self._initial.mean, "covariance": self._initial.covariance}
+        arrays |= storage.prefixed("initial", {name: np.asarray(x) for name, x in moments.items() if x is not None})
         storage.write(Path(path), "result", header, arrays)
 
     def _origin(self) -> str:

@@ -36,12 +36,14 @@ class Observation:
         first_period: The value of t, in the trends, at the first date of the data.
         demeaned: Whether the data are deviations already, as with Dynare's prefilter.
         logs: Whether the variables are taken in logarithms, as with Dynare's loglinear.
+        order: That of the solution which is held against the data.
     """
 
     trends: Formula | None = None
     first_period: int = 1
     demeaned: bool = False
     logs: bool = False
+    order: int = 1
 
 
 @dataclasses.dataclass(frozen=True)

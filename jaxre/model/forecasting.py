@@ -13,7 +13,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxre.aliases import AnyArray, ArrayLike, Selection, Values
-from jaxre.errors import JaxreError, whole_number
+from jaxre.errors import JaxreError, warn, whole_number
 from jaxre.linalg.arrays import take
 from jaxre.model import observing, solving
 from jaxre.model.definition import Definition
@@ -145,6 +145,27 @@ def normal_bands(mean: ArrayLike, std: ArrayLike, level: float) -> Float[np.ndar
     centre = np.asarray(mean)
     half_width = -NormalDist().inv_cdf(tail(level)) * np.asarray(std)
     return np.stack([centre, centre - half_width, centre + half_width], axis=-1)
+
+
+def require_no_conditions(conditions: GivenPaths) -> None:
+    """A nonlinear model's forecast is simulated, and simulations do not meet conditions."""
+    if conditions is not None:
+        raise JaxreError("A conditional forecast needs a linear solution: the first order, without constraints.")
+
+
+def simulated_bands(paths: Float[AnyArray, "paths periods columns"], level: float) -> Float[np.ndarray, "... 3"]:
+    """The mean and the quantiles of simulated paths, along a last axis. Those that failed are left out."""
+    is_found = np.isfinite(paths).all(axis=(1, 2))
+    if not is_found.any():
+        raise JaxreError("No simulated future has a solution. Try `piecewise_linear` to see why.")
+    if not is_found.all():
+        warn(f"{(~is_found).sum()} of {len(paths)} simulated futures have no solution, and are left out.")
+    return bands_of_draws(np.asarray(paths)[is_found], level)
+
+
+def bands_of_draws(values: AnyArray, level: float) -> np.ndarray:
+    """From [draw, ...] to [..., band]."""
+    return np.stack([values.mean(axis=0), *np.quantile(values, [tail(level), 1 - tail(level)], axis=0)], axis=-1)
 
 
 def _columns_to_show(names: Names, chosen: Selection) -> list[int]:

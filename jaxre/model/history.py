@@ -13,8 +13,8 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxre.aliases import AnyArray, Selection, Values
-from jaxre.errors import whole_number
-from jaxre.model import observing
+from jaxre.errors import JaxreError, whole_number
+from jaxre.model import inverting, motion, observing, solving
 from jaxre.model.definition import Definition
 from jaxre.statespace.filtered import expectations
 from jaxre.statespace.smoother import contributions
@@ -53,6 +53,18 @@ class Filtering(NamedTuple):
         return (baselines + deviations)[:, :, : model.space.names.visible]
 
 
+class Revealed(NamedTuple):
+    """The levels that the inversion filter has found. Later data add nothing to them."""
+
+    levels: Float[Array, "periods visible"]
+
+    def expected_levels(self, steps: Sequence[int]) -> Float[Array, "steps periods visible"]:
+        """The same as for `Filtering`, but only with no step ahead."""
+        if any(steps):
+            raise JaxreError("The inversion filter gives no filtered variables. Forecast from a shorter sample.")
+        return jnp.stack([self.levels for _ in steps])
+
+
 class SmoothedPaths(NamedTuple):
     """The expectations given the whole sample.
 
@@ -61,23 +73,35 @@ class SmoothedPaths(NamedTuple):
         shocks: The shocks.
         errors: The measurement errors.
         causes: The parts of each variable that are due to each shock, the initial state and the steady state.
+            A nonlinear model has none.
     """
 
     variables: Float[Array, "periods visible"]
     shocks: Float[Array, "periods k"]
     errors: Float[Array, "periods m"]
-    causes: Float[Array, "periods visible k+2"]
+    causes: Float[Array, "periods visible k+2"] | None
 
 
 class History(NamedTuple):
     """The smoothed paths, and what it takes to compute the filtered ones if they are asked for."""
 
     paths: SmoothedPaths
-    filtering: Filtering
+    filtering: Filtering | Revealed
+
+
+def _by_inversion(
+    definition: Definition, overrides: Values, data: Float[AnyArray, "periods m"], initial: Initial
+) -> History:
+    law, inverted = inverting.invert(definition, solving.model_options(definition), overrides, data, initial)
+    levels = motion.levels_of(law, inverted.path)[:, : definition.names.visible]
+    explanations = inverted.explanations
+    return History(SmoothedPaths(levels, explanations.shocks, explanations.errors, None), Revealed(levels))
 
 
 def history(definition: Definition, overrides: Values, data: Float[AnyArray, "periods m"], initial: Initial) -> History:
     """Smooth the data, and split each variable's path into its causes."""
+    if motion.is_nonlinear(definition):
+        return solving.program(definition, _by_inversion)(overrides, data, initial)
     model, smoothed = observing.smoothed(definition, overrides, data, initial)
     baseline = model.baseline(len(data))
     visible = model.space.names.visible
@@ -117,7 +141,7 @@ class Smoothing:
     variables: pd.DataFrame
     shocks: pd.DataFrame
     measurement_errors: pd.DataFrame
-    _causes: np.ndarray
+    _causes: np.ndarray | None
     _names: Names
     # From numbers of steps ahead to [step, period, ...], with the further axes of `variables`.
     _expected: Callable[[Sequence[int]], AnyArray]
@@ -167,6 +191,9 @@ class Smoothing:
         Returns:
             A table with a row for each period, and the columns (variable, cause).
 
+        Raises:
+            JaxreError: Beyond the first order and under constraints, where the effects of the shocks do not add up.
+
         Examples:
             >>> causes = model.smooth(None, data).decomposition()["p"]
             >>> list(causes.columns)
@@ -174,6 +201,11 @@ class Smoothing:
             >>> np.allclose(causes.sum(axis=1), data["p"])
             True
         """
+        if self._causes is None:
+            raise JaxreError(
+                "In a nonlinear solution the effects of the shocks do not add up, so there is no decomposition. To see "
+                "what a shock did, simulate the smoothed shocks without it."
+            )
         observed = self.measurement_errors.columns
         rows = list(self._names.rows(observed if variables is None else variables))
         labels = [self._names.variables[i] for i in rows]
@@ -197,6 +229,8 @@ class Smoothing:
 
     def _plus_means(self, means: Mapping[str, float]) -> Smoothing:
         """The smoothing of demeaned data, in the units of the data. The means count as steady state."""
+        if not means:
+            return self
         causes = np.array(self._causes)
         for name, mean in means.items():
             (row,) = self._names.rows(name)
@@ -216,7 +250,7 @@ def smoothing_of(
         variables=table(paths.variables, "paths", dates, variable=names.variables[: names.visible]),
         shocks=table(paths.shocks, "paths", dates, shock=names.shocks),
         measurement_errors=table(paths.errors, "paths", dates, variable=definition.calibration.observables),
-        _causes=np.asarray(paths.causes),
+        _causes=None if paths.causes is None else np.asarray(paths.causes),
         _names=names,
         _expected=expected,
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -15,7 +15,7 @@ from jaxtyping import Float
 from jaxre.aliases import Data, FilterStart, Params, Selection, Values
 from jaxre.errors import JaxreError, counted, whole_number
 from jaxre.expression.parameters import gather, merged
-from jaxre.model import observing, scenarios, solving, variants
+from jaxre.model import filters, inverting, motion, observing, scenarios, solving, variants
 from jaxre.model.arguments import NameList, Shocks, calibration_from, name_tuple, standard_deviations, trends_from
 from jaxre.model.definition import Definition, Description, Observation
 from jaxre.model.drift import warn_of_drift
@@ -46,6 +46,8 @@ if TYPE_CHECKING:
 # A printed model shows each list of names in lines of this width, and cuts it short after about four lines.
 LINE_WIDTH = 100
 MAX_LIST_LENGTH = 400
+# So many simulated futures fix a 5% quantile to within a twentieth of a standard deviation.
+FUTURES = 2000
 
 
 def _log_prior(definition: Definition, overrides: Values) -> Array:
@@ -305,12 +307,17 @@ class Model:
         data: Data,
         presample: int = 0,
         initial: FilterStart | Initial = "stationary",
+        *,
+        order: int | None = None,
         **options: Any,  # noqa: ANN401
     ) -> Float[Array, ""]:
-        """The exact Gaussian log-likelihood of the first-order solution, by the Kalman filter.
+        """The log-likelihood; by default the exact Gaussian one of the first-order solution, by the Kalman filter.
 
         It is -½ Σ_t [m(t) log 2π + log det S(t) + v(t)' S(t)⁻¹ v(t)], where v(t) holds the errors of the
         one-step forecasts of the m(t) series that are seen in period t, and S(t) is their covariance.
+
+        Beyond the first order, and under occasionally binding constraints, the inversion filter takes its place.
+        That needs as many shocks as series, and takes the state before the sample as known.
 
         Args:
             params: The values that differ from the model's own; None for none.
@@ -318,7 +325,9 @@ class Model:
                 NaN is a gap. Dated series in a dict are joined by date.
             presample: So many first periods only condition the later ones.
             initial: "stationary"; "diffuse", which is exactly diffuse in the unit roots; or the (mean,
-                covariance) of the deviations of all `variables` at the first date.
+                covariance) of the deviations of all `variables` at the first date. The inversion filter starts at
+                the ergodic mean (under constraints, the steady state), or from a dict of the levels before the sample.
+            order: That of the solution: 1, 2 or 3.
             **options: Those of `solve`.
 
         Returns:
@@ -339,10 +348,12 @@ class Model:
             >>> print(np.round(model.log_likelihood(None, data), 4), np.round(first + later, 4))
             -65.2813 -65.2813
         """
-        sample = observing.sample(self._definition, data, presample, initial)
-        overrides = self._definition.overrides(params)
-        warn_of_drift(self._definition, overrides)
-        return observing.checked_likelihood(self._definition, overrides, sample, **options).value
+        definition = motion.of_order(self._definition, order)
+        chosen = filters.filter_of(definition)
+        sample = chosen.sample(definition, data, presample, initial)
+        overrides = definition.overrides(params)
+        warn_of_drift(definition, overrides)
+        return chosen.checked_likelihood(definition, overrides, sample, **options).value
 
     @takes_params
     def distribution(
@@ -372,15 +383,46 @@ class Model:
         overrides = self._definition.overrides(params, batched=True)
         start = as_initial(initial, len(self.variables))
         # A sample of zeros shows now, and not at the first use, whether the arguments fit the model.
-        observing.sample(self._definition, np.zeros((periods, len(self.observables))), presample, start)
+        zeros = np.zeros((periods, len(self.observables)))
+        filters.filter_of(self._definition).sample(self._definition, zeros, presample, start)
         warn_of_drift(self._definition, overrides)
         log_density = partial(self._log_density, presample)
-        draw = partial(observing.checked_draw, self._definition, periods=periods)
+        draw = partial(filters.checked_draw, self._definition, periods=periods)
         return SeriesDistribution(log_density, draw, overrides, start, periods, self.observables)
 
     def _log_density(self, presample: int, overrides: Values, initial: Initial, data: Data) -> Array:
-        sample = observing.sample(self._definition, data, presample, initial)
-        return observing.checked_likelihood(self._definition, overrides, sample).value
+        chosen = filters.filter_of(self._definition)
+        sample = chosen.sample(self._definition, data, presample, initial)
+        return chosen.checked_likelihood(self._definition, overrides, sample).value
+
+    def joint_density(
+        self, data: Data, initial: FilterStart = "stationary", *, order: int | None = None
+    ) -> Callable[..., None]:
+        """The joint density of the parameters, the shocks and the data, as a NumPyro model.
+
+        It is p(θ) Π N(u(t); 0, Σ) Π N(y(t); the series that the shocks give, R). NUTS draws the shocks with the
+        parameters, so there may be more shocks than series. Each series needs a measurement error. The solution is
+        pruned; or piecewise linear, if the model has occasionally binding constraints.
+
+        Args:
+            data: As in `log_likelihood`. Rows of NaN before the sample make its first state uncertain.
+            initial: As for the inversion filter of `log_likelihood`.
+            order: That of the solution: 1, 2 or 3.
+
+        Returns:
+            A function for `numpyro.infer`. It samples each parameter that has a prior, unless it is among the `params`
+            that the function is given, and the "standardised shocks". It records the "shocks" and the "variables".
+
+        Examples:
+            >>> from numpyro.handlers import seed, trace
+            >>> noisy = model.replace({"stderr_p": 0.1})
+            >>> sites = trace(seed(noisy.joint_density(data), 0)).get_trace({"stderr_e": 1.0})
+            >>> list(sites)
+            ['rho', 'standardised shocks', 'data', 'shocks', 'variables']
+        """
+        from jaxre.model.joint import joint_density
+
+        return joint_density(motion.of_order(self._definition, order), data, initial)
 
     @takes_params
     def log_prior(self, params: Params = None) -> Float[Array, ""]:
@@ -407,13 +449,16 @@ class Model:
         return solving.program(self._definition, _log_prior)(self._definition.calibration.overrides(params))
 
     @takes_params
-    def smooth(self, params: Params, data: Data, initial: FilterStart | Initial = "stationary") -> Smoothing:
+    def smooth(
+        self, params: Params, data: Data, initial: FilterStart | Initial = "stationary", *, order: int | None = None
+    ) -> Smoothing:
         """The variables and shocks given all the data, E[x(t) | y(1), ..., y(T)]: Dynare's `calib_smoother`.
 
         Args:
             params: The values that differ from the model's own; None for none. They cannot be traced.
             data: As in `log_likelihood`.
             initial: As in `log_likelihood`.
+            order: As in `log_likelihood`.
 
         Returns:
             Tables of the smoothed variables, shocks and measurement errors, with the dates of the data. Its
@@ -431,11 +476,12 @@ class Model:
         """
         from jaxre.model import history
 
-        definition = self._definition
+        definition = motion.of_order(self._definition, order)
+        chosen = filters.filter_of(definition)
         overrides = definition.overrides(params)
-        sample = observing.sample(definition, data, initial=initial)
+        sample = chosen.sample(definition, data, initial=initial)
         paths, filtering = history.history(definition, overrides, sample.data, sample.initial)
-        observing.require_finite(definition, overrides, sample)
+        chosen.require_finite(definition, overrides, sample)
         dates = row_labels(data, len(sample.data), self.observables)
         return history.smoothing_of(definition, paths, dates, filtering.expected_levels)
 
@@ -450,9 +496,13 @@ class Model:
         controlled: Selection | Mapping[str, str] = None,
         variables: Selection = None,
         level: float = 0.9,
-        initial: FilterStart | Initial | Values = "stationary",
+        initial: FilterStart | Initial = "stationary",
+        order: int | None = None,
     ) -> pd.DataFrame:
         """Forecasts after the end of the data, E[x(T + h) | y(1), ..., y(T)], with or without conditions.
+
+        Beyond the first order, and under occasionally binding constraints, they come from 2,000 simulated futures,
+        and cannot have conditions.
 
         Args:
             params: The values that differ from the model's own; None for none. They cannot be traced.
@@ -466,6 +516,7 @@ class Model:
             level: The probability inside the bands, which allow for shocks and for the unknown state.
             initial: With data, as in `log_likelihood`. Without, a dict of the levels in the period before the
                 first; a variable left out is at its steady state.
+            order: As in `log_likelihood`.
 
         Returns:
             A table of levels with a row for each period, dated on from the data. Its columns are (variable,
@@ -484,8 +535,12 @@ class Model:
         """
         from jaxre.model import forecasting
 
-        definition = self._definition
+        definition = motion.of_order(self._definition, order)
         overrides = definition.overrides(params)
+        if motion.is_nonlinear(definition):
+            forecasting.require_no_conditions(conditions)
+            futures, dates = inverting.checked_futures(definition, overrides, data, initial, periods, FUTURES)
+            return forecasting.forecast_table(definition, forecasting.simulated_bands(futures, level), variables, dates)
         request, targets = forecasting.request(definition, periods, conditions, controlled)
         if data is None:
             dates = None
@@ -493,7 +548,7 @@ class Model:
             mean, std = forecasting.forecast(definition, overrides, None, start, targets, request)
         else:
             # With data, a dict of levels is refused here like any other start that the filter does not know.
-            sample = observing.sample(definition, data, initial=initial)  # type: ignore[arg-type]
+            sample = observing.sample(definition, data, initial=initial)
             observing.require_finite(definition, overrides, sample)
             dates = row_labels(data, len(sample.data), self.observables)
             mean, std = forecasting.forecast(definition, overrides, sample.data, sample.initial, targets, request)
@@ -749,8 +804,8 @@ class Model:
     ) -> Model:
         """The model with one more occasionally binding constraint, for `piecewise_linear`.
 
-        The model's own equations are the reference regime, in which the constraint is slack. All other methods
-        keep to that regime. Call it again for each further constraint.
+        The model's own equations are the reference regime, in which the constraint is slack. The methods that
+        take data honour the constraint too, and `solve` keeps to that regime. Call it again for each further one.
 
         Args:
             name: For tables and plots.

@@ -1,4 +1,4 @@
-"""A model beside data: its likelihood, draws from it and its smoothed states, as arrays."""
+"""A linear solution beside data, by the Kalman filter: its likelihood, draws and smoothed states, as arrays."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from jaxre.aliases import AnyArray, Data, FilterStart, Values
 from jaxre.errors import SolutionError, Status
 from jaxre.expression.parameters import ParameterVector, pack_all, pack_known
 from jaxre.linalg.arrays import take
-from jaxre.linalg.tracing import flat_where_infinite, is_traced, nan_unless
+from jaxre.linalg.tracing import first_that_holds, flat_where_infinite, is_traced, nan_unless
 from jaxre.model import solving
 from jaxre.model.calibration import Calibration, covariance, has_measurement_error
 from jaxre.model.definition import Definition, Observation
 from jaxre.model.drift import warn_of_drift
-from jaxre.model.linearisation import Linearisation, unless_failed
+from jaxre.model.linearisation import Linearisation
 from jaxre.solvers.core import Solved
 from jaxre.solvers.options import Options, without_root_count_first
 from jaxre.statespace import likelihood
@@ -93,17 +93,23 @@ def observe(definition: Definition, options: Options, overrides: Values, periods
 
 
 def _observed(definition: Definition, linear: Linearisation, solved: Solved, periods: int) -> Observed:
+    space = definition.state_space(linear, solved)
+    # A model with neither states nor shocks has no matrix to carry the NaN of a failure.
+    space = dataclasses.replace(space, mean=nan_unless(solved.usable, space.mean))
+    return measured(definition, space, linear.parameters, periods)
+
+
+def measured(definition: Definition, space: StateSpace, parameters: Values, periods: int = 1) -> Observed:
     """A solution with its measurement errors and means. Errors without a valid covariance make it fail."""
-    p = definition.values(linear.parameters)
+    p = definition.values(parameters)
     series = definition.calibration.observables
     errors, is_covariance = covariance(series, p)
     noisy = sum(has_measurement_error(series, p))
     measurement = Measurement(errors=errors, observed=definition.names.rows(series), noisy_count=noisy)
 
-    solved = unless_failed(jnp.where(is_covariance, int(Status.UNIQUE), int(Status.INVALID_COVARIANCE)), solved)
-    space = definition.state_space(linear, solved)
-    # A model with neither states nor shocks has no matrix to carry the NaN of a failure.
-    space = dataclasses.replace(space, mean=nan_unless(solved.usable, space.mean))
+    status = first_that_holds((~is_covariance, Status.INVALID_COVARIANCE), otherwise=space.status)
+    H, J, mean = nan_unless(is_covariance, (space.H, space.J, space.mean))
+    space = dataclasses.replace(space, H=H, J=J, mean=mean, status=status)
     return _with_means(definition.observation, space, measurement, p, periods)
 
 
@@ -216,15 +222,3 @@ def draw(
     model = observe(definition, solving.model_options(definition), overrides, periods)
     deviations = draw_series(model.space.checked(), model.measurement, initial, periods, key)
     return model.means(periods) + deviations
-
-
-def checked_draw(
-    definition: Definition, overrides: Values, initial: Initial, key: Array, periods: int
-) -> Float[Array, "periods m"]:
-    """`draw` by a plain call, which says why if there is nothing to draw from."""
-    series = solving.program(definition, draw, "periods")(overrides, initial, key, periods=periods)
-    if not is_traced(series) and np.isnan(series).any():
-        status = int(solving.solve(definition, overrides).status)
-        # With a unique solution, only a unit root can have spoilt the draw.
-        explain_failure(definition, overrides, Status.NONSTATIONARY if status == Status.UNIQUE else status)
-    return series

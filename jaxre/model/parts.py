@@ -15,6 +15,7 @@ from jaxre.model.economy import Economy
 from jaxre.model.formula import Objective
 from jaxre.model.method import Method
 from jaxre.model.model import Model
+from jaxre.model.motion import of_order
 from jaxre.tables.names import Names
 
 
@@ -56,6 +57,11 @@ def description_of(model: Model) -> Description:
 def observed_as(model: Model, observation: Observation) -> Model:
     """A copy that meets the data in another way."""
     return model_of(dataclasses.replace(model._definition, observation=observation))
+
+
+def observed_at_order(model: Model, order: int | None) -> Model:
+    """The model whose solution of this order meets the data; for None, the model as it is."""
+    return model if order is None else model_of(of_order(model._definition, order))
 
 
 def without_planner(model: Model) -> Model:

@@ -89,10 +89,15 @@ class PiecewiseModel(NamedTuple):
     form: RegimeForm
 
 
+def regime_form(definition: Definition) -> RegimeForm:
+    """The form of all regimes, which is laid out once."""
+    return definition.programs.fetch(RegimeForm, lambda: RegimeForm(definition.economy))
+
+
 def piecewise_model(definition: Definition, overrides: Values, options: Options, request: Request) -> PiecewiseModel:
     """Linearise every regime, and solve the reference one."""
     economy = definition.economy
-    form: RegimeForm = definition.programs.fetch(RegimeForm, lambda: RegimeForm(economy))
+    form = regime_form(definition)
     linear = linearisation.linearise(economy, definition.calibration, definition.method, overrides, in_logs=False)
     p = definition.values(linear.parameters)
     coefficients, solved = form.coefficients(linear.levels, p, options)

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -102,6 +102,17 @@ class Outcome(NamedTuple):
     disputed: Bool[Array, "H c"]
 
 
+class Known(NamedTuple):
+    """The periods in which a constraint is known to bind, and those in which it is known to be slack."""
+
+    binding: Bool[Array, "T c"]
+    slack: Bool[Array, "T c"]
+
+
+Foresee: TypeAlias = Callable[[Array, Array, Array], tuple[Array, Array]]
+"""From a guess of the regimes, the past and what is given of today, to the results of `foreseen_path`."""
+
+
 class _Guessing(NamedTuple):
     """The state of the search in one period.
 
@@ -172,31 +183,53 @@ def _next_guess(last: _Guessing, must_bind: Array, must_relax: Array, today: Arr
     return _Guessing(binding, remembered, last.is_careful | has_returned, count, status, today, disputed)
 
 
-def _search(rules: Rules, experiment: Experiment) -> Outcome:
-    """The simulation. The first guess in each period is what was expected in the one before."""
+def violations(rules: Rules, experiment: Experiment, path: Float[Array, "T n"]) -> Bool[Array, "T c"]:
+    """Where along a path the condition for binding holds."""
+    watched = rules.conditions.watched
+    levels = experiment.resting[None, :] + jnp.where((watched == CONSTANT)[None, :], 0.0, path[:, watched])
+    must_bind, _ = jnp.split(rules.conditions.evaluate(experiment.parameters, levels) > 0, 2, axis=1)
+    return must_bind
+
+
+def guess_and_verify(
+    rules: Rules, experiment: Experiment, foresee: Foresee, rows: Float[Array, "T given"], known: Known
+) -> Outcome:
+    """Find the regimes, period by period. The first guess in each is what was expected in the one before."""
     effects = _later_effects(rules, experiment.coefficients.F)
 
-    def verify(past: Array, shock: Array, last: _Guessing) -> _Guessing:
-        path, length = foreseen_path(rules.versions, experiment.coefficients, last.binding, past, shock)
+    def verify(past: Array, row: Array, today: Known, last: _Guessing) -> _Guessing:
+        path, length = foresee(last.binding, past, row)
         levels = _watched_levels(rules, experiment, effects, path, length)
         must_bind, must_relax = jnp.split(rules.conditions.evaluate(experiment.parameters, levels) > 0, 2, axis=1)
+        must_bind = must_bind.at[0].set(must_bind[0] & ~today.slack)
+        must_relax = must_relax.at[0].set(must_relax[0] & ~today.binding)
         return _next_guess(last, must_bind, must_relax, path[0], all_finite(path))
 
-    def next_period(before: _Guessing, shock: Array) -> tuple[_Guessing, tuple[Array, Array, Array]]:
+    def next_period(before: _Guessing, given: tuple[Array, Known]) -> tuple[_Guessing, tuple[Array, Array, Array]]:
+        row, today = given
         guess = jnp.pad(before.binding[1:], ((0, 1), (0, 0)))
+        guess = guess.at[0].set((guess[0] | today.binding) & ~today.slack)
         status = jnp.where(before.status == Status.UNIQUE, _UNFINISHED, before.status)
         first = _Guessing(
             guess, guess, jnp.array(rules.is_careful), jnp.array(0), status, before.today, before.disputed
         )
-        end = lax.while_loop(lambda state: state.status == _UNFINISHED, partial(verify, before.today, shock), first)
+        step = partial(verify, before.today, row, today)
+        end = lax.while_loop(lambda state: state.status == _UNFINISHED, step, first)
         is_solved = end.status == Status.UNIQUE
         return end, (jnp.where(is_solved, end.today, jnp.nan), end.binding & is_solved, is_solved)
 
     slack = jnp.zeros((rules.look_ahead, rules.versions.needs_binding.shape[1]), bool)
     start = _Guessing(slack, slack, jnp.array(False), jnp.array(0), jnp.int32(Status.UNIQUE), experiment.initial, slack)
-    end, rows = lax.scan(next_period, start, experiment.shocks)
-    path, expected, is_solved = rows
+    end, results = lax.scan(next_period, start, (rows, known))
+    path, expected, is_solved = results
     return Outcome(path, expected, end.status, is_solved.sum() + 1, end.disputed)
+
+
+def _search(rules: Rules, experiment: Experiment) -> Outcome:
+    """The simulation under the experiment's shocks."""
+    nowhere = jnp.zeros((len(experiment.shocks), rules.versions.needs_binding.shape[1]), bool)
+    foresee = partial(foreseen_path, rules.versions, experiment.coefficients)
+    return guess_and_verify(rules, experiment, foresee, experiment.shocks, Known(nowhere, nowhere))
 
 
 def _search_by_kernel(rules: Rules, experiment: Experiment) -> Outcome:

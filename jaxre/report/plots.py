@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxre.errors import JaxreError
+from jaxre.model.history import Smoothing
 from jaxre.model.paths import Path
 from jaxre.report.by_name import bars_plot, correlations_plot, estimates_plot, fit_plot, shares_plot
 from jaxre.report.in_the_plane import frontier_plot, roots_plot
@@ -49,8 +50,8 @@ def _table_of(result: object) -> pd.DataFrame | None:
         table = result.responses()
     elif isinstance(result, Path):
         table = result._comparison()
-    elif hasattr(result, "decomposition"):
-        table = result.decomposition()
+    elif isinstance(result, Smoothing):
+        table = result.variables if result._causes is None else result.decomposition()
     else:
         table = getattr(result, "table", None)
     if isinstance(table, pd.Series):

@@ -24,9 +24,7 @@ def growth_equations(x, p):
     }
 
 
-GROWTH = jaxre.Model(
-    growth_equations, "c k z", {"e": 0.05}, {"alpha": ALPHA, "beta": BETA}, guess={"c": 0.4, "k": 0.2}
-)
+GROWTH = jaxre.Model(growth_equations, "c k z", {"e": 0.05}, {"alpha": ALPHA, "beta": BETA}, guess={"c": 0.4, "k": 0.2})
 GROWTH_FILE = jaxre.parse(f"""
     var c k z; varexo e; parameters alpha beta; alpha = {ALPHA}; beta = {BETA};
     model;
@@ -82,7 +80,9 @@ def test_the_error_of_the_linear_solution_is_of_second_order():
     errors = []
     for size in (1e-2, 1e-3):
         shocks = np.pad([size], (0, PERIODS - 1))
-        path = GROWTH_FILE.perfect_foresight(periods=PERIODS, shocks={"e": shocks}, initial={"k": solution.steady_state[1]})
+        path = GROWTH_FILE.perfect_foresight(
+            periods=PERIODS, shocks={"e": shocks}, initial={"k": solution.steady_state[1]}
+        )
         errors.append(np.abs(path.levels[1:] - solution.simulate(shocks=shocks[:, None])).max())
     close(errors[0] / errors[1], 100, 0.01)
 
@@ -227,7 +227,9 @@ def test_a_planner_keeps_to_the_bound_whether_with_a_loss_or_a_utility(objective
 def test_a_failure_names_the_period_the_equation_and_the_homotopy():
     """y² = 1 + e has no root beyond e = -1, which is a quarter of the way."""
     model = model_from("[name = 'square'] y^2 = 1 + e; p = 0.5*p(+1) + y;", "y p", after="initval; y = 1; p = 2; end;")
-    with pytest.raises(SolutionError, match=r"came 2(4\.9|5\.0)% of the way.*in period 3, in equation 1 'square'") as info:
+    with pytest.raises(
+        SolutionError, match=r"came 2(4\.9|5\.0)% of the way.*in period 3, in equation 1 'square'"
+    ) as info:
         model.perfect_foresight(periods=10, shocks={"e": [0, 0, -4]})
     assert info.value.status == Status.NO_PATH
 

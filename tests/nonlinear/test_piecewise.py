@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import assert_stays_on_device, close, differences
+from helpers import assert_stays_on_device, close
 
 import jaxre
 from jaxre import JaxreError, SolutionError, Status
@@ -83,7 +83,7 @@ POINT = np.array([1.5, -0.01, -0.035, 0.002])
 
 def test_the_gradient_in_parameters_a_shock_and_the_initial_state():
     both = jax.jit(jax.value_and_grad(loss))
-    by_differences = [differences(lambda h: both(POINT + h * step)[0], 0.0, 1e-7) for step in np.eye(4)]
+    by_differences = [(both(POINT + step)[0] - both(POINT - step)[0]) / 2e-7 for step in 1e-7 * np.eye(4)]
     close(both(POINT)[1], by_differences, 1e-6)
     assert np.abs(by_differences).min() > 1
 

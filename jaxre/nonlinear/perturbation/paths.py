@@ -34,8 +34,8 @@ def pruned_start(rules: Rules, state: Float[Array, " s"]) -> PrunedState:
     return jnp.pad(state[None, :], ((0, rules.order - 1), (0, 0)))
 
 
-def _parts(rules: Rules, state: PrunedState, shocks: Float[Array, " k"]) -> Float[Array, "order n"]:
-    """x1, x2 and x3."""
+def parts_of_today(rules: Rules, state: PrunedState, shocks: Float[Array, " k"]) -> Float[Array, "order n"]:
+    """x1, x2 and x3, for as many variables as the rules have rows."""
     z = jnp.concatenate([state[0], shocks])
     parts = [rules.g_z @ z]
     if rules.order >= 2:
@@ -51,13 +51,12 @@ def _parts(rules: Rules, state: PrunedState, shocks: Float[Array, " k"]) -> Floa
 
 def pruned_step(rules: Rules, state: PrunedState, shocks: Float[Array, " k"]) -> tuple[PrunedState, Float[Array, " n"]]:
     """One period of the pruned system: the next state, and today's deviations from the steady state."""
-    parts = _parts(rules, state, shocks)
+    parts = parts_of_today(rules, state, shocks)
     return take(parts, rules.lagged, axis=1), parts.sum(axis=0)
 
 
-@partial(compiled, static="pruning")
-def path(
-    rules: Rules, state: Float[Array, " s"], shocks: Float[Array, "periods k"], pruning: bool
+def path_from(
+    rules: Rules, start: PrunedState, shocks: Float[Array, "periods k"], pruning: bool
 ) -> Float[Array, "periods n"]:
     """The deviations from the steady state when each period's shocks come as a surprise."""
 
@@ -66,8 +65,16 @@ def path(
         # With the whole state in its first part, nothing is dropped.
         return next_state if pruning else pruned_start(rules, next_state.sum(axis=0)), x
 
-    _, deviations = lax.scan(step, pruned_start(rules, state), shocks)
+    _, deviations = lax.scan(step, start, shocks)
     return deviations
+
+
+@partial(compiled, static="pruning")
+def path(
+    rules: Rules, state: Float[Array, " s"], shocks: Float[Array, "periods k"], pruning: bool
+) -> Float[Array, "periods n"]:
+    """The same from a state in deviations from the steady state."""
+    return path_from(rules, pruned_start(rules, state), shocks, pruning)
 
 
 class _Forecast(NamedTuple):
@@ -94,7 +101,7 @@ def _expected_step(rules: Rules, forecast: _Forecast, shocks: Float[Array, " k"]
     h = take(rules.g_z, rules.lagged)
     d = jnp.concatenate([forecast.mean[0], shocks])
     S = rules.covariance_of_z(forecast.variance)
-    parts = _parts(rules, forecast.mean, shocks)
+    parts = parts_of_today(rules, forecast.mean, shocks)
     comovement = forecast.comovement
     if rules.order >= 2:
         g_zz = rules.higher[0].in_z

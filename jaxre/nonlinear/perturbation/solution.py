@@ -100,7 +100,11 @@ class HigherOrderSolution(Dynamics):
 
     def _rules(self) -> Rules:
         """The rules as arrays; but outside `jit`, raise unless this is a single usable solution."""
-        space = self._space()
+        self._space()
+        return self._unchecked_rules()
+
+    def _unchecked_rules(self) -> Rules:
+        space = self._state_space()
         g_z = jnp.concatenate([space.H, space.J], axis=1)
         return Rules(g_z=g_z, higher=self._higher, covariance=space.covariance, lagged=space.lagged)
 
@@ -287,7 +291,7 @@ class HigherOrderSolution(Dynamics):
             >>> print(f"{model.solve(order=2).log_likelihood([1.0, 0.0, -1.0], observed='u'):.4f}")
             -3.9007
         """
-        self._require_linear("likelihood by the Kalman filter", "Use that of its first_order.")
+        self._require_linear("likelihood by the Kalman filter", "Use Model.log_likelihood with this order.")
         return super().log_likelihood(data, observed, presample=presample, initial=initial)
 
     def with_shock_covariance(self, covariance: ArrayLike) -> Self:
