@@ -1,5 +1,5 @@
 site_name: jaxre
-site_description: Solve and estimate linear rational-expectations models in JAX
+site_description: Solve and estimate rational-expectations models in JAX
 theme:
   name: readthedocs
   highlightjs: false
@@ -10,8 +10,11 @@ nav:
   - The command: command.md
   - Models in Python: models.md
   - Solvers and verdicts: solvers.md
+  - Nonlinear paths and constraints: paths.md
+  - Second and third order: higher-orders.md
   - Data files: data.md
   - Estimation: estimation.md
+  - Estimating nonlinear solutions: nonlinear-estimation.md
   - Optimal policy: policy.md
   - Sweeps, GPUs and clusters: sweeps.md
   - Native kernels: kernels.md

@@ -6,7 +6,16 @@ import subprocess
 import sys
 
 # Whether each is held to one core.
-BENCHMARKS = {"likelihood": True, "sampling": False, "cold": True, "solve": True, "sweep": True, "scaling": False}
+BENCHMARKS = {
+    "likelihood": True,
+    "sampling": False,
+    "cold": True,
+    "solve": True,
+    "sweep": True,
+    "scaling": False,
+    "paths": False,
+    "orders": False,
+}
 
 
 def main(names: list[str]) -> int:

@@ -1,4 +1,4 @@
-"""Solve and estimate linear rational-expectations models in JAX.
+"""Solve and estimate rational-expectations models in JAX.
 
 Importing jaxre turns on float64 and, unless told otherwise, gives JAX one CPU device for each core.
 """

@@ -160,7 +160,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--order",
         type=int,
         choices=range(1, MAX_ORDER + 1),
-        help="of stoch_simul and its like (default: from the file, or else 2 as in Dynare)",
+        help="of stoch_simul, estimation and their like (default: as in the file, or else as in Dynare)",
     )
     _add_estimation(run)
     _add_output(run)

@@ -13,10 +13,9 @@ from jaxre.commands.session import Dataset, Session
 from jaxre.data.read import read_data
 from jaxre.data.summary import ASSUMPTIONS, counted_from_one, span
 from jaxre.errors import JaxreError, counted, listed
-from jaxre.model import motion
 from jaxre.model.history import plus_means
 from jaxre.model.model import Model
-from jaxre.model.parts import definition_of, observation_of, observed_as
+from jaxre.model.parts import observation_of, observed_as
 from jaxre.modfile.commands import Options
 from jaxre.modfile.data_files import saved_file, saved_table
 from jaxre.tables import labelled
@@ -196,11 +195,7 @@ def model_for(session: Session, data: Dataset) -> Model:
 
 def filter_start(session: Session, model: Model, data: Dataset) -> FilterStart:
     """Return the argument `initial` of `Model.log_likelihood` that the data's lik_init stands for, and say it."""
-    if motion.is_nonlinear(definition_of(model)):
-        start = "its ergodic mean" if observation_of(model).order > 1 else "the steady state"
-        session.listener.note(f"The inversion filter takes the state before the sample to be at {start}.")
-    else:
-        session.listener.note(f"The filter starts from {START_DESCRIPTIONS[data.lik_init]}.")
+    session.listener.note(f"The filter starts from {START_DESCRIPTIONS[data.lik_init]}.")
     if data.lik_init == STATIONARY_START:
         return "stationary"
     if data.lik_init == DIFFUSE_START:

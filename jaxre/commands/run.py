@@ -38,7 +38,7 @@ def run(
         until: The name of a command, or several names. The run stops after the first command that has one of them,
             and the rest of the file is not read. If no command has, it goes on to the end.
         data: The data file to use in place of the option `datafile`.
-        order: 1, 2 or 3, in place of the option `order` of `stoch_simul` and its like.
+        order: 1, 2 or 3, in place of the option `order` of `stoch_simul`, `estimation` and their like.
         seed: For the search for the mode, the chains and simulations.
         sampler: "nuts" or "smc", as in `jaxre.estimate`. By default it follows `posterior_sampling_method`.
         draws: Draws, or particles, for each chain. By default they follow from the file's options.

@@ -189,7 +189,7 @@ def estimate(
         )
 
     with progress_bar(100, "Compiling, and finding the mode", progress, counted=False) as bar:
-        posterior = Posterior(model, data, presample, initial, start)
+        posterior = Posterior(model, data, presample, initial, start, is_searched=starts > 0)
         sample = posterior.sample
         settings |= {
             "presample": sample.plan.presample,

@@ -365,7 +365,7 @@ def find_mode(
     """
     starts = whole_number("starts", starts)
     seed = whole_number("seed", seed)
-    posterior = Posterior(observed_at_order(model, order), data, presample, initial, start)
+    posterior = Posterior(observed_at_order(model, order), data, presample, initial, start, is_searched=starts > 0)
     mode = search(posterior, starts, seed)
     posterior.review_at(mode.params)
     for message in mode.warnings:

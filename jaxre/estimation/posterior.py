@@ -35,6 +35,8 @@ from jaxre.statespace.start import Initial
 RESOLUTION = 1e-3  # log points: a smaller difference between two peaks matters to nobody
 SPREAD_AROUND_ZERO = 0.1  # of a parameter that has no prior and starts at zero
 PRIOR_QUANTILES = 500  # the search draws its starts from this many quantiles of each prior
+TRIAL_STARTS = 300  # draws from the priors, where the start does not explain the data
+_FAILURES_OF_INVERSION = (Status.UNEXPLAINED_DATA, Status.REGIMES_CYCLE, Status.BINDS_AT_HORIZON)
 
 
 class Route(NamedTuple):
@@ -137,7 +139,8 @@ def _first_with_this_posterior(definition: Definition, keys: list[str]) -> Defin
 class Posterior:
     """A model's priors and likelihood, as a function of the vector x of its estimated parameters.
 
-    Making one checks that the data have a likelihood at the start, and explains why if they do not.
+    Making one checks that the data have a likelihood at the start, and explains why if they do not. But
+    the inversion filter may find no shocks far from the mode. If that `is_searched` for, another start will then do.
 
     Attributes:
         names: The parameters, in the order of x.
@@ -146,7 +149,13 @@ class Posterior:
     """
 
     def __init__(
-        self, model: Model, data: Data, presample: int, initial: FilterStart, start: Mapping[str, float] | None
+        self,
+        model: Model,
+        data: Data,
+        presample: int,
+        initial: FilterStart,
+        start: Mapping[str, float] | None,
+        is_searched: bool = False,
     ) -> None:
         self.definition = definition_of(model)
         self.priors = model.priors
@@ -167,6 +176,8 @@ class Posterior:
         self.route = Route(self.sample.plan, counts_roots=False)
         if self.evaluate(self.start)[1].status == Status.UNDECIDED:
             self.route = Route(self.sample.plan, counts_roots=True)
+        if is_searched and int(self.evaluate(self.start)[1].status) in _FAILURES_OF_INVERSION:
+            self.start = self._best_of_prior_draws()
         self._require_finite_start()
         at_start = dict(zip(self.keys, self.start))
         warn_of_drift(self.definition, at_start, estimated=True)
@@ -193,6 +204,12 @@ class Posterior:
                 )
             values.append(value)
         return np.array(values, float)
+
+    def _best_of_prior_draws(self) -> Vector:
+        """The draw with the highest density; the present start if none has any."""
+        rng = np.random.default_rng(0)
+        draw = self.starts().draw
+        return max([self.start, *(draw(rng) for _ in range(TRIAL_STARTS))], key=lambda x: self.evaluate(x)[0])
 
     def _require_finite_start(self) -> None:
         """Raise, with the cause, unless the posterior has a density at the start."""

@@ -31,6 +31,8 @@ from jaxre.tables.spells import spells_in_words
 # level to go, and that is more than the rounding of a steady state.
 UNSETTLED_SHARE = 0.01
 NEGLIGIBLE_GAP = 1e-7
+# An end that a data file gives to so many digits is the steady state.
+SAME_LEVEL = 1e-4
 # A unit root leaves a variable away from its final level for good. It then closes less than this share a period.
 AT_A_STANDSTILL = 1e-4
 # Beyond so many variables, counting the roots would take longer than finding the path.
@@ -88,7 +90,7 @@ class Found(NamedTuple):
         report: How the search went.
         surprise: In an extended path, the row of the surprise that the report is on.
         began_at_rest: Whether `Problem.old` is a steady state.
-        ends_at_rest: Whether `Problem.new` is one.
+        ends_at_rest: Whether `Problem.new` is one, and the path's end is fixed there.
         unsettled: For each variable that has not settled, the share of its way that is left; for the others zero.
         undetermined: With bounds, where a variable is in no equation, from period 1 on.
     """
@@ -126,11 +128,17 @@ def _linear_solution(definition: Definition, constants: Constants) -> tuple[Floa
 
 
 def _are_steady(definition: Definition, problem: Problem) -> Bool[Array, " 2"]:
-    """Whether the old levels are a steady state, and whether the new ones are."""
+    """Whether the old levels are a steady state, and whether the new ones are one at which the path ends."""
     static = definition.economy.steady_equations
     at = lax.stop_gradient(jnp.stack([problem.old, problem.new]))[:, static.owners]
     residuals, slopes = static.linearise_on_rows(at, definition.values(lax.stop_gradient(problem.parameters)))
-    return jnp.stack([is_steady_state(static, at[i], residuals[i], slopes[i]) for i in range(2)])
+    is_old_steady, is_new_steady = (is_steady_state(static, at[i], residuals[i], slopes[i]) for i in range(2))
+    form = definition.economy.form
+    led = np.array(form.led, int)
+    ends_there = jnp.allclose(
+        problem.terminal[led], problem.new[form.sources[led]], rtol=SAME_LEVEL, atol=NEGLIGIBLE_GAP
+    )
+    return jnp.stack([is_old_steady, is_new_steady & ends_there])
 
 
 def _unsettled(definition: Definition, scenario: Scenario, levels: Float[Array, "T+1 n"]) -> Float[Array, " n"]:
@@ -173,7 +181,7 @@ def _solve(definition: Definition, problem: Problem, variant: Variant) -> Found:
     levels = jnp.concatenate([scenario.initial[None], path]) * jnp.where(status == Status.UNIQUE, 1.0, jnp.nan)
 
     began_at_rest, ends_at_rest = _are_steady(definition, problem)
-    should_settle = ends_at_rest & (problem.surprises is None)
+    should_settle = ends_at_rest & (problem.surprises is None and not variant.ends_linear)
     unsettled = jnp.where(should_settle, _unsettled(definition, *lax.stop_gradient((scenario, levels))), 0.0)
     undetermined = None
     if variant.has_bounds and problem.surprises is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import TypeAlias
 
@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import Literal
+from jax.extend.core import Jaxpr, Literal, Var
 from jaxtyping import Bool, Float
 
 from jaxre.aliases import Values
@@ -39,6 +39,23 @@ def _along(function: _Residuals, point: Float[Array, " terms"], *directions: Flo
     for direction in directions:
         function = _slope(function, direction)
     return function(point)
+
+
+def _results_that_read(record: Jaxpr, is_chosen: Sequence[bool]) -> list[bool]:
+    """For each result of a traced function, whether it depends on one of the chosen arguments."""
+    moving = {argument for argument, chosen in zip(record.invars, is_chosen) if chosen}
+
+    def moves(values: Sequence[Var | Literal]) -> list[bool]:
+        return [not isinstance(value, Literal) and value in moving for value in values]
+
+    for operation in record.eqns:
+        operands = moves(operation.invars)
+        if operation.primitive.name == "jit":  # as are many of jax.numpy's functions
+            results = _results_that_read(operation.params["jaxpr"].jaxpr, operands)
+        else:
+            results = [any(operands)] * len(operation.outvars)
+        moving.update(result for result, does_move in zip(operation.outvars, results) if does_move)
+    return moves(record.outvars)
 
 
 class FunctionCurvature:
@@ -70,11 +87,7 @@ class FunctionCurvature:
 
         terms = np.ones(len(self._is_dated))
         record = jax.make_jaxpr(slope)(terms, terms, dict.fromkeys(parameters, 1.0)).jaxpr
-        moving = {record.invars[0]}
-        for operation in record.eqns:
-            if any(not isinstance(operand, Literal) and operand in moving for operand in operation.invars):
-                moving.update(operation.outvars)
-        return any(not isinstance(result, Literal) and result in moving for result in record.outvars)
+        return any(_results_that_read(record, [i == 0 for i in range(len(record.invars))]))
 
     def at(
         self, point: Float[Array, " terms"], p: Values

@@ -92,7 +92,8 @@ class History(NamedTuple):
 def _by_inversion(
     definition: Definition, overrides: Values, data: Float[AnyArray, "periods m"], initial: Initial
 ) -> History:
-    law, inverted = inverting.invert(definition, solving.model_options(definition), overrides, data, initial)
+    law, found = inverting.invert(definition, solving.model_options(definition), overrides, data, initial)
+    inverted = found.inverted
     levels = motion.levels_of(law, inverted.path)[:, : definition.names.visible]
     explanations = inverted.explanations
     return History(SmoothedPaths(levels, explanations.shocks, explanations.errors, None), Revealed(levels))

@@ -14,7 +14,8 @@ from jaxtyping import Float, PRNGKeyArray
 from jaxre.aliases import AnyArray, Data, FilterStart, Values
 from jaxre.errors import JaxreError, SolutionError, Status, counted, listed, warn, whole_number
 from jaxre.expression.parameters import ParameterVector, pack_all, pack_known
-from jaxre.linalg.tracing import flat_where_infinite, is_traced, nan_unless
+from jaxre.linalg.arrays import take
+from jaxre.linalg.tracing import first_that_holds, flat_where_infinite, is_traced, nan_unless
 from jaxre.model import motion, observing, solving
 from jaxre.model.calibration import has_measurement_error
 from jaxre.model.definition import Definition
@@ -22,6 +23,7 @@ from jaxre.model.motion import Piecewise, Pruned
 from jaxre.model.observing import Likelihood, Observed, Sample
 from jaxre.model.scenarios import normal_shocks
 from jaxre.nonlinear.inversion.explanation import Inverted
+from jaxre.nonlinear.inversion.start import estimated_start, stationary_covariance
 from jaxre.solvers.options import Options, without_root_count_first
 from jaxre.statespace import likelihood
 from jaxre.statespace.responses import draw_shocks
@@ -70,18 +72,60 @@ def sample(
             f"'{definition.calibration.observables[column]}' has a gap in period {row + 1}, which leaves the shocks "
             "open. Shorten the sample, or give each series a measurement error and use joint_density."
         )
-    start = motion.known_start(definition, initial)
+    start = motion.checked_start(definition, initial)
     return Sample(values, start, likelihood.plan(values, presample, start))
 
 
+class Inversion(NamedTuple):
+    """A sample, explained by a model.
+
+    Attributes:
+        observed: The first order, with the status of the solution.
+        inverted: The shocks and the path, with the status of the whole.
+        log_likelihood: Minus infinity after a failure.
+    """
+
+    observed: Observed
+    inverted: Inverted
+    log_likelihood: Float[Array, ""]
+
+    @property
+    def status(self) -> Array:
+        """That of the solution, or else of the filter."""
+        return self.inverted.status
+
+
+def _start(
+    law: Pruned | Piecewise, data: Float[AnyArray, "T m"], initial: Initial, presample: int
+) -> tuple[Array, Float[Array, ""]]:
+    """The state before the sample, and what its uncertainty adds to the log-likelihood."""
+    if initial.mean is not None:
+        return motion.given_or_mean_state(law, initial), jnp.zeros(())
+    observed = law.observed
+    centred = jnp.asarray(data) - observed.means(len(data)) - take(law.mean(), observed.measurement.observed)[None, :]
+    lagged, correction = estimated_start(observed.space, motion.noise_of(observed), centred, presample)
+    return law.state(lagged, is_known=False), correction
+
+
 def invert(
-    definition: Definition, options: Options, overrides: Values, data: Float[AnyArray, "T m"], initial: Initial
-) -> tuple[Pruned | Piecewise, Inverted]:
+    definition: Definition,
+    options: Options,
+    overrides: Values,
+    data: Float[AnyArray, "T m"],
+    initial: Initial,
+    presample: int = 0,
+) -> tuple[Pruned | Piecewise, Inversion]:
     """The law of motion and the shocks that explain the data, for use under a trace."""
     _require_one_cause_for_each_series(definition, overrides)
     law = motion.law_at(definition, options, overrides)
-    inverted = law.invert(law.start(initial), data)
-    return law, inverted._replace(status=motion.after_solving(law.observed, inverted.status))
+    start, correction = _start(law, data, initial, presample)
+    inverted = law.invert(start, data)
+    has_no_start = (initial.mean is None) & ~jnp.isfinite(stationary_covariance(law.observed.space)).all()
+    status = first_that_holds((has_no_start, Status.NONSTATIONARY), otherwise=inverted.status)
+    status = motion.after_solving(law.observed, status)
+    value = inverted.explanations.log_density[presample:].sum() + correction
+    value = jnp.where((status == Status.UNIQUE) & jnp.isfinite(value), value, -jnp.inf)
+    return law, Inversion(law.observed, inverted._replace(status=status), value)
 
 
 def log_likelihood(
@@ -92,37 +136,26 @@ def log_likelihood(
     initial: Initial,
     plan: likelihood.Plan,
 ) -> Likelihood:
-    """log p(y(1), ..., y(T) | start), for use under a trace: a failure gives minus infinity with a zero gradient."""
+    """log p(y(1), ..., y(T)), for use under a trace: a failure gives minus infinity with a zero gradient."""
 
     def evaluate(inputs: tuple[Options, ParameterVector, AnyArray, Initial]) -> tuple[Array, Array]:
-        _, inverted = invert(definition, *inputs)
-        value = inverted.explanations.log_density[plan.presample :].sum()
-        return jnp.where((inverted.status == Status.UNIQUE) & jnp.isfinite(value), value, -jnp.inf), inverted.status
+        _, found = invert(definition, *inputs, plan.presample)
+        return found.log_likelihood, found.status
 
     return Likelihood(*flat_where_infinite(evaluate)((options, pack_all(overrides), data, initial)))
 
 
-class Review(NamedTuple):
-    """What a plain call looks at, beside the likelihood."""
-
-    observed: Observed
-    inverted: Inverted
-
-    @property
-    def status(self) -> Array:
-        """That of the solution, or else of the filter."""
-        return self.inverted.status
+def _inversion(
+    definition: Definition, options: Options, overrides: Values, data: AnyArray, initial: Initial, presample: int
+) -> Inversion:
+    _, found = invert(definition, options, overrides, data, initial, presample)
+    return found
 
 
-def _review(definition: Definition, options: Options, *arguments: Any) -> Review:  # noqa: ANN401
-    law, inverted = invert(definition, options, *arguments)
-    return Review(law.observed, inverted)
-
-
-def review(definition: Definition, overrides: Values, sample: Sample, options: Options | None = None) -> Review:
+def review(definition: Definition, overrides: Values, sample: Sample, options: Options | None = None) -> Inversion:
     """Invert the sample by a plain call. Nothing is raised for a failure."""
     options = options or solving.model_options(definition)
-    run = solving.program(definition, _review)
+    run = partial(solving.program(definition, _inversion, "presample"), presample=sample.plan.presample)
     return without_root_count_first(run, options, pack_known(overrides), sample.data, sample.initial)
 
 
@@ -137,7 +170,7 @@ def _error_growth(observed: Observed) -> float:
     return float(np.abs(np.linalg.eigvals(transition)).max(initial=0.0))
 
 
-def _warn_of_doubts(found: Review, data: Float[AnyArray, "periods m"]) -> None:
+def _warn_of_doubts(found: Inversion, data: Float[AnyArray, "periods m"]) -> None:
     """Say what makes a likelihood that exists a poor guide."""
     growth = _error_growth(found.observed)
     if growth > MAX_ERROR_GROWTH ** (1 / len(data)):
@@ -154,8 +187,10 @@ def _warn_of_doubts(found: Review, data: Float[AnyArray, "periods m"]) -> None:
         warn("Where the data have a gap, the inversion filter takes the most likely shocks. That is an approximation.")
 
 
-def _why_unexplained(definition: Definition, found: Review) -> str:
+def _why_unexplained(definition: Definition, found: Inversion) -> str:
     status = Status(int(found.status))
+    if status == Status.NONSTATIONARY:
+        return "The model has a unit root, and so no stationary start. Give the levels before the sample as initial."
     where = f"In period {int(found.inverted.period)} of the sample"
     if status == Status.STOCHASTIC_SINGULARITY:
         return (
@@ -178,19 +213,18 @@ def checked_likelihood(
     sample: Sample,
     **keywords: Any,  # noqa: ANN401
 ) -> Likelihood:
-    """The likelihood by a plain call, which raises for stochastic singularity and warns where it is a poor guide."""
+    """The likelihood by a plain call, which raises for singularity or a wrong start, and warns of a poor guide."""
     data, initial, plan = sample
     options = solving.model_options(definition, **keywords)
     if is_traced(overrides, data, initial):
         run = solving.program(definition, log_likelihood, "plan")
         return run(options, pack_known(overrides), data, initial, plan=plan)
     found = review(definition, overrides, sample, options)
-    if found.status == Status.STOCHASTIC_SINGULARITY:
-        raise SolutionError(Status.STOCHASTIC_SINGULARITY, _why_unexplained(definition, found))
-    if found.status != Status.UNIQUE:
-        return Likelihood(jnp.array(-jnp.inf), found.status)
-    _warn_of_doubts(found, data)
-    return Likelihood(found.inverted.explanations.log_density[plan.presample :].sum(), found.status)
+    if int(found.status) in (Status.STOCHASTIC_SINGULARITY, Status.NONSTATIONARY):
+        raise SolutionError(int(found.status), _why_unexplained(definition, found))
+    if found.status == Status.UNIQUE:
+        _warn_of_doubts(found, data)
+    return Likelihood(found.log_likelihood, found.status)
 
 
 def require_finite(definition: Definition, overrides: Values, sample: Sample) -> None:
@@ -224,8 +258,9 @@ def draw(
 ) -> Float[Array, "periods m"]:
     """One random sample of the observed series, in levels and with their measurement errors."""
     law = motion.law_at(definition, solving.model_options(definition), overrides)
-    for_shocks, for_errors = jax.random.split(key)
-    path, status = law.path(law.start(initial), draw_shocks(law.observed.space, for_shocks, periods))
+    for_start, for_shocks, for_errors = jax.random.split(key, 3)
+    start = motion.given_or_drawn_state(law, initial, jax.random.normal(for_start, (len(law.observed.space.lagged),)))
+    path, status = law.path(start, draw_shocks(law.observed.space, for_shocks, periods))
     errors = normal_shocks(for_errors, law.observed.measurement.errors, periods)
     return nan_unless(status == Status.UNIQUE, motion.series_of(law, path) + errors)
 
@@ -243,10 +278,10 @@ def futures(
     options = solving.model_options(definition)
     if data is None:
         law = motion.law_at(definition, options, overrides)
-        start = law.start(initial)
+        start = motion.given_or_mean_state(law, initial)
     else:
-        law, inverted = invert(definition, options, overrides, data, initial)
-        start = nan_unless(inverted.status == Status.UNIQUE, inverted.end)
+        law, found = invert(definition, options, overrides, data, initial)
+        start = nan_unless(found.status == Status.UNIQUE, found.inverted.end)
 
     def future(shocks: Array) -> Array:
         path, status = law.path(start, shocks)
@@ -274,7 +309,7 @@ def checked_futures(
         motion.require_law(definition)
         solving.solve(definition, overrides, definition.observation.order)._space()
         values = dates = None
-        start = motion.known_start(definition, initial)
+        start = motion.checked_start(definition, initial)
     else:
         checked = sample(definition, data, initial=initial)
         require_finite(definition, overrides, checked)

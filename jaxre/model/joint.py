@@ -9,6 +9,7 @@ Rackauckas and Wu, 2022). So there may be any number of shocks, and gaps; but ea
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -36,16 +37,23 @@ from jaxre.tables.observations import observations
 QUANTILES = 1000
 
 
+class _Standard(NamedTuple):
+    """The standard normal numbers behind the state before the sample, and behind the shocks."""
+
+    start: Float[Array, " s"]
+    shocks: Float[Array, "T k"]
+
+
 def _log_density_given_shocks(
-    definition: Definition, overrides: Values, standard: Float[Array, "T k"], data: AnyArray, initial: Initial
+    definition: Definition, overrides: Values, standard: _Standard, data: AnyArray, initial: Initial
 ) -> tuple[Float[Array, ""], tuple[Float[Array, "T k"], Float[Array, "T visible"]]]:
     """log p(y | θ, u) for shocks in standard deviations; and the shocks and the variables in their own units."""
 
-    def evaluate(inputs: tuple[ParameterVector, Array, AnyArray, Initial]) -> tuple[Array, tuple[Array, Array]]:
+    def evaluate(inputs: tuple[ParameterVector, _Standard, AnyArray, Initial]) -> tuple[Array, tuple[Array, Array]]:
         overrides, standard, data, initial = inputs
         law = motion.law_at(definition, solving.model_options(definition), overrides)
-        shocks = standard @ cholesky(law.observed.space.covariance).T
-        path, status = law.path(law.start(initial), shocks)
+        shocks = standard.shocks @ cholesky(law.observed.space.covariance).T
+        path, status = law.path(motion.given_or_drawn_state(law, initial, standard.start), shocks)
 
         errors = law.observed.measurement.errors
         only_errors = Noise(jnp.zeros((0, 0)), errors, ())
@@ -99,11 +107,16 @@ def _require_errors(definition: Definition, overrides: Values) -> None:
         )
 
 
+def _standard_normal(name: str, *shape: int) -> Array:
+    return jnp.asarray(numpyro.sample(name, distributions.Normal().expand(shape).to_event(len(shape))))
+
+
 def joint_density(definition: Definition, data: Data, initial: FilterStart) -> Callable[..., None]:
     """What `Model.joint_density` returns."""
     motion.require_law(definition)
     values = observations(data, definition.calibration.observables)
-    start = motion.known_start(definition, initial)
+    start = motion.checked_start(definition, initial)
+    unknown_states = len(motion.form_of(definition).lagged) if start.mean is None else 0
     key_of = definition.calibration.key
 
     def numpyro_model(params: Params = None) -> None:
@@ -115,8 +128,10 @@ def joint_density(definition: Definition, data: Data, initial: FilterStart) -> C
         overrides = definition.overrides(given)
         _require_errors(definition, overrides)
 
-        shape = (len(values), len(definition.names.shocks))
-        standard = numpyro.sample("standardised shocks", distributions.Normal().expand(shape).to_event(2))
+        standard = _Standard(
+            _standard_normal("standardised start", unknown_states) if unknown_states else jnp.zeros(0),
+            _standard_normal("standardised shocks", len(values), len(definition.names.shocks)),
+        )
         evaluate = solving.program(definition, _log_density_given_shocks)
         log_density, (shocks, levels) = evaluate(overrides, standard, values, start)
         numpyro.factor("data", log_density)

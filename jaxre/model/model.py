@@ -317,7 +317,7 @@ class Model:
         one-step forecasts of the m(t) series that are seen in period t, and S(t) is their covariance.
 
         Beyond the first order, and under occasionally binding constraints, the inversion filter takes its place.
-        That needs as many shocks as series, and takes the state before the sample as known.
+        That needs as many shocks as series.
 
         Args:
             params: The values that differ from the model's own; None for none.
@@ -325,8 +325,8 @@ class Model:
                 NaN is a gap. Dated series in a dict are joined by date.
             presample: So many first periods only condition the later ones.
             initial: "stationary"; "diffuse", which is exactly diffuse in the unit roots; or the (mean,
-                covariance) of the deviations of all `variables` at the first date. The inversion filter starts at
-                the ergodic mean (under constraints, the steady state), or from a dict of the levels before the sample.
+                covariance) of the deviations of all `variables` at the first date. For the inversion filter it is
+                "stationary", or a dict of known levels in the period before the sample.
             order: That of the solution: 1, 2 or 3.
             **options: Those of `solve`.
 
@@ -405,20 +405,21 @@ class Model:
         pruned; or piecewise linear, if the model has occasionally binding constraints.
 
         Args:
-            data: As in `log_likelihood`. Rows of NaN before the sample make its first state uncertain.
+            data: As in `log_likelihood`.
             initial: As for the inversion filter of `log_likelihood`.
             order: That of the solution: 1, 2 or 3.
 
         Returns:
             A function for `numpyro.infer`. It samples each parameter that has a prior, unless it is among the `params`
-            that the function is given, and the "standardised shocks". It records the "shocks" and the "variables".
+            that the function is given, the "standardised start" and the "standardised shocks". It records the "shocks"
+            and the "variables".
 
         Examples:
             >>> from numpyro.handlers import seed, trace
             >>> noisy = model.replace({"stderr_p": 0.1})
             >>> sites = trace(seed(noisy.joint_density(data), 0)).get_trace({"stderr_e": 1.0})
             >>> list(sites)
-            ['rho', 'standardised shocks', 'data', 'shocks', 'variables']
+            ['rho', 'standardised start', 'standardised shocks', 'data', 'shocks', 'variables']
         """
         from jaxre.model.joint import joint_density
 

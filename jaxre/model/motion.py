@@ -17,9 +17,11 @@ from jaxtyping import Float, Int
 from jaxre.aliases import AnyArray, FilterStart, Values
 from jaxre.errors import JaxreError, Status
 from jaxre.linalg.arrays import take
+from jaxre.linalg.dense import cholesky
 from jaxre.linalg.tracing import first_that_holds
 from jaxre.model import higher_orders, observing, piecewise, solving
 from jaxre.model.definition import Definition
+from jaxre.model.first_order import FirstOrderForm
 from jaxre.model.observing import Observed
 from jaxre.model.path_arguments import completed, given_levels
 from jaxre.model.piecewise import PiecewiseModel, Request
@@ -27,6 +29,7 @@ from jaxre.nonlinear import piecewise as piecewise_paths
 from jaxre.nonlinear.inversion import piecewise as piecewise_inversion
 from jaxre.nonlinear.inversion import pruned as pruned_inversion
 from jaxre.nonlinear.inversion.explanation import Inverted, Noise
+from jaxre.nonlinear.inversion.start import stationary_covariance
 from jaxre.nonlinear.perturbation import moments, paths
 from jaxre.nonlinear.perturbation.rules import Rules
 from jaxre.solvers.options import Options
@@ -65,30 +68,29 @@ def require_law(definition: Definition) -> None:
         )
 
 
-def known_start(definition: Definition, initial: FilterStart | Initial) -> Initial:
+def form_of(definition: Definition) -> FirstOrderForm:
+    """The form whose variables the law has. A regime may add leads and lags to those of the model."""
+    return piecewise.regime_form(definition).form if definition.economy.regimes.constraints else definition.economy.form
+
+
+def checked_start(definition: Definition, initial: FilterStart | Initial) -> Initial:
     """A user's argument `initial`. Levels become the kind "known", whose `mean` has NaN where none is given."""
     if isinstance(initial, Mapping):
         economy = definition.economy
-        form = piecewise.regime_form(definition).form if economy.regimes.constraints else economy.form
         unknown = jnp.full(len(economy.equations.names.variables) + len(definition.names.shocks), jnp.nan)
-        return Initial(kind="known", mean=completed(form, given_levels("initial", initial, economy.form), unknown))
+        given = given_levels("initial", initial, economy.form)
+        return Initial(kind="known", mean=completed(form_of(definition), given, unknown))
     start = Initial(kind=initial) if isinstance(initial, str) else initial
     if not isinstance(start, Initial) or start.kind not in ("stationary", "known"):
         raise JaxreError(
-            "Beyond the first order, and under constraints, the state before the sample counts as known. Leave out "
-            "initial (lik_init and diffuse_filter in a file), or give a dict of levels."
+            "Beyond the first order, and under constraints, the start is stationary or known. Leave out initial "
+            "(lik_init and diffuse_filter in a file), or give a dict of the levels before the sample."
         )
     return start
 
 
-def _deviations(initial: Initial, steady_state: Float[Array, " n"]) -> Float[Array, " n"]:
-    if initial.mean is None:
-        return jnp.zeros(len(steady_state))
-    is_given = ~jnp.isnan(initial.mean)
-    return jnp.where(is_given, jnp.nan_to_num(initial.mean) - steady_state, 0.0)
-
-
-def _noise(observed: Observed) -> Noise:
+def noise_of(observed: Observed) -> Noise:
+    """What is random in each period."""
     return Noise(observed.space.covariance, observed.measurement.errors, observed.measurement.observed)
 
 
@@ -103,11 +105,14 @@ class Pruned(NamedTuple):
     observed: Observed
     rules: Rules
 
-    def start(self, initial: Initial) -> Array:
-        """The given state, or else its ergodic mean."""
-        if initial.mean is None:
-            return moments.ergodic_state(self.rules)
-        return paths.pruned_start(self.rules, take(_deviations(initial, self.observed.space.mean), self.rules.lagged))
+    def mean(self) -> Float[Array, " n"]:
+        """The ergodic mean, as a deviation from the steady state."""
+        return moments.long_run_mean(self.rules)
+
+    def state(self, lagged: Float[Array, " s"], is_known: bool) -> Array:
+        """The state in which the lagged variables have these deviations: from their mean, unless they are known."""
+        start = paths.pruned_start(self.rules, lagged)
+        return start if is_known else start + moments.ergodic_state(self.rules)
 
     def path(self, start: Array, shocks: Float[Array, "T k"]) -> tuple[Float[Array, "T n"], Int[Array, ""]]:
         """The deviations from the steady state under these shocks, and their status."""
@@ -116,18 +121,22 @@ class Pruned(NamedTuple):
     def invert(self, start: Array, data: Float[AnyArray, "T m"]) -> Inverted:
         """Explain data in levels."""
         deviations = jnp.asarray(data) - self.observed.means(len(data))
-        return pruned_inversion.invert(self.rules, _noise(self.observed), start, deviations)
+        return pruned_inversion.invert(self.rules, noise_of(self.observed), start, deviations)
 
 
 class Piecewise(NamedTuple):
-    """The same under constraints. The state is the deviations of all variables, and by default zero."""
+    """The same under constraints. The state is the deviations of all variables."""
 
     observed: Observed
     model: PiecewiseModel
 
-    def start(self, initial: Initial) -> Array:
-        """The given state, or else the steady state."""
-        return _deviations(initial, self.observed.space.mean)
+    def mean(self) -> Float[Array, " n"]:
+        """That of the reference regime."""
+        return jnp.zeros(len(self.observed.space.mean))
+
+    def state(self, lagged: Float[Array, " s"], is_known: bool) -> Array:
+        """The state in which the lagged variables have these deviations."""
+        return self.mean().at[np.array(self.observed.space.lagged, int)].set(lagged)
 
     def path(self, start: Array, shocks: Float[Array, "T k"]) -> tuple[Float[Array, "T n"], Int[Array, ""]]:
         """The deviations from the steady state under these shocks, and their status."""
@@ -139,7 +148,7 @@ class Piecewise(NamedTuple):
         """Explain data in levels."""
         deviations = jnp.asarray(data) - self.observed.means(len(data))
         experiment = self.model.experiment._replace(initial=start)
-        return piecewise_inversion.invert(self.model.rules, experiment, _noise(self.observed), deviations)
+        return piecewise_inversion.invert(self.model.rules, experiment, noise_of(self.observed), deviations)
 
 
 def after_solving(observed: Observed, status: Int[Array, ""]) -> Int[Array, ""]:
@@ -156,6 +165,22 @@ def law_at(definition: Definition, options: Options, overrides: Values) -> Prune
     solution = solving.higher_order_at(definition, overrides, definition.observation.order, options)
     parameters = solving.linearise(definition, overrides).parameters
     return Pruned(observing.measured(definition, solution._state_space(), parameters), solution._unchecked_rules())
+
+
+def given_or_mean_state(law: Pruned | Piecewise, initial: Initial) -> Array:
+    """The state that a known start gives, with the steady state for what it leaves out; or else the mean state."""
+    space = law.observed.space
+    if initial.mean is None:
+        return law.state(jnp.zeros(len(space.lagged)), is_known=False)
+    deviations = jnp.where(jnp.isnan(initial.mean), 0.0, jnp.nan_to_num(initial.mean) - space.mean)
+    return law.state(take(deviations, space.lagged), is_known=True)
+
+
+def given_or_drawn_state(law: Pruned | Piecewise, initial: Initial, standard: Float[Array, " s"]) -> Array:
+    """The same; or else a draw from the stationary distribution of the first order, made of these standard normals."""
+    if initial.mean is not None or not len(standard):
+        return given_or_mean_state(law, initial)
+    return law.state(cholesky(stationary_covariance(law.observed.space)) @ standard, is_known=False)
 
 
 def levels_of(law: Pruned | Piecewise, deviations: Float[Array, "T n"], after: int = 0) -> Float[Array, "T n"]:

@@ -90,7 +90,6 @@ def test_the_error_of_the_linear_solution_is_of_second_order():
 LONG = model_from("y = 0.3*sin(y(-3)) + 0.4*y(+2)*exp(y(-1)) + e(+1) + 0.5*e(-1);")
 
 
-@pytest.mark.filterwarnings("ignore:The path has not settled")
 @pytest.mark.parametrize("seed", range(3))
 def test_long_leads_and_lags_against_a_dense_solver(seed):
     rng = np.random.default_rng(seed)

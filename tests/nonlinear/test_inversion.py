@@ -35,17 +35,18 @@ def first_date(model):
 
 
 @pytest.mark.parametrize(("model", "order"), [(LINEAR, 2), (FLOOR, 1)], ids=["higher order", "constraint"])
-def test_a_linear_model_has_the_kalman_likelihood_from_a_known_start(model, order):
+def test_a_linear_model_has_the_kalman_likelihood_from_a_known_start_and_a_stationary_one(model, order):
     data = np.random.default_rng(0).normal(size=(30, 2))
     kalman = LINEAR.log_likelihood(None, data, 3, first_date(LINEAR))
     close(model.log_likelihood(None, data, 3, START, order=order), kalman)
+    close(model.log_likelihood(None, data, 3, order=order), LINEAR.log_likelihood(None, data, 3))
 
 
 def test_a_measurement_error_counts_as_a_shock():
     model = model_from("y = 0.5*y(-1) + e; w = 2*y;", "y w", after="varobs y w;").replace({"stderr_w": 0.3})
     y, w = np.random.default_rng(1).normal(size=(2, 10))
     exact = norm.logpdf(y, 0.5 * np.pad(y, (1, 0))[:-1]).sum() + norm.logpdf(w, 2 * y, 0.3).sum()
-    close(model.log_likelihood(None, {"y": y, "w": w}, order=2), exact)
+    close(model.log_likelihood(None, {"y": y, "w": w}, initial={}, order=2), exact)
 
 
 def test_the_joint_density_of_a_linear_model_integrates_to_the_kalman_likelihood():
@@ -53,17 +54,18 @@ def test_the_joint_density_of_a_linear_model_integrates_to_the_kalman_likelihood
     noisy = LINEAR.replace({"stderr_x": 0.3, "stderr_i": 0.1})
     data = np.random.default_rng(2).normal(size=(6, 2))
     data[2, 0] = data[4] = np.nan
-    joint = noisy.joint_density(data, START)
+    joint = noisy.joint_density(data)
 
-    def density(shocks):
-        return log_density(joint, (), {}, {"standardised shocks": shocks.reshape(6, 2)})[0]
+    def density(numbers):
+        latent = {"standardised start": numbers[:3], "standardised shocks": numbers[3:].reshape(6, 2)}
+        return log_density(joint, (), {}, latent)[0]
 
     both = jax.jit(jax.value_and_grad(density))
-    at_zero, slope = both(np.zeros(12))
-    curvature = np.array([slope - both(step)[1] for step in np.eye(12)])
+    at_zero, slope = both(np.zeros(15))
+    curvature = np.array([slope - both(step)[1] for step in np.eye(15)])
     peak = at_zero + slope @ np.linalg.solve(curvature, slope) / 2
-    integral = peak + 6 * np.log(2 * np.pi) - np.linalg.slogdet(curvature)[1] / 2
-    close(integral, noisy.log_likelihood(None, data, initial=first_date(noisy)))
+    integral = peak + 15 / 2 * np.log(2 * np.pi) - np.linalg.slogdet(curvature)[1] / 2
+    close(integral, noisy.log_likelihood(None, data))
 
 
 # The second order is exact here: y is quadratic in z, which is linear.
@@ -81,7 +83,7 @@ def quadratic_likelihood(numbers, y):
 
 
 def by_inversion(numbers, y):
-    return QUADRATIC.log_likelihood(dict(zip(["rho", "b", "stderr_e"], numbers)), y, order=2)
+    return QUADRATIC.log_likelihood(dict(zip(["rho", "b", "stderr_e"], numbers)), y, initial={}, order=2)
 
 
 def test_a_quadratic_model_with_two_derivatives():
@@ -176,8 +178,8 @@ def test_the_bound_against_the_jacobian_of_a_whole_simulation():
     shocks = np.asarray(SPELLS.shocks).ravel()
     jacobian = jax.jit(jax.jacfwd(series))(shocks)[counts][:, counts]
     exact = norm.logpdf(shocks, 0, np.tile([0.4, 0.2, 0.2], 20))[counts].sum() - np.linalg.slogdet(jacobian)[1]
-    close(ZLB.log_likelihood(None, ZLB_DATA), exact, 1e-8)
-    close(ZLB.smooth(None, ZLB_DATA).shocks.to_numpy().ravel()[counts], shocks[counts], 1e-8)
+    close(ZLB.log_likelihood(None, ZLB_DATA, initial={}), exact, 1e-8)
+    close(ZLB.smooth(None, ZLB_DATA, {}).shocks.to_numpy().ravel()[counts], shocks[counts], 1e-8)
 
 
 def test_the_gradient_under_a_constraint():
@@ -194,13 +196,13 @@ def test_a_series_beyond_its_bound():
     data = ZLB_DATA.copy()
     data[0, 2] = -1.2
     with pytest.raises(SolutionError, match="In period 1 of the sample a series lies beyond its bound"):
-        ZLB.smooth(None, data)
+        ZLB.smooth(None, data, {})
 
 
 def test_series_that_do_not_reveal_the_shocks():
     model = model_from("y = e + 2*e(-1);", after="varobs y;")
     with pytest.warns(JaxreWarning, match="multiplies an error in the initial state by 2 "):
-        value = model.log_likelihood(None, [1.0, 2.0, 1.0], order=2)
+        value = model.log_likelihood(None, [1.0, 2.0, 1.0], initial={}, order=2)
     close(value, multivariate_normal.logpdf([1, 0, 1], np.zeros(3)))
 
 
@@ -209,10 +211,11 @@ def test_series_that_do_not_reveal_the_shocks():
     [
         (lambda: LINEAR.replace(observables="x").log_likelihood(None, [1.0], order=2), "There are 2, for 1 observed"),
         (lambda: QUADRATIC.log_likelihood(None, [1.0, np.nan], order=2), "'y' has a gap in period 2"),
-        (lambda: QUADRATIC.log_likelihood(None, [1.0], initial="diffuse", order=2), "counts as known"),
+        (lambda: QUADRATIC.log_likelihood(None, [1.0], initial="diffuse", order=2), "stationary or known"),
         (lambda: QUADRATIC.log_likelihood(None, [1.0], order=4), "third order at most"),
+        (lambda: QUADRATIC.log_likelihood({"rho": 1.0}, [1.0], order=2), "has a unit root"),
         (lambda: ZLB.log_likelihood(None, ZLB_DATA, order=2), "each regime is of first order"),
-        (lambda: ZLB.smooth(None, ZLB_DATA).decomposition(), "do not add up"),
+        (lambda: ZLB.smooth(None, ZLB_DATA, {}).decomposition(), "do not add up"),
         (lambda: ZLB.forecast(None, ZLB_DATA, conditions={"i": [0]}), "needs a linear solution"),
         (lambda: QUADRATIC.joint_density([1.0], order=2)(), "'y' has none|y has none"),
     ],

@@ -38,6 +38,7 @@ class Explanation(NamedTuple):
         log_density: That of the data.
         log_slope: log |det ∂y/∂u|, with the shocks in standard deviations.
         spread: The standard deviation of each series.
+        precision: The inverse of their covariance, with zeros for the gaps.
     """
 
     shocks: Float[Array, " k"]
@@ -45,6 +46,7 @@ class Explanation(NamedTuple):
     log_density: Float[Array, ""]
     log_slope: Float[Array, ""]
     spread: Float[Array, " m"]
+    precision: Float[Array, "m m"]
 
 
 def explain(surprise: Float[Array, " m"], J: Float[Array, "m k"], noise: Noise) -> Explanation:
@@ -61,11 +63,13 @@ def explain(surprise: Float[Array, " m"], J: Float[Array, "m k"], noise: Noise) 
     spread = lax.stop_gradient(jnp.sqrt(jnp.diagonal(S)))
     W, logdet = inverse_logdet_in_scan(S / jnp.outer(spread, spread))
     is_regular = (jnp.abs(jnp.diagonal(W)) < MAX_INFLATION).all()
-    weights = jnp.where(is_regular, W @ (surprise / spread) / spread, jnp.nan)
+    precision = jnp.where(is_regular, jnp.where(both_seen, W, 0.0) / jnp.outer(spread, spread), jnp.nan)
+    weights = precision @ surprise
 
     log_slope = logdet / 2 + jnp.log(spread).sum()
     log_density = -(is_seen.sum() * jnp.log(2 * jnp.pi) + surprise @ weights) / 2 - log_slope
-    return Explanation(noise.shocks @ (J.T @ weights), noise.errors @ weights, log_density, log_slope, spread)
+    shocks = noise.shocks @ (J.T @ weights)
+    return Explanation(shocks, noise.errors @ weights, log_density, log_slope, spread, precision)
 
 
 class Inverted(NamedTuple):
