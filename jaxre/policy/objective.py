@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxre.aliases import AnyArray, Number, Selection, Values
 from jaxre.errors import JaxreError, counted, listed
@@ -20,7 +20,9 @@ from jaxre.model.economy import Economy
 from jaxre.model.equations import Equations
 from jaxre.model.formula import Objective, formula_of, number_or_parameter
 from jaxre.model.function import FunctionEquations, Lookup, Timeline, require_untraced
+from jaxre.model.function_curvature import FunctionCurvature
 from jaxre.model.method import Method
+from jaxre.model.symbolic_curvature import SymbolicCurvature
 from jaxre.tables.names import Names
 
 Weight: TypeAlias = float | str
@@ -118,12 +120,16 @@ def objective_of(definition: Definition) -> Objective:
     return definition.objective
 
 
-def checked_objective(definition: Definition) -> Objective:
-    """The objective, after a check that it holds a variable and that its discount factor lies in (0, 1]."""
+def checked_objective(definition: Definition, may_be_myopic: bool = False) -> Objective:
+    """The objective, after a check that it holds a variable and that its discount factor lies in (0, 1].
+
+    A factor of zero leaves a planner's conditions undefined, and so passes only with `may_be_myopic`.
+    """
     objective = objective_of(definition)
     beta = float(discount_factor(objective, definition.calibration.values))
-    if beta <= 0 or beta > 1:
-        raise JaxreError(f"The planner's discount factor must lie above 0 and not above 1, but it is {beta:g}.")
+    if beta < 0 or beta > 1 or (beta == 0 and not may_be_myopic):
+        allowed = "between 0 and 1" if may_be_myopic else "above 0 and not above 1"
+        raise JaxreError(f"The planner's discount factor must lie {allowed}, but it is {beta:g}.")
     if all(term.shift is None for term in objective.period.terms):
         raise JaxreError("The objective holds no variable, so there is nothing to optimise.")
     return objective
@@ -153,12 +159,14 @@ def require_instruments(economy: Economy, method: Method, instruments: Selection
 
 def tracking_objective(definition: Definition) -> Definition:
     """The definition with a variable for each term of the objective, which then depends on today's variables alone."""
-    dated = tuple(term for term in checked_objective(definition).period.terms if term.shift is not None)
-    leads = [term for term in dated if (term.shift or 0) > 0]
+    terms = checked_objective(definition, may_be_myopic=True).period.terms
+    leads = [term for term in terms if term.is_lead]
     if leads:
         raise JaxreError(f"The objective looks ahead to {listed(leads)}. Write that term one period later.")
     economy = definition.economy
-    tracked = tuple(dict.fromkeys(economy.tracked + dated))
+    # If all its terms have a variable already, the definition stays the same, and so do its compiled programs.
+    known = set(economy.form.meanings.values())
+    tracked = economy.tracked + tuple(term for term in terms if term.shift is not None and term not in known)
     if tracked == economy.tracked:
         return definition
     return dataclasses.replace(definition, economy=dataclasses.replace(economy, tracked=tracked))
@@ -172,22 +180,41 @@ def quadratic_expansion(
     The economy must track the objective's terms: see `tracking_objective`.
     """
     period = objective.period
-    names = economy.equations.names
-    positions = np.array([(names.variables + names.shocks).index(term.name) for term in period.terms], int)
 
     def differentiate(terms: Float[Array, " terms"]) -> tuple[Array, tuple[Array, Array]]:
         value, gradient = jax.value_and_grad(lambda terms: period.residuals(terms, p)[0])(terms)
         return gradient, (value, gradient)
 
-    hessian, (value, gradient) = jax.jacfwd(differentiate, has_aux=True)(jnp.asarray(levels)[positions])
+    hessian, (value, gradient) = jax.jacfwd(differentiate, has_aux=True)(_terms_at(economy, period, levels))
     selection = _terms_from_variables(economy, period)
     return Quadratic(value, gradient @ selection, selection.T @ hessian @ selection)
 
 
+def has_kink(definition: Definition, levels: Float[AnyArray, " levels"], p: Values) -> Bool[Array, ""]:
+    """Whether `levels` lies on a kink or a jump of the objective, which `quadratic_expansion` would not notice."""
+    period = objective_of(definition).period
+    curvature: SymbolicCurvature | FunctionCurvature
+    if period.nodes:
+        curvature = SymbolicCurvature(period.nodes, period.terms, order=2)
+    else:
+        is_logged = np.zeros(len(period.terms), bool)
+        curvature = FunctionCurvature(period, definition.calibration.values, is_logged, order=2)
+    _, is_kinked, _ = curvature.at(_terms_at(definition.economy, period, levels), p)
+    return is_kinked[0]
+
+
+def _terms_at(economy: Economy, period: Equations, levels: Float[AnyArray, " levels"]) -> Float[Array, " terms"]:
+    """Each term of the objective at the level of its variable or shock."""
+    names = economy.equations.names
+    positions = np.array([(names.variables + names.shocks).index(term.name) for term in period.terms], int)
+    return jnp.asarray(levels)[positions]
+
+
 def _terms_from_variables(economy: Economy, period: Equations) -> Float[np.ndarray, "terms n"]:
     """The matrix that picks the objective's terms out of x(t). A steady-state term does not move: its row is zero."""
-    selection = np.zeros((len(period.terms), len(economy.form.names.variables)))
-    for term, column in zip(economy.tracked, economy.form.tracked):
+    variables = economy.form.names.variables
+    selection = np.zeros((len(period.terms), len(variables)))
+    for name, term in economy.form.meanings.items():
         if term in period.terms:
-            selection[period.terms.index(term), column] = 1
+            selection[period.terms.index(term), variables.index(name)] = 1
     return selection

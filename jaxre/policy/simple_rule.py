@@ -24,9 +24,17 @@ from jaxre.model.function import Lookup, Timeline
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
 from jaxre.policy.commitment import under_commitment
+from jaxre.policy.discounted_sum import steady_sum
 from jaxre.policy.discretion import under_discretion
-from jaxre.policy.loss import Start, guarded_loss, loss, prepared_for_loss, scenario_of
-from jaxre.policy.objective import DiscountLike, ObjectiveLike, objective_of, quadratic_expansion, with_objective
+from jaxre.policy.loss import Start, Timeless, guarded_loss, loss, prepared_for_loss, scenario_of
+from jaxre.policy.objective import (
+    DiscountLike,
+    ObjectiveLike,
+    discount_factor,
+    objective_of,
+    quadratic_expansion,
+    with_objective,
+)
 from jaxre.statespace.moments import autocovariances
 
 if TYPE_CHECKING:
@@ -50,7 +58,7 @@ class Question(TypedDict, total=False):
     start: Start
     impulse: Mapping[str, Number] | None
     shocks: bool
-    timeless: bool
+    timeless: Timeless
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -88,12 +96,14 @@ def optimal_rule(
     starts: int = 4,
     seed: int = 0,
     discount: DiscountLike = None,
+    order: int = 1,
+    maximise: bool | None = None,
     **question: Unpack[Question],
 ) -> OptimalRule:
     """The coefficients that minimise `jaxre.loss`, among those that give a unique solution: Dynare's `osr`.
 
-    A concave objective is a utility, and is maximised. The search is the global one of `find_mode`. It warns
-    if the best rule lies on the edge of the determinate region, or at infinity.
+    A concave objective is a utility, and is maximised. The search is the global one of `find_mode`, with the exact
+    gradient. It warns if the best rule lies on the edge of the determinate region, or at infinity.
 
     Args:
         model: A model with its rule.
@@ -102,6 +112,9 @@ def optimal_rule(
         starts: The least number of descents, as in `find_mode`. The first begins at the calibration.
         seed: For the random starts.
         discount: As in `jaxre.loss`.
+        order: As in `jaxre.loss`. The welfare of a nonlinear model needs 2.
+        maximise: True for a utility and False for a loss. By default the objective's curvature decides. Give it
+            where that cannot: for a single variable that holds utility or welfare, say.
         **question: `start`, `impulse` and `shocks`, as in `jaxre.loss`.
 
     Returns:
@@ -122,42 +135,59 @@ def optimal_rule(
     """
     definition = prepared_for_loss(model, objective, discount)
     definition.require_square()
-    scenario, given = scenario_of(definition, **question)
+    scenario, given = scenario_of(definition, order=order, **question)
+    if maximise not in (None, True, False):
+        raise JaxreError(f"maximise must be True, False or None, not {maximise!r}.")
 
-    def signed_loss(values: Values, sign: Number) -> Float[Array, ""]:
+    def signed_loss(values: Values, gauge: _Gauge) -> Float[Array, ""]:
         value, _ = guarded_loss(definition, values, scenario, given)
-        return value * sign
+        return (value - gauge.origin) * gauge.sign
 
     search = Search(definition, coefficients, signed_loss)
-    sign = _sign_of_a_loss(definition, dict(zip(search.keys, search.first)))
-    params, _ = search.best(sign, whole_number("starts", starts, 1), seed)
-    best = loss(model, params, objective=objective, discount=discount, **question)
+    steady, curvatures = solving.program(definition, _at_steady_state)(dict(zip(search.keys, search.first)))
+    if maximise is None:
+        maximise = _is_utility(np.asarray(curvatures))
+    origin = float(steady) if scenario.order > 1 and np.isfinite(steady) else 0.0
+    params, _ = search.best(_Gauge(origin, -1.0 if maximise else 1.0), whole_number("starts", starts, 1), seed)
+    best = loss(model, params, objective=objective, discount=discount, order=order, **question)
     return OptimalRule(params, float(best), search.calibrated(params))
 
 
-def _sign_of_a_loss(definition: Definition, overrides: Values) -> float:
-    """One for a loss, which is convex, and minus one for a utility, which is concave."""
-    curvatures = np.asarray(solving.program(definition, _curvatures)(overrides))
+class _Gauge(NamedTuple):
+    """The search minimises sign · (loss - origin).
+
+    It tells values apart relative to their size. Welfare is mostly that of the steady state, beside which two rules
+    may differ in the eighth digit, so at second order that is the origin.
+    """
+
+    origin: float
+    sign: float
+
+
+def _is_utility(curvatures: Float[np.ndarray, " n"]) -> bool:
+    """Whether the objective is concave. If it is not convex either, it is taken for a loss, with a warning."""
     curves_up = (curvatures > FLAT).any()
     curves_down = (curvatures < -FLAT).any()
     if curves_up == curves_down:
         warn(
             "The objective is neither convex, like a loss, nor concave, like a utility. It is taken for a loss and "
-            "minimised. If it is a utility, change its sign."
+            "minimised. If it is a utility, change its sign, or in Python pass maximise=True."
         )
-        return 1.0
-    return 1.0 if curves_up else -1.0
+        return False
+    return bool(curves_down)
 
 
-def _curvatures(definition: Definition, overrides: Values) -> Float[Array, " n"]:
-    """The eigenvalues of the objective's Hessian at the steady state, scaled to a unit diagonal."""
-    linear = definition.linearise(overrides)
+def _at_steady_state(definition: Definition, overrides: Values) -> tuple[Float[Array, ""], Float[Array, " n"]]:
+    """The objective's discounted sum there, and the eigenvalues of its Hessian, scaled to a unit diagonal."""
+    linear = solving.linearise(definition, overrides)
     p = definition.values(linear.parameters)
-    W = quadratic_expansion(definition.economy, objective_of(definition), linear.levels, p).curvature
+    objective = objective_of(definition)
+    quadratic = quadratic_expansion(definition.economy, objective, linear.levels, p)
+    W = quadratic.curvature
     diagonal = jnp.abs(jnp.diagonal(W))
     scales = jnp.where(diagonal > 0, diagonal, 1.0) ** -0.5
     eigenvalues, _ = eigh(jnp.nan_to_num(rescale(W, scales, scales)))
-    return eigenvalues
+    return steady_sum(quadratic, discount_factor(objective, p)), eigenvalues
 
 
 class _Policies(NamedTuple):
