@@ -18,6 +18,7 @@ from jaxre.model.parts import definition_of, method_of
 from jaxre.modfile.commands import Options
 from jaxre.modfile.state import SHOCK
 from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
+from jaxre.policy.loss import MAX_ORDER as MAX_ORDER_OF_WELFARE
 from jaxre.statespace import tables
 from jaxre.statespace.responses import relative_impulses
 
@@ -38,6 +39,25 @@ def order_in_force(session: Session, options: Options) -> int:
     if order == 1 or higher_orders.is_linear(definition_of(model)):
         return 1
     return higher_orders.checked_order(order)
+
+
+def order_of_welfare(session: Session, options: Options) -> int:
+    """Return the order at which an objective is valued, and say so if it is not the first.
+
+    evaluate_planner_objective has no order of its own. As in Dynare, it takes options_.order as the last command
+    that solved the model, or an assignment, has left it.
+    """
+    if last := session.state.matlab.order:
+        options = Options(options.command, {"order": last})
+    order = order_in_force(session, options)
+    if order > MAX_ORDER_OF_WELFARE:
+        session.listener.note(
+            "The objective is valued at second order. The third would add nothing unconditionally, nor from the "
+            "steady state."
+        )
+    elif order > 1:
+        session.listener.note("The objective is valued at second order.")
+    return min(order, MAX_ORDER_OF_WELFARE)
 
 
 def solution_of_order(session: Session, options: Options, model: Model, order: int) -> HigherOrderSolution:

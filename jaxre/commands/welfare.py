@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,16 +11,19 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxre.commands.initial_conditions import announced_shocks, historical_levels
+from jaxre.commands.orders import order_of_welfare
 from jaxre.commands.session import LastPath, Session
-from jaxre.errors import JaxreError, SolutionError
+from jaxre.errors import JaxreError, SolutionError, listed
+from jaxre.matlab.functions.containers import PartialStruct
+from jaxre.matlab.values import array
 from jaxre.model.equations import Term
 from jaxre.model.formula import Objective
 from jaxre.model.model import Model
-from jaxre.model.parts import calibration_of, economy_of, objective_of
+from jaxre.model.parts import calibration_of, economy_of, method_of, model_of, objective_of, without_planner
 from jaxre.modfile.commands import Options
 from jaxre.modfile.state import Unknown
 from jaxre.policy.conditions import MULTIPLIER
-from jaxre.policy.loss import loss
+from jaxre.policy.loss import loss, prepared_for_loss
 from jaxre.policy.objective import discount_factor
 
 # The rows of the table.
@@ -27,19 +32,50 @@ WITHOUT_PROMISES = "conditional, with past multipliers zero"
 WITH_STEADY_PROMISES = "conditional, with past multipliers at their steady state"
 TIMELESS = "conditional, from a timeless perspective"
 
-NEGLIGIBLE_MULTIPLIER = 1e-10  # a computed steady state leaves rounding errors where a multiplier is zero
+NEGLIGIBLE_LEVEL = 1e-10  # a computed steady state leaves rounding errors where a variable or a multiplier is zero
 
 
-def _past_for_loss(session: Session, model: Model) -> dict[str, float]:
-    """The states and whatever else histval names. The multipliers are left to `loss`."""
-    form = economy_of(model).form
-    named = session.state.scenario.history or {}
-    states = {model.variables[row] for row in form.lagged}
-    return {
-        name: level
-        for name, level in historical_levels(session, model).items()
-        if (name in states or form.meanings[name] in named) and not name.startswith(MULTIPLIER)
-    }
+def _past_that_matters(model: Model) -> set[Term]:
+    """The values of period 0 and before that the file's own equations read, and under a planner the objective.
+
+    A planner's conditions have further lags, which only multiply past multipliers.
+    """
+    terms = list(economy_of(without_planner(model)).equations.terms)
+    if problem := method_of(model).problem:
+        terms += problem.objective.period.terms if problem.objective else ()
+    return {Term(term.name, period) for term in terms for period in range((term.shift or 0) + 1, 1)}
+
+
+def _past_for_loss(session: Session, model: Model, order: int) -> dict[str, float]:
+    """What histval names, and zero for the states that it leaves out. The multipliers are left to `loss`.
+
+    The lags that only a planner's conditions have stay at their steady state unless they are named. Their levels do
+    not matter to welfare, but at zero they would lie far outside the range of its expansion.
+    """
+    if session.state.scenario.history is None:
+        return {}
+    named = set(map(Term._make, session.state.scenario.history))
+    needed = named | _past_that_matters(model)
+    # This has a variable for each lag of the objective too.
+    tracking = model_of(prepared_for_loss(model, None, None))
+    meanings = economy_of(tracking).form.meanings
+    levels = historical_levels(session, tracking)
+    past = {name: level for name, level in levels.items() if meanings[name] in needed}
+    if order > 1:
+        _warn_of_zeros(session, tracking, [name for name in past if meanings[name] not in named])
+    return past
+
+
+def _warn_of_zeros(session: Session, model: Model, left_out: list[str]) -> None:
+    """Name the states that start at zero, and so far from their steady state, only because histval is silent."""
+    if not left_out:
+        return
+    steady_state = dict(zip(model.variables, np.asarray(model.solve().steady_state)))
+    if far := [name for name in left_out if abs(steady_state[name]) > NEGLIGIBLE_LEVEL]:
+        session.listener.warn(
+            f"{session.state.path.name}: histval leaves out {listed(far)}, so as in Dynare conditional welfare starts "
+            "from zero there, and not from the steady state. Give each a value."
+        )
 
 
 def _first_shocks(session: Session, options: Options, model: Model) -> dict[str, float]:
@@ -56,9 +92,10 @@ def _first_shocks(session: Session, options: Options, model: Model) -> dict[str,
 def _expected_values(session: Session, options: Options, discount: float) -> dict[str, float]:
     """E Σ βᵗ U(t) under random shocks: in the long run, and from histval with the shocks of period 1."""
     model = session.model()
+    order = order_of_welfare(session, options)
     values = {}
     try:
-        values[UNCONDITIONAL] = float(loss(model))
+        values[UNCONDITIONAL] = float(loss(model, order=order))
     except SolutionError:
         raise
     except JaxreError as error:
@@ -69,9 +106,14 @@ def _expected_values(session: Session, options: Options, discount: float) -> dic
         return values
 
     impulse = _first_shocks(session, options, model)
-    past = _past_for_loss(session, model)
-    values[WITHOUT_PROMISES] = float(loss(model, start=past, impulse=impulse))
-    values[TIMELESS] = float(loss(model, start=past, impulse=impulse, timeless=True))
+    past = _past_for_loss(session, model, order)
+    conditional = partial(loss, model, start=past, impulse=impulse, order=order)
+    values[WITHOUT_PROMISES] = float(conditional())
+    has_multipliers = any(name.startswith(MULTIPLIER) for name in model.variables)
+    values[TIMELESS] = float(conditional(timeless=True)) if has_multipliers else values[WITHOUT_PROMISES]
+    # From the steady state, the timeless multipliers are the steady ones.
+    if has_multipliers and past and order > 1:
+        values[WITH_STEADY_PROMISES] = float(conditional(timeless="steady"))
     return values
 
 
@@ -126,7 +168,7 @@ def _period_values(session: Session, path: LastPath, objective: Objective) -> Fl
 def _starts_with_promises(path: LastPath) -> bool:
     """Whether any of the planner's multipliers differs from zero in period 0."""
     is_multiplier = [name.startswith(MULTIPLIER) for name in path.model.variables]
-    return np.abs(path.levels[0, is_multiplier]).max(initial=0.0) > NEGLIGIBLE_MULTIPLIER
+    return np.abs(path.levels[0, is_multiplier]).max(initial=0.0) > NEGLIGIBLE_LEVEL
 
 
 def _values_along(session: Session, path: LastPath, objective: Objective, discount: float) -> dict[str, float]:
@@ -146,6 +188,19 @@ def _values_along(session: Session, path: LastPath, objective: Objective, discou
     return {UNCONDITIONAL: at_the_end, conditional: within_horizon + discount**periods * at_the_end}
 
 
+def _leave_values(session: Session, values: dict[str, float]) -> None:
+    """Fill oo_.planner_objective_value, with those of its fields that the table has."""
+    steady = TIMELESS if session.state.scenario.history is None else WITH_STEADY_PROMISES
+    rows = {"zero_initial_multiplier": WITHOUT_PROMISES, "steady_initial_multiplier": steady}
+    result = PartialStruct({UNCONDITIONAL: array(values[UNCONDITIONAL])} if UNCONDITIONAL in values else {})
+    if session.foresight_path is None:
+        result["conditional"] = PartialStruct({key: array(values[row]) for key, row in rows.items() if row in values})
+    else:
+        (along_path,) = (value for row, value in values.items() if row != UNCONDITIONAL)
+        result["conditional"] = array(along_path)
+    session.state.matlab.results["planner_objective_value"] = result
+
+
 def evaluate_planner_objective(session: Session, options: Options) -> None:
     """Give the discounted objective, along the perfect-foresight path if that was the last thing solved."""
     model = session.model()
@@ -157,4 +212,5 @@ def evaluate_planner_objective(session: Session, options: Options) -> None:
         values = _expected_values(session, options, discount)
     else:
         values = _values_along(session, session.foresight_path, objective, discount)
+    _leave_values(session, values)
     session.listener.table("Value of the planner's objective", pd.Series(values, dtype=float, name="value"), decimals=8)
