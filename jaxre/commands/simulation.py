@@ -136,15 +136,13 @@ def osr(session: Session, options: Options) -> None:
     policy = session.state.policy
     if not policy.rule:
         raise JaxreError("osr needs the coefficients to choose. Add 'osr_params ...;' before it.")
-    if orders.order_in_force(session, options) > 1:
-        session.listener.warn(
-            f"{options.command.place}: The rule is chosen at first order. Only its results are of a higher one."
-        )
+    # The variances that optim_weights stands for are the same at first and at second order.
+    order = 1 if policy.weights else orders.order_of_welfare(session, options)
     in_logs = options.flag("loglinear")
     # The model's own objective is in levels, and is the planner's if the file has one.
     needs_own_objective = policy.weights and (in_logs or policy.objective is not None)
     objective = _weighted_variances(session, in_logs) if needs_own_objective else None
-    rule = optimal_rule(session.model(), policy.rule, objective, seed=session.settings.seed)
+    rule = optimal_rule(session.model(), policy.rule, objective, seed=session.settings.seed, order=order)
     session.listener.table("Optimal value of the parameters", pd.Series(rule.params, name="value"), decimals=6)
     session.listener.note(f"Objective function: {rule.loss:.8g}")
     session.reader.adopt(rule.params)
