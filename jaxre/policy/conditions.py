@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -17,21 +18,25 @@ from jaxre.model.equations import Equations, Term
 from jaxre.model.formula import Objective
 from jaxre.model.symbolic import SymbolicEquations, shifted
 from jaxre.policy.objective import discount_factor
+from jaxre.policy.reporting import Reporting
 from jaxre.tables.names import Names
 
 MULTIPLIER = "multiplier "  # how the name of each multiplier begins; the space keeps it apart from users' names
 
 
-def planner_equations(constraints: Equations, objective: Objective) -> Equations:
+def planner_equations(constraints: Equations, objective: Objective, reporting: Sequence[Reporting] = ()) -> Equations:
     """A condition for each variable, then the constraints f. The multipliers φ are auxiliary variables.
 
     With L(t) = U(t) + φ(t)'f(t), the condition for x is Σ_j β⁻ʲ ∂L(t-j)/∂x(t) = 0, over all the leads and
-    lags j at which x appears. Hespeler (2006), equation (7), corrected.
+    lags j at which x appears. Hespeler (2006), equation (7), corrected. For a recursive variable among those that
+    only report, the condition is that the multiplier of its equation is zero.
     """
+    multipliers = _multipliers(constraints)
+    zeros = {each.variable: multipliers[each.equation] for each in reporting if each.is_recursive}
     if constraints.nodes and objective.period.nodes:
         beta = objective.discount.expressions[0] if objective.discount else ONE
-        return _symbolic_conditions(constraints, objective.period, beta)
-    return _AutodiffConditions(constraints, objective)
+        return _symbolic_conditions(constraints, objective.period, beta, zeros)
+    return _AutodiffConditions(constraints, objective, zeros)
 
 
 def _multipliers(constraints: Equations) -> tuple[Term, ...]:
@@ -49,7 +54,9 @@ def _labels_with_conditions(constraints: Equations) -> tuple[str, ...]:
     return added + constraints.labels
 
 
-def _symbolic_conditions(constraints: Equations, period: Equations, beta: Node) -> SymbolicEquations:
+def _symbolic_conditions(
+    constraints: Equations, period: Equations, beta: Node, zeros: dict[int, Term]
+) -> SymbolicEquations:
     """The conditions as expressions, for equations and an objective that were read from a file."""
     penalties = [symbol(multiplier) * f for multiplier, f in zip(_multipliers(constraints), constraints.nodes)]
     lagrangian = total([*period.nodes, *penalties])
@@ -59,6 +66,8 @@ def _symbolic_conditions(constraints: Equations, period: Equations, beta: Node) 
     for term, slope in slopes.items():
         summands[term.name].append(beta**-term.shift * shifted(slope, -term.shift))
     conditions = [total(summands[name]) for name in constraints.names.variables]
+    for row, multiplier in zeros.items():
+        conditions[row] = symbol(multiplier)
     return SymbolicEquations(
         _names_with_multipliers(constraints), _labels_with_conditions(constraints), [*conditions, *constraints.nodes]
     )
@@ -79,7 +88,7 @@ class _AutodiffConditions(Equations):
     differentiated once for each lead or lag j, and each condition gathers its summands from those gradients.
     """
 
-    def __init__(self, constraints: Equations, objective: Objective) -> None:
+    def __init__(self, constraints: Equations, objective: Objective, zeros: dict[int, Term]) -> None:
         self.constraints = constraints
         self.objective = objective
         self.names = _names_with_multipliers(constraints)
@@ -96,6 +105,8 @@ class _AutodiffConditions(Equations):
         self._choices = _choices(arguments, constraints.names)
         self._shifts = sorted({0} | {choice.shift for choice in self._choices})
         self._argument_columns = _argument_columns(arguments, self._shifts, column_of)
+        self._zero_rows = np.array(list(zeros), int)
+        self._zero_columns = np.array([column_of[multiplier] for multiplier in zeros.values()], int)
 
     def residuals(self, at: Float[AnyArray, " terms"], p: Values) -> Float[Array, " equations"]:
         """The condition Σ_j β⁻ʲ ∂L(t-j)/∂x(t) for each variable, then today's constraints."""
@@ -107,6 +118,8 @@ class _AutodiffConditions(Equations):
         discounts = discount_factor(self.objective, p) ** -shifts.astype(float)
         summands = discounts * slopes[dates, positions]
         conditions = jnp.zeros(len(self.constraints.names.variables)).at[rows].add(summands)
+        if len(self._zero_rows):
+            conditions = conditions.at[self._zero_rows].set(at[self._zero_columns])
         return jnp.concatenate([conditions, constraints[self._shifts.index(0)]])
 
     def _lagrangian(
