@@ -8,7 +8,7 @@ from functools import partial
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from jaxre.aliases import AnyArray, Number, Selection, Values
 from jaxre.errors import JaxreError
@@ -32,6 +32,7 @@ from jaxre.policy.objective import (
     require_instruments,
     with_objective,
 )
+from jaxre.policy.reporting import reporting_variables
 
 # Where the second-order condition is tried: a low and a high frequency, away from the real roots at 0 and π.
 FREQUENCIES = (0.7, 2.4)
@@ -88,7 +89,8 @@ def under_commitment(definition: Definition, instruments: Selection = None) -> D
     require_instruments(economy, definition.method, instruments)
     if economy.static:
         raise JaxreError("A planner cannot be added to a model with [static] and [dynamic] equations.")
-    conditions = planner_equations(economy.equations, checked_objective(definition))
+    objective = checked_objective(definition)
+    conditions = planner_equations(economy.equations, objective, reporting_variables(economy, objective))
     guess = partial(_guess_with_multipliers, conditions, economy.steady)
     steady = dataclasses.replace(economy.steady, values=guess, exact=False)
     return definition.under_planner(Commitment, dataclasses.replace(economy, equations=conditions, steady=steady))
@@ -137,21 +139,29 @@ class Commitment(Method):
         """Whether the objective curves upwards in some direction that the constraints allow, and whether downwards."""
         assert self.problem is not None
         n_variables = len(self.problem.economy.equations.names.variables)
-        slopes, beta = lax.stop_gradient((slopes, discount_factor(checked_objective(self.problem), p)))
-        at_frequency = partial(_constrained_curvatures, economy.equations, n_variables, slopes, beta)
+        objective = checked_objective(self.problem)
+        reporting = [each.variable for each in reporting_variables(self.problem.economy, objective)]
+        chosen = np.setdiff1d(np.arange(n_variables), reporting).astype(int)
+        slopes, beta = lax.stop_gradient((slopes, discount_factor(objective, p)))
+        at_frequency = partial(_constrained_curvatures, economy.equations, chosen, slopes, beta)
         curvatures = lax.map(at_frequency, jnp.array(FREQUENCIES))
         flat = RELATIVE_FLAT * jnp.abs(curvatures).max() + ABSOLUTE_FLAT
         return jnp.any(curvatures > flat), jnp.any(curvatures < -flat)
 
 
 def _constrained_curvatures(
-    conditions: Equations, n_variables: int, slopes: Float[Array, " entries"], beta: Number, frequency: Float[Array, ""]
-) -> Float[Array, " n_variables"]:
+    conditions: Equations,
+    chosen: Int[np.ndarray, " chosen"],
+    slopes: Float[Array, " entries"],
+    beta: Number,
+    frequency: Float[Array, ""],
+) -> Float[Array, " chosen"]:
     """Numbers with the signs of the objective's curvature, in the directions that the constraints allow.
 
     Let K_j hold the slopes of the conditions in the variables and multipliers j periods ahead. At
     z = β^(-1/2) exp(iω), K(z) = Σ K_j zʲ is a bordered Hessian. At an optimum the variables' block of its
-    inverse is semidefinite (Benigno and Woodford, 2012). These are the eigenvalues of that block.
+    inverse is semidefinite (Benigno and Woodford, 2012). These are the eigenvalues of that block, for the `chosen`
+    variables, which are all but those that only report.
     """
     n_unknowns = len(conditions.labels)
     rows, terms = conditions.entries
@@ -165,6 +175,6 @@ def _constrained_curvatures(
     # The same scales for rows and columns keep K Hermitian, and keep the signs of the eigenvalues.
     row_scales, column_scales = balance(jnp.abs(K))
     scales = jnp.sqrt(row_scales * column_scales)
-    block = inverse(rescale(K, scales, scales))[:n_variables, :n_variables]
+    block = inverse(rescale(K, scales, scales))[np.ix_(chosen, chosen)]
     eigenvalues, _ = eigh(jnp.nan_to_num(block))
     return eigenvalues
