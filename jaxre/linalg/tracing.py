@@ -255,7 +255,7 @@ def flat_where_infinite(
         is_finite = jnp.isfinite(value)
 
         def masked(tangent: Array) -> Array:
-            if tangent.dtype == jax.dtypes.float0:  # the tangent of an integer, which holds no numbers
+            if jax.typeof(tangent).dtype == jax.dtypes.float0:  # the tangent of an integer, which holds no numbers
                 return tangent
             return jnp.where(is_finite, tangent, 0.0)
 
