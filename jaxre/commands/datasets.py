@@ -138,11 +138,12 @@ def _gaps_in_words(sample: pd.DataFrame) -> str:
     return f"{counted(gaps.sum(), 'gap')} in {listed(gaps.index[gaps > 0])}"
 
 
-def _describe(session: Session, path: Path, data: Dataset, assumptions: list[str]) -> None:
+def _describe(session: Session, path: Path, data: Dataset, assumptions: list[str], for_filter: bool) -> None:
     """Say what the sample is, how the file was read, and how the sample has been transformed."""
+    presample = f"a presample of {data.presample} and " if for_filter else ""
     session.listener.note(
-        f"Data: {listed(data.table.columns)} from {path.name}, {span(data.table)}, with a presample of "
-        f"{data.presample} and {_gaps_in_words(data.table)}."
+        f"Data: {listed(data.table.columns)} from {path.name}, {span(data.table)}, with {presample}"
+        f"{_gaps_in_words(data.table)}."
     )
     if assumptions:
         shown = assumptions[:MAX_ASSUMPTIONS_SHOWN]
@@ -154,8 +155,8 @@ def _describe(session: Session, path: Path, data: Dataset, assumptions: list[str
         session.listener.note("The data are demeaned: each series' mean takes the place of its steady state.")
 
 
-def read_dataset(session: Session, options: Options) -> Dataset:
-    """Read the sample that the options describe, say what it is, and keep it for later commands."""
+def read_dataset(session: Session, options: Options, for_filter: bool = True) -> Dataset:
+    """Read the sample that the options describe, and say what it is. One for the filter is kept for later commands."""
     series = session.model().observables
     if not series:
         raise JaxreError("No variable is observed. Add 'varobs ...;' before this.")
@@ -179,8 +180,9 @@ def read_dataset(session: Session, options: Options) -> Dataset:
         demeaned=demeaned,
         means=means,
     )
-    _describe(session, path, data, whole.attrs[ASSUMPTIONS])
-    session.dataset = data
+    _describe(session, path, data, whole.attrs[ASSUMPTIONS], for_filter)
+    if for_filter:
+        session.dataset = data
     return data
 
 

@@ -110,7 +110,7 @@ def _jacobian(
     return np.array(columns).T
 
 
-def _findings(jacobian: Float[np.ndarray, "moment parameter"], names: list[str]) -> Identification:
+def findings(jacobian: Float[np.ndarray, "moment parameter"], names: list[str]) -> Identification:
     """From the singular values of the Jacobian, once its columns have length one."""
     from scipy.sparse.csgraph import connected_components
 
@@ -172,4 +172,4 @@ def identify(
     definition.require_changeable(checked)
     if lags is None:
         lags = int(np.clip(2 * len(definition.economy.form.lagged), FEWEST_LAGS, MOST_LAGS))
-    return _findings(_jacobian(definition, point, checked, whole_number("lags", lags)), names)
+    return findings(_jacobian(definition, point, checked, whole_number("lags", lags)), names)

@@ -79,6 +79,24 @@ def prior_draws(priors: Mapping[str, Prior], count: int, seed: int | list[int]) 
     return {name: prior.quantiles(rng.uniform(size=count)) for name, prior in priors.items()}
 
 
+def starting_point(definition: Definition, given: Mapping[str, float]) -> Vector:
+    """For each parameter the first of: the value given, its prior's start, its prior's mean, its calibration."""
+    calibration = definition.calibration
+    keys = [calibration.key(name) for name in definition.priors]
+    values = []
+    chosen = {position(calibration.key(name), keys, "an estimated parameter"): x for name, x in given.items()}
+    for i, (name, prior) in enumerate(definition.priors.items()):
+        options = chosen.get(i), prior.start, prior.mean, calibration.values.get(keys[i], math.nan)
+        value = next(x for x in options if x is not None)
+        low, high = prior.limits
+        if not low <= value <= high:
+            raise JaxreError(
+                f"'{name}' starts at {value:g}, outside its range from {low:g} to {high:g}. Give another start."
+            )
+        values.append(value)
+    return np.array(values, float)
+
+
 def _spread(prior: Prior, start: float) -> float:
     """How far a parameter may plausibly move: by its prior's standard deviation, if that is finite."""
     if prior.std and math.isfinite(prior.std):
@@ -167,7 +185,7 @@ class Posterior:
         self._free_peaks: dict[bytes, Minimum] = {}
         self.sample = filter_of(self.definition).sample(self.definition, data, presample, initial)
         self.seen = Observations(self.sample.data, self.sample.initial)
-        self.start = self._start(start or {})
+        self.start = starting_point(self.definition, start or {})
         self.definition.overrides(dict(zip(self.names, self.start)))
         self.definition = _first_with_this_posterior(self.definition, self.keys)
 
@@ -188,22 +206,6 @@ class Posterior:
         """Warn if the inversion filter is a poor guide at these estimates. The Kalman filter is exact everywhere."""
         if motion.is_nonlinear(self.definition):
             inverting.require_finite(self.definition, self.definition.overrides(params), self.sample)
-
-    def _start(self, given: Mapping[str, float]) -> Vector:
-        """For each parameter the first of: the value given, its prior's start, its prior's mean, its calibration."""
-        calibration = self.definition.calibration
-        values = []
-        chosen = {position(calibration.key(name), self.keys, "an estimated parameter"): x for name, x in given.items()}
-        for i, (name, prior) in enumerate(self.priors.items()):
-            options = chosen.get(i), prior.start, prior.mean, calibration.values.get(self.keys[i], math.nan)
-            value = next(x for x in options if x is not None)
-            low, high = prior.limits
-            if not low <= value <= high:
-                raise JaxreError(
-                    f"'{name}' starts at {value:g}, outside its range from {low:g} to {high:g}. Give another start."
-                )
-            values.append(value)
-        return np.array(values, float)
 
     def _best_of_prior_draws(self) -> Vector:
         """The draw with the highest density; the present start if none has any."""
