@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from jaxre.estimation.estimate import estimate
     from jaxre.estimation.identification import identify
     from jaxre.estimation.mode import find_mode
+    from jaxre.estimation.moments.estimate import method_of_moments
     from jaxre.estimation.result import load_result
     from jaxre.examples import example
     from jaxre.modfile.load import load, parse
@@ -59,6 +60,7 @@ _LAZY = {
     "load": "modfile.load",
     "load_result": "estimation.result",
     "loss": "policy.loss",
+    "method_of_moments": "estimation.moments.estimate",
     "optimal_rule": "policy.simple_rule",
     "parse": "modfile.load",
     "plot": "report.plots",
@@ -71,8 +73,8 @@ _LAZY = {
 __all__ = [
     "JaxreError", "JaxreWarning", "Model", "Prior", "Solution", "SolutionError", "Status", "calibrate",
     "commitment", "diagnose", "discretion", "estimate", "example", "find_mode", "frontier", "identify", "load",
-    "load_result", "loss", "optimal_rule", "parse", "plot", "read_data", "reduce_system", "run", "solve",
-    "solve_binder_pesaran", "solve_continuous", "solve_control", "solve_king_watson", "solve_klein",
+    "load_result", "loss", "method_of_moments", "optimal_rule", "parse", "plot", "read_data", "reduce_system", "run",
+    "solve", "solve_binder_pesaran", "solve_continuous", "solve_control", "solve_king_watson", "solve_klein",
     "solve_polynomial", "solve_sims", "solve_switching", "solve_timing", "sweep", "to_latex",
 ]  # fmt: skip
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Mapping
 
-from jaxre.commands import checks, forecasts, foresight, inference, occbin, simulation, smoothing, surprises, welfare
+from jaxre.commands import checks, forecasts, foresight, inference, matching, occbin, simulation, smoothing, surprises, welfare
 from jaxre.commands.checks import Check
 from jaxre.commands.fitting import MAX_RANDOM_WALK_STEPS
 from jaxre.commands.session import Session
@@ -98,6 +98,25 @@ _OCCBIN: dict[str, Check] = {
     "simul_curb_retrench": checks.switch,
 }
 _OF_DYNARES_GUESSES = ("simul_maxit", "simul_debug")
+_MATCHING: dict[str, Check] = {
+    "mom_method": checks.moment_method,
+    **_each(checks.any_text, "datafile", "xls_sheet", "xls_range", "first_obs", "weighting_matrix"),
+    **_each(checks.any_text, "mode_compute", "additional_optimizer_steps"),
+    **_each(checks.switch, "prefilter", "logdata", "pruning", "penalized_estimator", "bounded_shock_support"),
+    **_each(checks.switch, "print", "noprint"),
+    **_each(checks.number, "nobs", "qz_criterium"),
+    **_each(checks.positive, "weighting_matrix_scaling_factor", "simulation_multiple"),
+    **_each(checks.count(MAX_PERIODS), "bartlett_kernel_lag", "burnin"),
+    "order": checks.count(minimum=1),
+    "seed": checks.count(matching.MAX_SEED),
+}
+# How Dynare searches, takes derivatives, solves its matrix equations and displays. The estimate stays the same.
+_OF_DYNARES_MATCHING = tuple(
+    """optim silent_optimizer huge_number verbose se_tolx analytic_standard_errors analytic_jacobian k_order_solver
+    aim_solver dr dr_cycle_reduction_tol dr_logarithmic_reduction_tol dr_logarithmic_reduction_maxiter lyapunov
+    lyapunov_complex_threshold lyapunov_fixed_point_tol lyapunov_doubling_tol sylvester sylvester_fixed_point_tol
+    qz_zero_threshold schur_vec_tol tex graph_format""".split()
+)
 
 CATALOGUE: dict[str, Entry] = {
     "steady": Entry(simulation.steady, {"nocheck": checks.switch}),
@@ -153,6 +172,14 @@ CATALOGUE: dict[str, Entry] = {
         },
         without_effect=("mh_jscale", "mh_drop", "mh_init_scale", "mh_tune_jscale", "mcmc_jumping_covariance", "optim"),
         takes_long=True,
+    ),
+    "method_of_moments": Entry(
+        matching.method_of_moments,
+        _MATCHING,
+        _OF_DYNARES_MATCHING,
+        takes_long=True,
+        stands_apart=True,
+        still_inherits=("loglinear",),
     ),
     "calib_smoother": Entry(
         smoothing.calib_smoother,

@@ -12,6 +12,7 @@ from jaxre.tables.names import Names
 MAX_HORIZON = 10_000  # of responses and forecasts
 SHORTEST_CYCLE = 2  # periods; nothing faster can be seen in discrete time
 PARAMETER_SETS = ("calibration", "prior_mean", "posterior_mode", "posterior_mean", "posterior_median", "mle_mode")
+MOMENT_METHODS = ("GMM", "SMM")
 
 Check: TypeAlias = Callable[[Options, str, Names], None]
 """It takes the options in force, the name of one of them and the model's names, and raises for an unusable value."""
@@ -41,6 +42,12 @@ def count(limit: int = MAX_HORIZON, minimum: int = 0) -> Check:
         options.count(name, 0, limit, minimum)
 
     return _check
+
+
+def positive(options: Options, name: str, names: Names) -> None:
+    """Require a number above zero."""
+    if not options.number(name, 0) > 0:
+        raise JaxreError(f"The option {name} must be a positive number.")
 
 
 def horizons(options: Options, name: str, names: Names) -> None:
@@ -74,6 +81,11 @@ def band(options: Options, name: str, names: Names) -> None:
 def shocks(options: Options, name: str, names: Names) -> None:
     """Require a list of the model's shocks."""
     names.columns(options.names(name))
+
+
+def moment_method(options: Options, name: str, names: Names) -> None:
+    """Require GMM or SMM, in any letter case."""
+    position(options.text(name).upper(), MOMENT_METHODS, f"a {name} that jaxre has")
 
 
 def parameter_set(options: Options, name: str, names: Names) -> None:

@@ -18,6 +18,7 @@ from jaxre.aliases import AnyArray, ArrayLike, Solve, Values
 from jaxre.errors import JaxreError, Status, whole_number
 from jaxre.linalg.tracing import compiled, flat_where_infinite, nan_unless
 from jaxre.model.fitting import Search
+from jaxre.model.higher_orders import checked_order
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
 from jaxre.tables.labelled import table
@@ -85,6 +86,23 @@ def _labels(targets: Quantities) -> pd.Index:
     return pd.Index(labels, name="target")
 
 
+def _solver(model: Model, order: int, solve: Solve | None) -> Solve:
+    """The function from the parameters to what the targets are computed from, which has a status."""
+    order = checked_order(order)
+    if solve is None:
+        return lambda values: model.solve(values, order=order)
+    if order != 1:
+        raise JaxreError("Give order or solve, not both. Within solve, write model.solve(params, order=...).")
+
+    def checked(values: Values) -> object:
+        result = solve(values)
+        if not hasattr(result, "status"):
+            raise JaxreError("solve must return a solution or a path, with its status. Pick its numbers in function.")
+        return result
+
+    return checked
+
+
 def calibrate(
     model: Model,
     parameters: str | Sequence[str] | Mapping[str, tuple[float | None, float | None]],
@@ -92,6 +110,7 @@ def calibrate(
     targets: Quantities,
     *,
     weights: Quantities | None = None,
+    order: int = 1,
     solve: Solve | None = None,
     starts: int = 4,
     seed: int = 0,
@@ -106,8 +125,9 @@ def calibrate(
         function: From a solution to an array or a dict of arrays, like `lambda s: s.irf(12)[:, 0, 0]`.
         targets: In the same shape. NaN leaves an entry free.
         weights: In the same shape, such as one over the targets' variances; by default all one.
-        solve: From the parameters to what `function` gets, such as a path or a solution of higher order:
-            `lambda params: model.solve(params, order=2)`. By default `model.solve`.
+        order: Of the solution that `function` gets. A mean risk premium needs 2, and one that moves needs 3.
+        solve: From the parameters to what `function` gets in place of a solution, such as a path:
+            `lambda params: model.perfect_foresight(params, 40, shocks={"e": 1})`. Its result needs a `status`.
         starts: The least number of descents of the global search, as in `find_mode`. The first begins at the
             calibration, and is preferred where several values fit equally well.
         seed: For the starts of the other descents.
@@ -121,7 +141,15 @@ def calibrate(
         >>> fit = jaxre.calibrate(model, {"rho": (0, 1)}, lambda solution: solution.covariance()[1, 1], 1 / 0.64)
         >>> round(fit.params["rho"], 6)
         0.6
+
+        A claim on exp(y) costs exp(σ² / 2) - 1 more than it would without risk, which is σ² / 2 to second order.
+
+        >>> claim = jaxre.Model(lambda x, p: [x[0].q - jnp.exp(x[1].y), x[0].y - x[0].e], "q y", {"e": 0.1})
+        >>> fit = jaxre.calibrate(claim, {"stderr_e": (0, 1)}, lambda solution: solution.mean[0] - 1, 0.02, order=2)
+        >>> round(fit.params["stderr_e"], 6)
+        0.2
     """
+    solved = _solver(model, order, solve)
     targets = _as_arrays(targets, _on_host)
     weights = None if weights is None else _as_arrays(weights, _on_host)
     goals = np.asarray(_flat(targets))
@@ -129,7 +157,7 @@ def calibrate(
     importance = np.ones(len(goals)) if weights is None else np.asarray(_flat(weights))
 
     def implied(values: Values) -> Float[Array, " entry"]:
-        solution = (solve or model.solve)(values)
+        solution = solved(values)
         quantities = _as_arrays(function(solution), jnp.asarray)
         _require_same_shapes(quantities, targets, weights)
         return nan_unless(solution.status == Status.UNIQUE, _flat(quantities))

@@ -10,7 +10,7 @@ from lark import Token, Tree
 from jaxre.modfile.source import MAX_PERIODS, Place
 
 # `load` returns the model as it stands at the first of these.
-STOPS = frozenset(["stoch_simul", "estimation", "ramsey_policy", "discretionary_policy", "osr"])
+STOPS = frozenset(["stoch_simul", "estimation", "method_of_moments", "ramsey_policy", "discretionary_policy", "osr"])
 
 # Commands that `jaxre run` carries out.
 COMMANDS = STOPS | frozenset(
@@ -30,14 +30,14 @@ SKIPPED = frozenset(
     bvar_density bvar_forecast dynare_sensitivity sensitivity compilation_setup model_options set_time""".split()
 )
 SKIPPED_BLOCKS = frozenset(
-    """shock_groups init2shocks moment_calibration irf_calibration matched_moments epilogue generate_irfs
+    """shock_groups init2shocks moment_calibration irf_calibration epilogue generate_irfs
     svar_identification""".split()
 )
 
 # Those that change the model or later results in ways that jaxre does not follow.
 REFUSED = frozenset(
     """heteroskedastic_shocks filter_initial_state deterministic_trends var_model
-    trend_component_model var_expectation_model pac_model pac_target_info method_of_moments smoother2histval
+    trend_component_model var_expectation_model pac_model pac_target_info smoother2histval
     markov_switching svar sbvar ms_estimation ms_simulation dsample data varexobs""".split()
 )
 

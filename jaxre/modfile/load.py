@@ -27,7 +27,7 @@ def _first_model(reader: Reader) -> Model:
 def load(path: FilePath, defines: Mapping[str, object] | None = None) -> Model:
     """Read the model in a Dynare `.mod` file.
 
-    It is the model as it stands at the first `stoch_simul`, `estimation`, `ramsey_policy`,
+    It is the model as it stands at the first `stoch_simul`, `estimation`, `method_of_moments`, `ramsey_policy`,
     `discretionary_policy` or `osr`, or else at the end. No command is carried out.
 
     Args:

@@ -41,10 +41,12 @@ _PLANNERS = ("ramsey_model", "ramsey_policy", "discretionary_policy")
 # After these, the steady state and the parameters set with it are there for later statements to read.
 _LEAVE_THE_STEADY_STATE = ("steady", "ramsey_policy", "discretionary_policy")
 # These compute it too, but as in Dynare the variables keep their levels, in oo_.steady_state and as initial values.
-_LEAVE_ITS_PARAMETERS = ("check", "stoch_simul", "osr", "estimation")
+_LEAVE_ITS_PARAMETERS = ("check", "stoch_simul", "osr", "estimation", "method_of_moments")
 # The option by which a command turns off the check of a given steady state. As in Dynare, the diffuse filter
 # takes one on trust: it may have a drift.
 _NOCHECK_OPTIONS = {"steady": "nocheck", "estimation": "diffuse_filter", "calib_smoother": "diffuse_filter"}
+# These set options_.order and var_list_.
+_SET_THE_ORDER = STOPS - {"method_of_moments"}
 _OPTIONS_OF_THE_MODEL = frozenset([*_NOCHECK_OPTIONS.values(), "qz_criterium"])
 # Dynare's codes in `info` for a model that stoch_simul cannot solve, and the one that stands here for any other.
 _INFO = {Status.NO_STABLE_SOLUTION: 3, Status.INDETERMINATE: 4, Status.NO_STEADY_STATE: 20}
@@ -220,7 +222,7 @@ class Reader:
     def _before(self, command: Command, event: Foreign) -> None:
         self._is_call = isinstance(event, CommandCall)
         forget_results(self.state, command.name, command.place)
-        if command.name in STOPS and not self._is_call:
+        if command.name in _SET_THE_ORDER and not self._is_call:
             self.state.matlab.order = command.options.get("order")
             self.state.matlab.variables["var_list_"] = Cell.column(command.symbols)
 

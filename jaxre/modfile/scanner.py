@@ -29,7 +29,7 @@ _END = re.compile(r"end\s*;", re.IGNORECASE)
 _END_OF_VERBATIM = re.compile(r"^\s*end\s*;", re.MULTILINE)
 
 _BLOCK_NAMES = """model steady_state_model shocks mshocks initval endval histval estimated_params estimated_params_init
-estimated_params_bounds estimated_params_remove observation_trends optim_weights osr_params_bounds
+estimated_params_bounds estimated_params_remove observation_trends matched_moments optim_weights osr_params_bounds
 conditional_forecast_paths homotopy_setup occbin_constraints ramsey_constraints verbatim model_replace""".split()
 # What can stand only between blocks: the head of one, a declaration, or a command with options or names.
 _OUTSIDE_BLOCKS = re.compile(

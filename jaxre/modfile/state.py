@@ -17,6 +17,7 @@ from jaxre.expression.graph import Node
 from jaxre.matlab.folder import Folder
 from jaxre.matlab.frames import Variables
 from jaxre.model.constraints import Bound
+from jaxre.model.products import Product
 from jaxre.modfile.commands import Command
 from jaxre.modfile.source import Place, Refusal
 
@@ -247,12 +248,14 @@ class Estimation:
         estimated: The lines of estimated_params, by a parameter's name, "stderr e" or "corr a, b".
         use_calibration: Whether a line without a start takes the calibrated value.
         trends: From observation_trends, the slope of each series.
+        moments: The lines of the last matched_moments.
     """
 
     observables: list[str] = field(default_factory=list)
     estimated: dict[str, Estimated] = field(default_factory=dict)
     use_calibration: bool = False
     trends: dict[str, Node] = field(default_factory=dict)
+    moments: list[tuple[Place, Product]] = field(default_factory=list)
 
 
 @dataclasses.dataclass

@@ -69,9 +69,9 @@ def correlations_plot(table: pd.DataFrame, label: Label) -> Figure:
 
 
 def fit_plot(table: pd.DataFrame, label: Label) -> Figure:
-    """Each target of a calibration, against what the model gives for it."""
+    """Each target of a calibration, or moment of the data, against what the model gives for it."""
     figure, (ax,) = _named_rows(table, label)
-    (targets,) = ax.plot(table["target"], range(len(table)), "o", color=ORANGE)
+    (targets,) = ax.plot(table.iloc[:, 0], range(len(table)), "o", color=ORANGE)
     (fitted,) = ax.plot(table["model"], range(len(table)), "x", color=BLUE)
-    legend(figure, {"target": targets, "model": fitted})
+    legend(figure, {table.columns[0]: targets, "model": fitted})
     return figure

@@ -29,7 +29,7 @@ _OVERWRITES = {
     ),
 }
 # After these, Dynare's steady state belongs to whichever parameters they have tried last.
-_MOVE_THE_STEADY_STATE = ("estimation", "identification", "dynare_sensitivity", "sensitivity")
+_MOVE_THE_STEADY_STATE = ("estimation", "method_of_moments", "identification", "dynare_sensitivity", "sensitivity")
 
 
 def forget_results(state: State, keyword: str, place: Place, has_failed: bool = False) -> None:
