@@ -9,7 +9,18 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Mapping
 
-from jaxre.commands import checks, forecasts, foresight, inference, matching, occbin, simulation, smoothing, surprises, welfare
+from jaxre.commands import (
+    checks,
+    forecasts,
+    foresight,
+    inference,
+    matching,
+    occbin,
+    simulation,
+    smoothing,
+    surprises,
+    welfare,
+)
 from jaxre.commands.checks import Check
 from jaxre.commands.fitting import MAX_RANDOM_WALK_STEPS
 from jaxre.commands.session import Session

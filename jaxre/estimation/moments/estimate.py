@@ -338,6 +338,7 @@ def method_of_moments(
         noise = draw_noise(definition, periods, burn_in, seed, bounded_shocks)
 
     penalty = _penalty(definition.priors, penalised)
-    estimator = _Estimator(definition, design, sample, noise, penalty, positive("weight_scale", weight_scale))
+    scale = float(positive("weight_scale", weight_scale))
+    estimator = _Estimator(definition, design, sample, noise, penalty, scale)
     stages = estimator.stages(weightings, starting_point(definition, start or {}), starts, seed)
     return estimator.result(list(stages))

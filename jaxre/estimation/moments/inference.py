@@ -98,8 +98,8 @@ def freedom_at(stage: Stage, sample: SampleMoments, names: Sequence[str], box: B
     on_bound = _on_bounds(stage.x, box, slopes)
     without_slope = ~np.isfinite(slopes).all(axis=0) & ~on_bound
     held = [[name for name, flag in zip(names, flags) if flag] for flags in (on_bound, without_slope)]
-    free = np.flatnonzero(~on_bound & ~without_slope)
-    if not len(free):
+    free = np.flatnonzero(~on_bound & ~without_slope).tolist()
+    if not free:
         return Freedom(held[0], held[1], (), [])
 
     # In units of the products' own deviations, and of the parameters' sizes, rounding error is easy to tell.
@@ -109,7 +109,7 @@ def freedom_at(stage: Stage, sample: SampleMoments, names: Sequence[str], box: B
     has_effect = np.array([names[i] not in idle for i in free])
     directions = scaled * has_effect / np.where(has_effect, np.linalg.norm(scaled, axis=0), 1.0)
     *_, most_distinct_first = qr(directions, mode="economic", pivoting=True)
-    return Freedom(held[0], held[1], verdict.unidentified, free[most_distinct_first[: verdict.rank]].tolist())
+    return Freedom(held[0], held[1], verdict.unidentified, [free[i] for i in most_distinct_first[: verdict.rank]])
 
 
 def is_efficient(stage: Stage, sample: SampleMoments) -> bool:

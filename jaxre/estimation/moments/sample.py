@@ -66,7 +66,7 @@ def _values(product: Product, series: Mapping[str, np.ndarray], periods: int) ->
     if product.span < periods:
         with np.errstate(over="ignore"):
             values[product.span :] = product.along(series)
-    known = np.count_nonzero(~np.isnan(values))
+    known = int(np.count_nonzero(~np.isnan(values)))
     if known < FEWEST_VALUES:
         raise JaxreError(
             f"The data give {counted(known, 'value')} of '{product}' in {counted(periods, 'period')}, which is too "
