@@ -10,8 +10,9 @@ The last two terms are taken to first order. For a linear model this is the Kalm
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
@@ -23,14 +24,11 @@ from jaxre.nonlinear.inversion.explanation import Noise, explain
 from jaxre.statespace.space import StateSpace
 
 
-class Evidence(NamedTuple):
+class _Information(NamedTuple):
     """What some periods say of the first state a: their log density is b'a - a'Ga / 2, and a constant."""
 
     G: Float[Array, "s s"]
     b: Float[Array, " s"]
-
-
-_Carried: TypeAlias = tuple[Array, Array, Evidence]
 
 
 def stationary_covariance(space: StateSpace) -> Float[Array, "s s"]:
@@ -38,36 +36,37 @@ def stationary_covariance(space: StateSpace) -> Float[Array, "s s"]:
     return lyapunov(space.T, space.R @ space.covariance @ space.R.T)
 
 
-def _evidence(space: StateSpace, noise: Noise, data: Float[Array, "T m"]) -> Evidence:
+def _information(space: StateSpace, noise: Noise, data: Float[Array, "T m"]) -> _Information:
     """Invert the linear solution from a state of zero, and follow how each surprise depends on that state."""
     Z = take(space.H, noise.observed)
     J = take(space.J, noise.observed)
     s = len(space.lagged)
+    # These depend only on where the gaps are, and so need not wait for the period before.
+    precisions = jax.vmap(lambda today: explain(today, J, noise).precision)(data)
+    gains = space.R @ noise.shocks @ J.T @ precisions
 
-    def next_period(before: _Carried, data_today: Array) -> tuple[_Carried, None]:
-        state, slopes, evidence = before
-        surprise = data_today - Z @ state
-        found = explain(surprise, J, noise)
-        weighted = found.precision @ Z @ slopes
-        evidence = Evidence(evidence.G + (Z @ slopes).T @ weighted, evidence.b + jnp.nan_to_num(surprise) @ weighted)
-        next_slopes = space.T @ slopes - space.R @ noise.shocks @ J.T @ weighted
-        return (space.T @ state + space.R @ found.shocks, next_slopes, evidence), None
+    def next_period(state: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        target, gain = row
+        surprise = target - Z @ state
+        return space.T @ state + gain @ surprise, surprise
 
-    nothing = Evidence(jnp.zeros((s, s)), jnp.zeros(s))
-    end, _ = lax.scan(next_period, (jnp.zeros(s), jnp.eye(s), nothing), data)
-    return end[2]
+    # The first column follows the data from a state of zero. The others follow each entry of the state, without data.
+    targets = jnp.pad(jnp.where(jnp.isnan(data), 0.0, data)[:, :, None], ((0, 0), (0, 0), (0, s)))
+    _, surprises = lax.scan(next_period, jnp.eye(s, 1 + s, 1), (targets, gains))
+    products = jnp.einsum("tia,tib->ab", surprises, precisions @ surprises)
+    return _Information(G=products[1:, 1:], b=-products[1:, 0])
 
 
-def _update(P: Float[Array, "s s"], evidence: Evidence) -> tuple[Float[Array, " s"], Float[Array, ""]]:
+def _update(P: Float[Array, "s s"], information: _Information) -> tuple[Float[Array, " s"], Float[Array, ""]]:
     """The most likely state P (I + GP)⁻¹ b, and log det(I + GP)."""
-    W, logdet = inverse_logdet(jnp.eye(len(P)) + evidence.G @ P)
-    return P @ W @ evidence.b, logdet
+    W, logdet = inverse_logdet(jnp.eye(len(P)) + information.G @ P)
+    return P @ W @ information.b, logdet
 
 
-def _log_gain(P: Float[Array, "s s"], evidence: Evidence, state: Float[Array, " s"]) -> Float[Array, ""]:
-    """log p(state | the evidence) - log p(state)."""
-    most_likely, logdet = _update(P, evidence)
-    return evidence.b @ state - (state @ evidence.G @ state + evidence.b @ most_likely - logdet) / 2
+def _log_gain(P: Float[Array, "s s"], information: _Information, state: Float[Array, " s"]) -> Float[Array, ""]:
+    """log p(state | the information) - log p(state)."""
+    most_likely, logdet = _update(P, information)
+    return information.b @ state - (state @ information.G @ state + information.b @ most_likely - logdet) / 2
 
 
 def estimated_start(
@@ -77,9 +76,9 @@ def estimated_start(
     if not space.lagged:
         return jnp.zeros(0), jnp.zeros(())
     P = stationary_covariance(space)
-    evidence = _evidence(space, noise, data)
-    state, _ = _update(P, evidence)
-    correction = -_log_gain(P, evidence, state)
+    information = _information(space, noise, data)
+    state, _ = _update(P, information)
+    correction = -_log_gain(P, information, state)
     if presample:
-        correction += _log_gain(P, _evidence(space, noise, data[:presample]), state)
+        correction += _log_gain(P, _information(space, noise, data[:presample]), state)
     return state, correction
