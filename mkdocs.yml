@@ -15,6 +15,7 @@ nav:
   - Data files: data.md
   - Estimation: estimation.md
   - Estimating nonlinear solutions: nonlinear-estimation.md
+  - Matching moments: moments.md
   - Optimal policy: policy.md
   - Sweeps, GPUs and clusters: sweeps.md
   - Native kernels: kernels.md

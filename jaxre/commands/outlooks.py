@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +17,12 @@ from jaxre.modfile.source import read_text
 from jaxre.modfile.state import News
 
 _LAYOUT = (
-    "The first column holds labels. Each other column holds a shock's name, the period in which this is learnt, the "
-    "shock's final level, and its level in each period from 1 on."
+    "The first column holds labels. Each other column holds a shock's name, the period in which this is learnt, and "
+    "the shock's level in each period from 1 on. Before or after those, a row labelled 'terminal' has its final level."
 )
-# Below the names stand the periods of learning and the final levels.
-_HEADER_ROWS = 2
+# Besides the names and the periods, there is a row for the periods of learning and one for the final levels.
+_OTHER_ROWS = 2
+_LABEL_OF_FINAL_LEVELS = re.compile(r"termin|final|steady", re.IGNORECASE)
 
 
 def _changed(old: Float[np.ndarray, ...], operation: str, value: float | np.ndarray) -> Float[np.ndarray, ...]:
@@ -50,14 +52,27 @@ def after_news(first: Outlook, all_news: list[News], shocks: tuple[str, ...]) ->
     return outlooks
 
 
+def _final_levels_come_last(file: Path, labels: list[str]) -> bool:
+    """Dynare 5 has them before the periods and later versions after them, so the labels of those rows must tell."""
+    is_first, is_last = (bool(_LABEL_OF_FINAL_LEVELS.search(label)) for label in (labels[0], labels[-1]))
+    if is_first == is_last:
+        raise JaxreError(
+            f"{file.name}: Label the row of the final levels 'terminal'. Dynare 5 takes the third row for it, and "
+            "later versions the last."
+        )
+    return is_last
+
+
 def _columns(file: Path) -> list[tuple[str, Float[np.ndarray, " rows"]]]:
-    """Each column after the labels: its heading, and its numbers with NaN for a gap."""
+    """Each column after the labels: its heading; and its period of learning, final level and path. NaN is a gap."""
     source = Source(file.name)
-    lines = [(line, [cleaned(cell) for cell in cells[1:]]) for line, cells in text_rows(read_text(file), None, source)]
-    rows = [(source.place(line), cells) for line, cells in lines if any(cell != "" for cell in cells)]
-    if len(rows) <= 1 + _HEADER_ROWS:
+    lines = [(line, list(map(cleaned, cells))) for line, cells in text_rows(read_text(file), None, source)]
+    lines = [(line, cells) for line, cells in lines if any(cell != "" for cell in cells[1:])]
+    if len(lines) <= 1 + _OTHER_ROWS:
         raise JaxreError(f"{file.name}: The table is too short. {_LAYOUT}")
-    (_, headings), *body = rows
+    if _final_levels_come_last(file, [str(cells[0]) for _, cells in lines[2:]]):
+        lines.insert(2, lines.pop())
+    (_, headings), *body = [(source.place(line), cells[1:]) for line, cells in lines]
     while is_gap(headings[-1]) and len(headings) > 1:
         headings.pop()
     for place, cells in body:

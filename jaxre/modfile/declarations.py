@@ -167,10 +167,10 @@ def _add_local(state: State, statement: Statement, tree: Tree) -> None:
     state.model.locals[name] = translate(expression)
 
 
-def _add_equation(state: State, statement: Statement, tree: Tree) -> None:
-    """Read `[tags] left = right;`. Without a right side, the left one is zero."""
+def _add_equation(state: State, statement: Statement, tree: Tree, complement: str | None) -> None:
+    """Read `[tags] left = right;`. Without a right side, the left one is zero. A complement is as an mcp tag."""
     tag_list, left, right = tree.children
-    tags = _tags(tag_list)
+    tags = _tags(tag_list) | ({"mcp": complement} if complement else {})
     if "endogenous" in tags:
         state.declared.kinds.setdefault(tags["endogenous"], VARIABLE)
     translate = Translator(state, statement, state.model.locals, dynamic=True)
@@ -190,11 +190,12 @@ def _model(state: State, block: DynareBlock) -> None:
     state.model.linear |= "linear" in block.options
     state.model.is_rearranged |= "block" in block.options or "differentiate_forward_vars" in block.options
     for statement in block.body:
-        tree = statement.parse("equation")
+        equation, complement = inequalities.without_complement(statement)
+        tree = equation.parse("equation")
         if tree.data == "local":
-            _add_local(state, statement, tree)
+            _add_local(state, equation, tree)
         else:
-            _add_equation(state, statement, tree)
+            _add_equation(state, equation, tree, complement)
 
 
 def _name_to_set(declared: Declarations, target: Tree, statement: Statement) -> str:

@@ -78,6 +78,13 @@ def read_bound(state: State, statement: Statement, text: str) -> Bound:
     return Bound(" ".join(text.split()), sides[place], None, lower, upper)
 
 
+def without_complement(statement: Statement) -> tuple[Statement, str | None]:
+    """The two sides of `mu = 0 ⟂ i > 0`, which is how Dynare 7 writes an mcp tag. The sign may be `_|_`."""
+    if found := re.fullmatch(r"(.*)(?:⟂|_\|_)([^'\"]+)", statement.text, re.DOTALL):
+        return statement.with_text(found[1]), found[2].strip()
+    return statement, None
+
+
 def bound_of_tag(state: State, statement: Statement, text: str) -> Bound | str:
     """The bound in an mcp tag, or why it cannot be read. As in Dynare, that matters only under lmmcp."""
     try:

@@ -47,6 +47,29 @@ def test_news_that_sets_adds_and_makes_permanent(run):
     close(steps[-1].tables[PATHS]["p"], [0, 2, 8, 1.5, 1, 4, 4])
 
 
+NEWS_IN_TABLE = f"{PRICE} perfect_foresight_with_expectation_errors_setup(periods = 2, datafile = 'news.csv');"
+
+
+@pytest.mark.parametrize("rows", ["terminal,0,2\n1,4,\n2,8,2", "Period 1,4,\nPeriod 2,8,2\nTerminal,0,2"])
+def test_the_final_levels_stand_where_their_label_says(run, tmp_path, rows):
+    (tmp_path / "news.csv").write_text(f",e,e\nlearnt,1,2\n{rows}")
+    steps = run(NEWS_IN_TABLE + "perfect_foresight_with_expectation_errors_solver;")
+    close(steps[-1].tables[PATHS]["p"], [0, 4 + 8 / 2, 2 + 4 / 2])
+
+
+def test_final_levels_without_a_label_are_refused(run, tmp_path):
+    (tmp_path / "news.csv").write_text(",e\nlearnt,1\na,0\nb,4\nc,8")
+    with pytest.raises(JaxreError, match="news.csv: Label the row of the final levels"):
+        run(NEWS_IN_TABLE)
+
+
+@pytest.mark.parametrize("sign", ["⟂", "_|_"])
+def test_a_bound_written_after_its_equation(run, sign):
+    model = f"var p; varexo e; model; p = 0.5*p(+1) + e {sign} p > -1; end; shocks; var e; periods 2; values -4; end;"
+    steps = run(model + "perfect_foresight_setup(periods = 3); perfect_foresight_solver(lmmcp);")
+    close(steps[-1].tables[PATHS]["p"], [0, -0.5, -1, 0])
+
+
 def test_the_plain_solver_does_not_ignore_news(run):
     with pytest.raises(JaxreError, match="learnt only later"):
         run(f"{PRICE} shocks(learnt_in = 2); var e; periods 3; values 1; end; simul(periods = 6);")
