@@ -135,7 +135,7 @@ def _describe(session: Session, options: Options, model: Model, data: Dataset, o
     if data.table.isna().any(axis=None):
         note("Each moment is the mean over the periods that have its product. The standard errors allow for the gaps.")
     if _searches(options):
-        note("In each stage a global search on exact gradients takes the place of Dynare's optimisers.")
+        note("A search on exact gradients takes the place of Dynare's optimisers. In the first stage it is global.")
     else:
         note("mode_compute = 0: the starting values are taken for the estimates.")
 

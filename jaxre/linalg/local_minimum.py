@@ -11,6 +11,7 @@ import numpy as np
 from jaxre.aliases import AnyArray, Number
 from jaxre.linalg.box import Box, Mask, Matrix, Vector
 from jaxre.linalg.descent import Descent, Function, Point, curvature_at, descend, expected_gain, safe_inverse
+from jaxre.linalg.least_squares import Squares, SquaresAt, least_squares_from
 
 ValueAndGradient = Callable[[Vector], tuple[Number, AnyArray]]
 
@@ -39,6 +40,7 @@ class Problem:
         spread: How far each parameter may plausibly move. It matters for those without a bound.
         barrier: Like the objective: a smooth function that rises as -log(distance) towards the walls.
         absolute, relative: Two values count as equal within absolute + relative · |value|.
+        squares: If the objective is a sum of squares, their roots with the Jacobian. That speeds the descents.
     """
 
     objective: ValueAndGradient
@@ -47,6 +49,7 @@ class Problem:
     barrier: ValueAndGradient
     absolute: float
     relative: float = 0.0
+    squares: SquaresAt | None = None
 
     @property
     def units(self) -> Vector:
@@ -73,6 +76,17 @@ class Problem:
         """The barrier, as a function of z."""
         return self._in_z(self.barrier, z)
 
+    def squares_at(self, z: Vector) -> Squares:
+        """The `squares`, as a function of z."""
+        assert self.squares is not None
+        x = self.to_x(z)
+        residuals, jacobian = self.squares(x)
+        return Squares(residuals, jacobian * self.box.slopes(x)[0] * self.units)
+
+    def longest_step(self, z: Vector) -> Vector:
+        """How far each coordinate may move at once."""
+        return np.where(self.box.bounded, LONGEST_STEP, 1 + np.abs(z) / 2)
+
     def _in_z(self, function: ValueAndGradient, z: Vector) -> Point:
         """By the chain rule. A value or a gradient that is not finite marks a wall."""
         z = self.box.clipped(z)
@@ -90,10 +104,7 @@ class Problem:
         def negligible(value: float) -> float:
             return tolerance * self.resolution(value) + 1e-15 * abs(value)
 
-        def longest(z: Vector) -> Vector:
-            return np.where(self.box.bounded, LONGEST_STEP, 1 + np.abs(z) / 2)
-
-        return descend(function, start, negligible, longest, inverse)
+        return descend(function, start, negligible, self.longest_step, inverse)
 
 
 class Minimum(NamedTuple):
@@ -124,6 +135,10 @@ def only_in(function: Function, moving: Mask) -> Function:
 
 def approach(problem: Problem, start: Point) -> Descent:
     """Come close enough to a minimum to tell which one it is."""
+    if problem.squares:
+        with np.errstate(all="ignore"):
+            end = problem.at(least_squares_from(problem.squares_at, start.z, problem.longest_step))
+        start = end if end.value < start.value else start
     found = problem.descend(problem.at, start, ROUGH)
     return _slide(problem, found.point, ROUGH) if found.blocked else found
 

@@ -14,8 +14,9 @@ from jaxtyping import Float
 
 from jaxre.errors import JaxreError, listed, warn
 from jaxre.linalg.box import Box
+from jaxre.linalg.least_squares import SquaresAt
 from jaxre.linalg.local_minimum import Minimum, Problem
-from jaxre.linalg.minimise import Starts, minimise, scattered
+from jaxre.linalg.minimise import Starts, minimise, scattered, with_descent_from
 from jaxre.linalg.tracing import compiled
 from jaxre.model.definition import Definition
 from jaxre.model.edge import edge_barrier
@@ -94,7 +95,7 @@ class Search:
         centre, _ = self.box.inside(np.where(on_bound, z.clip(-OFF_THE_BOUND, OFF_THE_BOUND), z))
         return centre
 
-    def _problem(self, extra: object, seed: int) -> tuple[Problem, Starts]:
+    def _problem(self, extra: object, seed: int, squares: SquaresAt | None) -> tuple[Problem, Starts]:
         """The problem for the minimiser, with a resolution that suits the objective, and where to start."""
         problem = Problem(
             objective=lambda x: self._value_and_gradient(x, extra),
@@ -103,6 +104,7 @@ class Search:
             barrier=edge_barrier(self.definition, self.keys),
             absolute=0.0,
             relative=RELATIVE_RESOLUTION,
+            squares=squares,
         )
         centre = self._centre()
         draw = partial(scattered, problem, centre)
@@ -114,10 +116,21 @@ class Search:
         problem = dataclasses.replace(problem, absolute=RESOLUTION_AT_ZERO * variation + TINY)
         return problem, Starts(centre, draw, scales=np.zeros(len(centre), bool))
 
-    def best(self, extra: object, starts: int, seed: int) -> tuple[dict[str, float], float]:
+    def best(
+        self, extra: object, starts: int, seed: int, squares: SquaresAt | None = None
+    ) -> tuple[dict[str, float], float]:
         """The lowest point of the global search, and the objective there. It warns if that is no plain minimum."""
-        problem, where_to_start = self._problem(extra, seed)
-        minima = minimise(problem, where_to_start, seed, min_descents=starts)
+        problem, where_to_start = self._problem(extra, seed, squares)
+        return self._lowest(problem, minimise(problem, where_to_start, seed, min_descents=starts))
+
+    def below(
+        self, x: Float[np.ndarray, " keys"], extra: object, squares: SquaresAt | None = None
+    ) -> tuple[dict[str, float], float]:
+        """The same for the one minimum to which a descent from x leads."""
+        problem, _ = self._problem(extra, 0, squares)
+        return self._lowest(problem, with_descent_from(problem, [], x))
+
+    def _lowest(self, problem: Problem, minima: list[Minimum]) -> tuple[dict[str, float], float]:
         if not minima:
             raise JaxreError(
                 f"No values of {listed(self.names)} were found that give a unique solution with a finite "

@@ -181,7 +181,8 @@ def _warn_of_doubts(found: Inversion, data: Float[AnyArray, "periods m"]) -> Non
     if found.inverted.flattening < NEAR_A_TURNING_POINT:
         warn(
             "In some period the shocks lie near a turning point of the decision rules, so others nearby explain the "
-            "data too. The inversion filter leaves those out. Add measurement errors and use joint_density."
+            "data too. The inversion filter leaves those out. Its density also has a narrow spike there, so a mode "
+            "and Laplace's approximation are no guide. Add measurement errors and use joint_density."
         )
     if np.isnan(data).any():
         warn("Where the data have a gap, the inversion filter takes the most likely shocks. That is an approximation.")

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 import jaxre
 from jaxre import JaxreError, JaxreWarning
+from jaxre.linalg.least_squares import Squares, least_squares_from
 
 # The second order is exact here.
 TEXT = """
@@ -109,3 +110,15 @@ def test_risk_aversion_from_a_risk_premium():
     """)
     fit = jaxre.calibrate(model, {"gamma": (1, 50)}, lambda solution: solution.mean[3], 0.009, order=2)
     close(fit.params["gamma"], 0.009 / 0.03**2, 1e-6)
+
+
+def test_a_narrow_curved_valley_takes_few_steps():
+    """Rosenbrock's, with walls ten thousand times as steep."""
+    visited = []
+
+    def squares(x):
+        visited.append(x)
+        return Squares(np.array([1e5 * (x[1] - x[0] ** 2), 1 - x[0]]), np.array([[-2e5 * x[0], 1e5], [-1, 0]]))
+
+    close(least_squares_from(squares, np.array([-1.2, 1.0]), lambda x: np.ones(2)), [1, 1], 1e-7)
+    assert len(visited) < 200

@@ -49,13 +49,14 @@ def posterior_on_a_grid(y):
 
 
 def test_the_command_at_second_order(tmp_path):
-    """At the priors' means no shocks give the data."""
+    """At the priors' means no shocks give the data. Where they begin to, the density has a spike."""
     y = quadratic_data(200)
     pd.DataFrame({"y": y}).to_csv(tmp_path / "y.csv", index=False)
     (tmp_path / "m.mod").write_text(
         QUADRATIC + "estimation(datafile='y.csv', order=2, irf=2, smoother, forecast=1) z y;"
     )
-    (step,) = jaxre.run(tmp_path / "m.mod")
+    with pytest.warns(JaxreWarning, match="near a turning point"):
+        (step,) = jaxre.run(tmp_path / "m.mod")
     assert any("In place of Dynare's particle filter, the inversion filter" in note for note in step.notes)
 
     summary = step.tables["Estimation results"]

@@ -159,6 +159,17 @@ def test_a_sweep_over_paths():
     close(table["value"], [capital_with_full_depreciation(0.1, [0, 0], alpha)[2] for alpha in (0.2, 0.4)])
 
 
+def test_a_path_can_be_calibrated():
+    fit = jaxre.calibrate(
+        GROWTH_FILE,
+        {"alpha": (0.1, 0.6)},
+        lambda path: path["k"][2],
+        capital_with_full_depreciation(0.1, [0, 0], 0.2)[2],
+        solve=lambda params: GROWTH_FILE.perfect_foresight(params, PERIODS, initial={"k": 0.1}),
+    )
+    close(fit.table["model"], fit.table["target"], 1e-6)
+
+
 def test_the_extended_path_and_its_gradient():
     """Saving does not depend on what is expected, so surprises give the closed form too."""
     shocks = np.array([0.3, -0.2, 0.0, 0.5])

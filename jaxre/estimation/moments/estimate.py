@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import html
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -16,12 +17,20 @@ from jaxtyping import Float
 from jaxre.aliases import AnyArray, ArrayLike, Data, Values
 from jaxre.errors import JaxreError, counted, listed, position, warn, whole_number
 from jaxre.estimation.moments import inference
-from jaxre.estimation.moments.implied import Design, Noise, draw_noise, implied_moments, linearised_moments
+from jaxre.estimation.moments.implied import (
+    Design,
+    Noise,
+    checked_moments,
+    draw_noise,
+    implied_moments,
+    linearised_moments,
+)
 from jaxre.estimation.moments.inference import Stage
 from jaxre.estimation.moments.sample import SampleMoments, sample_moments
 from jaxre.estimation.moments.weights import Weighting, checked_stages, root_of_weights
 from jaxre.estimation.posterior import starting_point
 from jaxre.linalg.box import Matrix, Vector
+from jaxre.linalg.least_squares import Squares
 from jaxre.linalg.tracing import flat_where_infinite
 from jaxre.model.definition import Definition
 from jaxre.model.fitting import Search
@@ -194,10 +203,28 @@ class _Estimator:
         x = jnp.stack([values[key] for key in self.design.keys])
         return self.scale * distance(values)[0] + self.penalty.at(x)
 
+    def _squares(self, root: Matrix, x: Vector) -> Squares:
+        """The numbers whose squares add up to the objective, and their Jacobian."""
+        moments, jacobian = linearised_moments(self.definition, x, self.noise, self.design)
+        weights = np.sqrt(self.scale) * root
+        means, stds = self.penalty
+        residuals = np.concatenate([weights @ (moments - self.sample.means), (x - means) / stds])
+        return Squares(residuals, np.vstack([weights @ jacobian, np.diag(1 / stds)]))
+
+    def _minimum(self, root: Matrix, x: Vector, starts: int, seed: int, is_global: bool) -> Vector:
+        """Later weights hold only near the estimate that they were made for, and may have false minima far from it."""
+        extra = (root, self.noise)
+        squares = partial(self._squares, root)
+        self.search.first = x
+        params, _ = (
+            self.search.best(extra, starts, seed, squares) if is_global else self.search.below(x, extra, squares)
+        )
+        return np.array(list(params.values()))
+
     def stages(self, weightings: Sequence[Weighting], x: Vector, starts: int, seed: int) -> Iterator[Stage]:
         """Each stage starts from the last estimate, and centres the covariance of the moments on the model's there."""
         try:
-            at = linearised_moments(self.definition, x, self.noise, self.design)
+            at = checked_moments(self.definition, x, self.noise, self.design)
         except JaxreError as error:
             error.args = (f"At the starting values: {error}",)
             raise
@@ -205,10 +232,8 @@ class _Estimator:
         for number, weighting in enumerate(weightings):
             root = root_of_weights(weighting, self.sample, centre)
             if starts:
-                self.search.first = x
-                params, _ = self.search.best((root, self.noise), starts, seed)
-                x = np.array(list(params.values()))
-                at = linearised_moments(self.definition, x, self.noise, self.design)
+                x = self._minimum(root, x, starts, seed, is_global=number == 0)
+                at = checked_moments(self.definition, x, self.noise, self.design)
             is_optimal = number > 0 and isinstance(weighting, str) and weighting == "optimal"
             S = self.sample.long_run_covariance(centre) if is_optimal else None
             yield Stage(x, at, root, S, float(self.penalty.at(x)) / self.scale)
@@ -272,9 +297,9 @@ def method_of_moments(
 ) -> MomentFit:
     """Estimate parameters by the generalised or the simulated method of moments, with standard errors.
 
-    With g(θ) for the data's moments less the model's, each stage minimises g'Wg by the global search of `calibrate`.
-    With the exact Jacobian D of the model's moments, and the long-run covariance S of the data's, the estimate has
-    the covariance (Hansen, 1982)
+    With g(θ) for the data's moments less the model's, each stage minimises g'Wg: the first by the global search of
+    `calibrate`, the others from the last estimate. With the exact Jacobian D of the model's moments, and the long-run
+    covariance S of the data's, the estimate has the covariance (Hansen, 1982)
 
         c (D'WD)⁻¹ D'WSWD (D'WD)⁻¹ / T,
 
@@ -298,7 +323,7 @@ def method_of_moments(
         burn_in: The periods that are simulated before those, from the steady state.
         bounded_shocks: Whether simulated shocks and errors are cut off at two standard deviations.
         start: Values to start from, in place of those that the priors give.
-        starts: The least number of descents in a stage. With 0 there is no search, and the start is the estimate.
+        starts: The least number of descents in the first stage. With 0 the start is taken for the estimate.
         seed: For the simulation, and for the starts of the other descents.
 
     Returns:

@@ -130,13 +130,12 @@ def implied_moments(
     return nan_unless((solution.status == Status.UNIQUE) & is_covariance, moments)
 
 
-def _with_slopes(
-    definition: Definition, x: Array, direction: Array, noise: Noise | None, design: Design
-) -> tuple[Array, Array]:
+def _with_jacobian(definition: Definition, x: Array, noise: Noise | None, design: Design) -> tuple[Array, Array]:
     def moments(x: Array) -> Array:
         return implied_moments(definition, ParameterVector(design.keys, x), noise, design)
 
-    return jax.jvp(moments, (x,), (direction,))
+    along = jax.vmap(lambda direction: jax.jvp(moments, (x,), (direction,)), out_axes=(None, 1))
+    return along(jnp.eye(len(x)))
 
 
 class Linearised(NamedTuple):
@@ -147,13 +146,17 @@ class Linearised(NamedTuple):
 
 
 def linearised_moments(definition: Definition, x: Vector, noise: Noise | None, design: Design) -> Linearised:
-    """The moments and their exact Jacobian, by a plain call that says why if there are no moments."""
-    run = solving.program(definition, _with_slopes, "design")
-    values, columns = zip(*(run(x, direction, noise, design=design) for direction in np.eye(len(x))))
-    moments = np.asarray(values[0])
-    if not np.isfinite(moments).all():
+    """The moments and their exact Jacobian, by a plain call."""
+    run = solving.program(definition, _with_jacobian, "design")
+    return Linearised(*map(np.asarray, run(x, noise, design=design)))
+
+
+def checked_moments(definition: Definition, x: Vector, noise: Noise | None, design: Design) -> Linearised:
+    """The same, or an error that says why there are no moments."""
+    at = linearised_moments(definition, x, noise, design)
+    if not np.isfinite(at.moments).all():
         _explain_failure(definition, ParameterVector(design.keys, x), noise, design)
-    return Linearised(moments, np.array(columns).T)
+    return at
 
 
 def _explain_failure(definition: Definition, overrides: Values, noise: Noise | None, design: Design) -> None:
