@@ -99,6 +99,8 @@ def foresight() -> None:
     row("the same with its gradient", "the value alone", warm, with_gradient, warm / with_gradient)
     if not agreeing:
         return
+    by_default, _, _ = agreeing[0]
+    row("perfect foresight, warm", "default", by_default, ours, by_default / ours)
 
     _, _, setting = min(agreeing, key=lambda times: times[1])
     with tempfile.TemporaryDirectory() as folder:

@@ -52,7 +52,8 @@ class Pattern(NamedTuple):
 
     def sum_by_equation(self, terms: Float[Array, "T entries"]) -> Float[Array, "T n"]:
         """In each period and each equation, the sum of the numbers that stand in its entries."""
-        return jnp.zeros((len(terms), self.n)).at[:, self.rows].add(terms)
+        # With the entries along the first axis, each is added as one piece of memory.
+        return jnp.zeros((self.n, len(terms))).at[self.rows].add(terms.T).T
 
     def variable_of_each_entry(self, with_ends: Float[Array, "T+2 n"]) -> Float[Array, "T entries"]:
         """What each slope multiplies, along a path from period 0 to T + 1."""

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax import Array
 from jaxtyping import Float, Inexact
 
 from jaxre.aliases import ArrayLike
 from jaxre.errors import MAX_LISTED, JaxreError, Status, counted, listed
 from jaxre.linalg.arrays import as_square
 from jaxre.linalg.spectrum import CUTOFF
-from jaxre.linalg.tracing import is_traced
+from jaxre.linalg.tracing import compiled, is_traced
 from jaxre.solvers.qz import SINGULAR_RATIO, TRIAL_POINT, is_singular, stable_rule, without_unused_lags
 from jaxre.solvers.system import System
 
@@ -119,14 +120,20 @@ def diagnose(A: ArrayLike, B: ArrayLike, C: ArrayLike, *, cutoff: float = CUTOFF
     return diagnose_system(System.dense(*as_square(A=A, B=B, C=C)), cutoff)
 
 
+@compiled
+def _balanced_with_pencil(system: System) -> tuple[System, tuple[Array, Array]]:
+    balanced, _, _ = system.balanced()
+    return balanced, balanced.pencil()
+
+
 def diagnose_system(
     system: System, cutoff: float, equations: tuple[str, ...] = (), variables: tuple[str, ...] = ()
 ) -> Diagnosis:
     """The diagnosis of a system. Its equations and variables go by the given names, or else by their numbers."""
     if is_traced(system):
         raise JaxreError("A diagnosis is for people, not for jit. Use the status of the solution there.")
-    balanced, _, _ = system.balanced()
-    G, H = map(np.asarray, balanced.pencil())
+    balanced, pencil = _balanced_with_pencil(system)
+    G, H = map(np.asarray, pencil)
     G, H, used_lags = without_unused_lags(G, H, len(balanced.lagged))
     s = len(used_lags)
     f = int(np.asarray(balanced.C).any(axis=0).sum())

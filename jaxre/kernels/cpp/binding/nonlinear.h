@@ -8,7 +8,8 @@ namespace jaxre::binding {
 
 inline nonlinear::Pattern read_pattern(Lane& lane, Index n) {
   nonlinear::Pattern pattern{n, lane.indices_below(n), lane.indices_below(n), lane.indices_below(nonlinear::LEAD + 1)};
-  const bool is_complete = pattern.columns.size() == pattern.rows.size() && pattern.shifts.size() == pattern.rows.size();
+  const bool is_complete =
+      pattern.columns.size() == pattern.rows.size() && pattern.shifts.size() == pattern.rows.size();
   require(n > 0 && is_complete, "each slope needs a row, a column and a date");
   return pattern;
 }

@@ -134,7 +134,8 @@ class TimeIteration {
     return elimination_.solve(std::move(system));
   }
 
-  // The rule of an earlier period, from that of the next. Of its right sides, only the first `foreseen` are known today.
+  // The rule of an earlier period, from that of the next. Of its right sides, only the first `foreseen` are known
+  // today.
   Matrix earlier_rule(const double* slopes, const Matrix& b, const Matrix& tomorrow, Index foreseen) {
     SplitSystem system = without_tomorrow(slopes, b);
     for (Index e = 0; e < length(pattern_.rows); ++e) {

@@ -111,7 +111,8 @@ class PiecewiseSearch {
     return is_verified;
   }
 
-  // Correct the guess until it is right. If that leads round in a circle, go on carefully; if it does so again, give up.
+  // Correct the guess until it is right. If that leads round in a circle, go on carefully; if it does so again, give
+  // up.
   Status find_regimes(const Vector& state, const double* shock, Binding& binding, Binding& disputed) {
     Binding remembered = binding;
     bool is_careful = is_careful_;
