@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from jaxre.commands.run import run
     from jaxre.data.read import read_data
     from jaxre.estimation.calibrate import calibrate
+    from jaxre.estimation.comparison import compare
     from jaxre.estimation.estimate import estimate
     from jaxre.estimation.identification import identify
     from jaxre.estimation.mode import find_mode
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
     from jaxre.policy.discretion import discretion
     from jaxre.policy.loss import loss
     from jaxre.policy.simple_rule import frontier, optimal_rule
-    from jaxre.report.export import to_latex
+    from jaxre.report.latex import to_latex
     from jaxre.report.plots import plot
     from jaxre.sweeps.sweep import sweep
 
@@ -51,6 +52,7 @@ __version__ = "0.1.0"
 _LAZY = {
     "calibrate": "estimation.calibrate",
     "commitment": "policy.commitment",
+    "compare": "estimation.comparison",
     "discretion": "policy.discretion",
     "estimate": "estimation.estimate",
     "example": "examples",
@@ -67,14 +69,14 @@ _LAZY = {
     "read_data": "data.read",
     "run": "commands.run",
     "sweep": "sweeps.sweep",
-    "to_latex": "report.export",
+    "to_latex": "report.latex",
 }
 
 __all__ = [
     "JaxreError", "JaxreWarning", "Model", "Prior", "Solution", "SolutionError", "Status", "calibrate",
-    "commitment", "diagnose", "discretion", "estimate", "example", "find_mode", "frontier", "identify", "load",
-    "load_result", "loss", "method_of_moments", "optimal_rule", "parse", "plot", "read_data", "reduce_system", "run",
-    "solve", "solve_binder_pesaran", "solve_continuous", "solve_control", "solve_king_watson", "solve_klein",
+    "commitment", "compare", "diagnose", "discretion", "estimate", "example", "find_mode", "frontier", "identify",
+    "load", "load_result", "loss", "method_of_moments", "optimal_rule", "parse", "plot", "read_data", "reduce_system",
+    "run", "solve", "solve_binder_pesaran", "solve_continuous", "solve_control", "solve_king_watson", "solve_klein",
     "solve_polynomial", "solve_sims", "solve_switching", "solve_timing", "sweep", "to_latex",
 ]  # fmt: skip
 

@@ -11,6 +11,8 @@ from enum import IntEnum
 from pathlib import Path
 from typing import SupportsIndex, TypeGuard
 
+from jaxre.progress import out_of_the_way
+
 # A message names this many things at most, so that it stays readable for a large model.
 MAX_LISTED = 12
 
@@ -208,7 +210,8 @@ def warn(message: str) -> None:
     while frame and package in Path(frame.f_code.co_filename).parents:
         frame = frame.f_back
         stack_level += 1
-    warnings.warn(message, JaxreWarning, stacklevel=stack_level)
+    with out_of_the_way():
+        warnings.warn(message, JaxreWarning, stacklevel=stack_level)
 
 
 def did_you_mean(name: object, known: Iterable[str]) -> str:

@@ -14,6 +14,7 @@ from jaxre.model.higher_orders import MAX_ORDER
 
 _EPILOGUE = """examples:
   jaxre demo                               estimate a small New Keynesian model on US data
+  jaxre examples                           copy the example files into this folder
   jaxre run model.mod                      carry out the file's commands; results go to model_results/
   jaxre run model.mod -D n=3 --data us.xlsx --draws 2000
   jaxre sweep model.mod phi_pi=0:3:60 phi_y=0:1:40 --std pi
@@ -128,6 +129,13 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", type=Path, metavar="FOLDER", help="default: FILE_results, or FILE_results-2 if that is taken")
     add("--overwrite", action="store_true", help="replace the results in that folder, once the new ones are complete")
+    add(
+        "--figures",
+        nargs="+",
+        default=[],
+        choices=["pdf", "svg", "eps"],
+        help="save each figure so too, beside its PNG",
+    )
     add("--json", action="store_true", help="print one JSON object in place of the tables")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
@@ -141,7 +149,7 @@ def _version() -> str:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    """Return the parser of `jaxre run`, `jaxre demo`, `jaxre sweep` and `jaxre data`."""
+    """Return the parser of `jaxre run` and the other commands."""
     as_written = argparse.RawDescriptionHelpFormatter
     description = "Solve and estimate the models in Dynare .mod files."
     parser = argparse.ArgumentParser("jaxre", description=description, epilog=_EPILOGUE, formatter_class=as_written)
@@ -177,4 +185,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     data = add_command("data", "show the series in a data file, and how it was read")
     _add_data_file(data)
+
+    examples = add_command("examples", "copy out the model and data files that the manual uses")
+    examples.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="FOLDER", help="default: this one")
     return parser

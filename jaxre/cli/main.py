@@ -21,6 +21,7 @@ from jaxre.cli.compiled import keep_compiled_programs
 from jaxre.cli.folders import RECORD, OutputFolder
 from jaxre.cli.outcome import Exit, Outcome, outcome_of
 from jaxre.errors import JaxreWarning
+from jaxre.progress import Activity
 
 # What needs pandas is imported only after the arguments are parsed, so that --help answers sooner.
 if TYPE_CHECKING:
@@ -38,6 +39,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         from jaxre.cli.data import show_data
 
         return int(show_data(arguments))
+    if arguments.command == "examples":
+        from jaxre.cli.examples import copy_examples
+
+        return int(copy_examples(arguments.folder))
 
     keep_compiled_programs()
     if argv is None and threading.current_thread() is threading.main_thread():
@@ -49,7 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         resumes = arguments.command != "sweep"
         output = OutputFolder.claim(arguments.output, arguments.file.stem, arguments.overwrite, resumes)
         report.folder = output.workspace
-        outcome = _work(arguments, report, output)
+        with Activity("", show=False if report.quiet else None):  # its clock runs from command to command
+            outcome = _work(arguments, report, output)
     except (Exception, KeyboardInterrupt) as error:
         outcome = outcome_of(error, report.folder)
         if outcome.code == Exit.INTERNAL_ERROR and os.environ.get("JAXRE_TRACEBACK"):
@@ -72,7 +78,9 @@ def _new_report(arguments: argparse.Namespace) -> Report:
         settings[f"-D {name}"] = value
     if "seed" in arguments:
         settings["seed"] = arguments.seed
-    return Report(arguments.file.name, Path(), settings, quiet=arguments.quiet or arguments.json)
+    return Report(
+        arguments.file.name, Path(), settings, quiet=arguments.quiet or arguments.json, formats=arguments.figures
+    )
 
 
 @contextlib.contextmanager
@@ -135,6 +143,8 @@ def _finish(output: OutputFolder, report: Report, outcome: Outcome) -> tuple[Out
 
 def _publish(output: OutputFolder, report: Report, outcome: Outcome) -> Path:
     """Write the page and the record, move all the run's files to where they stay, and return that folder."""
+    from jaxre.report.page import DOCUMENT
+
     interrupted = outcome.code == Exit.INTERRUPTED
     destination = output.destination(outcome.is_complete, interrupted)
     try:
@@ -142,8 +152,11 @@ def _publish(output: OutputFolder, report: Report, outcome: Outcome) -> Path:
             output.finished_checkpoints.clear()  # the run that resumes this one needs them all
         if destination is not output:
             report.warn(f"The run did not finish, so what was in {output.path} stays as it was.")
-        report.files += [PAGE, RECORD]
         output.workspace.mkdir(exist_ok=True)
+        if document := report.document():
+            report.files.append(DOCUMENT)
+            (output.workspace / DOCUMENT).write_text(document, encoding="utf-8")
+        report.files += [PAGE, RECORD]
         (output.workspace / PAGE).write_text(report.page(outcome.error), encoding="utf-8")
         (output.workspace / RECORD).write_text(_record(report, outcome, destination.path), encoding="utf-8")
         destination.receive(output, report.files)

@@ -22,7 +22,7 @@ def _sample_and_save(sampling: Sampling, report: Report, output: OutputFolder, o
     """
     from jaxre.estimation.checkpoint import StaleCheckpoint
 
-    checkpoint = output.checkpoint(len(report.sections))
+    checkpoint = output.checkpoint(report.number)
     aside = checkpoint.with_suffix(".replaced.npz")
     if checkpoint.exists():
         report.note(f"Resuming from {checkpoint}.")

@@ -47,6 +47,7 @@ def run_sweep(arguments: argparse.Namespace, report: Report) -> None:
         progress=False if report.quiet else None,
     )
     report.begin("sweep")
+    report.work_on(model)
     report.table("Verdicts", count_verdicts(points))
     report.table("Points", points, shown=False)
     report.figure("Determinacy map", points)

@@ -11,9 +11,12 @@ from collections.abc import Callable, Mapping
 
 from jaxre.commands import (
     checks,
+    comparison,
+    figures,
     forecasts,
     foresight,
     inference,
+    latex,
     matching,
     occbin,
     simulation,
@@ -44,6 +47,7 @@ class Entry:
         without_effect: Options that are accepted in silence, since nothing that jaxre does corresponds to them.
         takes_long: Whether the user should hear, before it starts, of what is wrong with the rest of the file.
         lists_shocks: Whether the names after it may be those of shocks, as well as of variables.
+        lists_files: Whether they are those of files instead.
         implies: The options that it sets, unless it gives them another value.
         does_not_inherit: Options that it takes only from its own list.
         does_not_leave: Those of its own options that do not stay in force.
@@ -56,6 +60,7 @@ class Entry:
     without_effect: tuple[str, ...] = ()
     takes_long: bool = False
     lists_shocks: bool = False
+    lists_files: bool = False
     implies: Mapping[str, str] = dataclasses.field(default_factory=dict)
     does_not_inherit: tuple[str, ...] = ()
     does_not_leave: tuple[str, ...] = ()
@@ -126,8 +131,9 @@ _OF_DYNARES_MATCHING = tuple(
     """optim silent_optimizer huge_number verbose se_tolx analytic_standard_errors analytic_jacobian k_order_solver
     aim_solver dr dr_cycle_reduction_tol dr_logarithmic_reduction_tol dr_logarithmic_reduction_maxiter lyapunov
     lyapunov_complex_threshold lyapunov_fixed_point_tol lyapunov_doubling_tol sylvester sylvester_fixed_point_tol
-    qz_zero_threshold schur_vec_tol tex graph_format""".split()
+    qz_zero_threshold schur_vec_tol""".split()
 )
+_EQUATION_TAGS: dict[str, Check] = {"write_equation_tags": checks.switch}
 
 CATALOGUE: dict[str, Entry] = {
     "steady": Entry(simulation.steady, {"nocheck": checks.switch}),
@@ -178,6 +184,9 @@ CATALOGUE: dict[str, Entry] = {
             **_each(checks.switch, "smoother", "bayesian_irf", "moments_varendo"),
             **_each(checks.switch, "consider_all_endogenous", "consider_only_observed"),
             **_each(checks.number, "order", "qz_criterium"),
+            "mode_check": checks.switch,
+            "mode_check_neighbourhood_size": checks.positive,
+            "mode_check_number_of_points": checks.count(minimum=2),
             "forecast": checks.count(),
             "conf_sig": checks.probability,
         },
@@ -199,10 +208,15 @@ CATALOGUE: dict[str, Entry] = {
     ),
     "shock_decomposition": Entry(
         smoothing.shock_decomposition,
-        {**_DATA, "parameter_set": checks.parameter_set},
+        {**_DATA, "parameter_set": checks.parameter_set, "use_shock_groups": checks.any_text},
         # In Dynare its plots have a switch of their own.
         does_not_inherit=("nograph",),
-        does_not_leave=("nograph",),
+        does_not_leave=("nograph", "use_shock_groups"),
+    ),
+    "plot_shock_decomposition": Entry(
+        smoothing.plot_shock_decomposition,
+        {"use_shock_groups": checks.any_text, "realtime": checks.number},
+        stands_apart=True,
     ),
     "forecast": Entry(
         forecasts.forecast,
@@ -227,4 +241,16 @@ CATALOGUE: dict[str, Entry] = {
         {"parameter_set": checks.parameter_set, "ar": checks.count(MAX_LAGS)},
         stands_apart=True,
     ),
+    "model_comparison": Entry(
+        comparison.model_comparison, {"marginal_density": checks.any_text}, lists_files=True, stands_apart=True
+    ),
+    "rplot": Entry(figures.rplot, lists_shocks=True),
+    "write_latex_dynamic_model": Entry(latex.write_dynamic_model, _EQUATION_TAGS, stands_apart=True),
+    "write_latex_original_model": Entry(latex.write_original_model, _EQUATION_TAGS, stands_apart=True),
+    "write_latex_static_model": Entry(latex.write_static_model, _EQUATION_TAGS, stands_apart=True),
+    "write_latex_steady_state_model": Entry(latex.write_steady_state_model),
+    "write_latex_parameter_table": Entry(latex.write_parameter_table),
+    "write_latex_definitions": Entry(latex.write_definitions),
+    "write_latex_prior_table": Entry(latex.write_prior_table),
+    "collect_latex_files": Entry(latex.collect_latex_files),
 }

@@ -25,6 +25,7 @@ from jaxre.modfile.commands import Options
 from jaxre.modfile.state import SHOCK
 from jaxre.solvers.solve import Solution
 from jaxre.statespace.tables import NEGLIGIBLE_VARIANCE
+from jaxre.tables import labelled
 
 
 def _column(values: object) -> Matrix:
@@ -138,9 +139,11 @@ def leave_shares(session: Session, shares: pd.DataFrame) -> None:
         session.state.matlab.results["variance_decomposition"] = shares.to_numpy()[:, :k]
 
 
-def leave_series(session: Session, model: Model, levels: Float[np.ndarray, "periods n"]) -> None:
+def leave_series(session: Session, model: Model, levels: Float[np.ndarray, "periods n"], first_period: int) -> None:
     """Fill oo_.endo_simul with the declared variables, each of which also becomes a variable of MATLAB's."""
     variables = declared_variables(model)
+    periods = labelled.horizons(len(levels), first_period)
+    session.series = labelled.table(levels[:, : len(variables)], "lines", periods, variable=variables)
     session.state.matlab.results["endo_simul"] = levels[:, : len(variables)].T
     for name, series in zip(variables, levels.T):
         _set_variable(session, name, series)
@@ -171,7 +174,8 @@ def leave_foresight_path(session: Session, model: Model, problem: Problem) -> No
     """The same for a problem whose guess is its solution. Each series also becomes a variable of MATLAB's."""
     assert problem.guess is not None
     leave_foresight_problem(session, model, problem)
-    leave_series(session, model, np.vstack([problem.initial, problem.guess, problem.terminal])[dynares_rows(model)])
+    rows = dynares_rows(model)
+    leave_series(session, model, np.vstack([problem.initial, problem.guess, problem.terminal])[rows], rows.start)
     session.state.matlab.results["deterministic_simulation"] = PartialStruct(status=array(1))
 
 

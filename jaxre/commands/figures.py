@@ -4,12 +4,24 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 import pandas as pd
 
+from jaxre.commands.listener import Plottable
 from jaxre.commands.session import Session
+from jaxre.errors import JaxreError, position
 from jaxre.modfile.commands import Options
+from jaxre.progress import Activity
 
 PANELS_PER_FIGURE = 20
+GRAPH_FORMATS = ("pdf", "svg", "eps")  # Dynare's "fig" is MATLAB's own
+
+
+def request_figure(session: Session, options: Options, title: str, subject: Plottable) -> None:
+    """Ask for one plot, also in the formats of the option graph_format, unless nograph is in force."""
+    if not options.flag("nograph"):
+        formats = [name.lower() for name in options.names("graph_format") if name.lower() in GRAPH_FORMATS]
+        session.listener.figure(title, subject, formats)
 
 
 def request_figures(
@@ -34,7 +46,7 @@ def request_figures(
     for number, first in enumerate(range(0, len(panels), panels_each), start=1):
         is_in_figure = labels.isin(panels[first : first + panels_each])
         figure_title = f"{title} {number}" if figure_count > 1 else title
-        session.listener.figure(figure_title, table.loc[:, is_in_figure])
+        request_figure(session, options, figure_title, table.loc[:, is_in_figure])
 
 
 def report_paths(
@@ -53,5 +65,28 @@ def report_paths(
 def report_responses(session: Session, options: Options, responses: pd.DataFrame) -> None:
     """Hand over impulse responses, with a table and a figure for each shock."""
     shocks = responses.columns.get_level_values("shock")
-    for shock in dict.fromkeys(shocks):
-        report_paths(session, options, f"Responses to {shock}", responses.loc[:, shocks == shock])
+    if options.flag("relative_irf"):
+        responses.attrs["unit"] = "per cent of the shock"
+    each_once = list(dict.fromkeys(shocks))
+    with Activity("responses", unit="shocks") as reporting:
+        for done, shock in enumerate(each_once):
+            reporting.reached(done, len(each_once))
+            report_paths(session, options, f"Responses to {shock}", responses.loc[:, shocks == shock])
+
+
+def rplot(session: Session, options: Options) -> None:
+    """Draw the listed variables and shocks of the last simulation or path, all in one panel."""
+    if session.series is None:
+        raise JaxreError("Nothing has been simulated. Put this after a path, or after stoch_simul(periods=...).")
+    series = session.series.copy()
+    shocks = session.state.matlab.results.get("exo_simul")
+    if isinstance(shocks, np.ndarray) and len(shocks) == len(series):
+        series[list(session.model().shocks[: shocks.shape[1]])] = shocks
+    names = list(dict.fromkeys(options.command.symbols))
+    if not names:
+        raise JaxreError("Name the variables to draw, as in: rplot y c;")
+    for name in names:
+        position(name, list(series.columns), "a series of the last simulation")
+    title = f"Plot of {', '.join(names)}"
+    session.listener.table(title, series[names], shown=False)
+    request_figure(session, options, title, series[names])

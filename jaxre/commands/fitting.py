@@ -11,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from jaxre.aliases import FilterStart
+from jaxre.commands.figures import report_paths, request_figure
 from jaxre.commands.mode_files import saved_mode
 from jaxre.commands.session import Dataset, Session
 from jaxre.errors import JaxreError, position
+from jaxre.estimation.for_a_paper import beside_priors
 from jaxre.model.model import Model
 from jaxre.modfile.commands import Options
+from jaxre.tables.missing import explained
 
 if TYPE_CHECKING:
     from jaxre.estimation.mode import Mode
@@ -25,6 +28,10 @@ if TYPE_CHECKING:
 MODE_COMPUTE = "4"
 RANDOM_WALK_STEPS = 20_000  # mh_replic
 POSTERIOR_LEVEL = 0.9  # mh_conf_sig
+MODE_CHECK_REACH = 0.5
+MODE_CHECK_POINTS = 20
+
+PAPER_TABLE = "Priors and posteriors"
 
 MAX_RANDOM_WALK_STEPS = 10**12
 RANDOM_WALK_STEPS_PER_DRAW = 20  # one draw of NUTS is worth many of a random walk
@@ -170,12 +177,13 @@ def _report_draws(session: Session, options: Options, result: Result) -> None:
     """Give the posterior's summary with its verdict, the marginal likelihood, and the draws themselves."""
     listener = session.listener
     listener.posterior(result)
-    listener.table("Estimation results", result.summary(options.number("mh_conf_sig", POSTERIOR_LEVEL)))
+    level = options.number("mh_conf_sig", POSTERIOR_LEVEL)
+    listener.table("Estimation results", result.summary(level))
     listener.note(" ".join(result._headline()))
+    listener.table(PAPER_TABLE, result.paper_table(level), decimals=3, printed=False)
     listener.table("Marginal likelihood", result.marginal_likelihood(), decimals=3)
     listener.table("Draws", _table_of_draws(result), shown=False)
-    if not options.flag("nograph"):
-        listener.figure("Priors and posteriors", result)
+    request_figure(session, options, "Priors and posteriors", result)
 
 
 def _keep_draws(session: Session, result: Result) -> None:
@@ -191,11 +199,47 @@ def _report_mode(session: Session, mode: Mode, is_bayesian: bool) -> None:
     heights = {"log-likelihood": mode.log_likelihood}
     if is_bayesian:
         heights |= {"log posterior": mode.log_posterior, "log data density (Laplace)": mode.laplace}
-    session.listener.table("At the mode", pd.Series(heights, name="value"), decimals=8)
+    at_the_mode = explained(pd.Series(heights, name="value"), "Laplace's method needs a mode that is an interior peak")
+    session.listener.table("At the mode", at_the_mode, decimals=8)
     if len(mode.peaks) > 1:
         session.listener.table("Peaks", mode.peak_table)
     for message in mode.warnings:
         session.listener.warn(message)
+
+
+def _report_without_draws(session: Session, model: Model, mode: Mode, is_bayesian: bool, was_searched: bool) -> None:
+    """Give the mode with its standard errors, under a title that says how it came about."""
+    method = "posterior maximization" if is_bayesian else "maximum likelihood estimation"
+    session.listener.table(f"Results from {method}" if was_searched else "Results at the given values", mode.table)
+    if is_bayesian:
+        estimates = mode.table[["mode", "std"]].rename(columns={"mode": "Mode", "std": "Std. dev."})
+        session.listener.table("Priors and mode", beside_priors(model.priors, estimates), decimals=3, printed=False)
+
+
+def _check_mode(
+    session: Session, options: Options, model: Model, data: Dataset, initial: FilterStart, mode: Mode
+) -> None:
+    """Give and draw a slice of the posterior along each parameter."""
+    from jaxre.estimation.posterior import Posterior
+    from jaxre.estimation.slices import slices_through
+
+    posterior = Posterior(model, data.table, data.presample, initial, start=mode.params)
+    reach = options.number("mode_check_neighbourhood_size", MODE_CHECK_REACH)
+    slices = slices_through(
+        posterior, mode.params, reach, options.count("mode_check_number_of_points", MODE_CHECK_POINTS) // 2
+    )
+    report_paths(session, options, "Mode check", slices, panels_by="parameter")
+
+
+def _keep_for_comparison(session: Session, data: Dataset, mode: Mode, result: Result | None, is_bayesian: bool) -> None:
+    from jaxre.estimation.comparison import Contender
+
+    evidence = {"laplace": mode.laplace} if is_bayesian else {}
+    if result:
+        evidence["sampled"] = result.marginal_likelihood()["log marginal likelihood"].iloc[-1]
+    session.contenders = {
+        method: Contender(value, data.table.iloc[data.presample :]) for method, value in evidence.items()
+    }
 
 
 def fit(
@@ -210,21 +254,23 @@ def fit(
     is_bayesian = any(prior.shape != "flat" for prior in model.priors.values())
     wants_draws = steps or session.settings.draws or sampler == "smc"
     result = None
-    if is_bayesian and wants_draws:
+    if is_bayesian and wants_draws and not session.settings.mode_only:
         chains = _smc_islands(session, options) if sampler == "smc" else _nuts_chains(session, options, steps)
         result = _sample(session, model, data, initial, search, chains)
         _report_draws(session, options, result)
         _keep_draws(session, result)
         mode = result.mode
     else:
-        if sampler == "smc":
+        if sampler == "smc" and not is_bayesian:
             session.listener.warn(f"{options.command.place}: There are no priors, so nothing is sampled.")
         seed = session.settings.seed
         mode = find_mode(
             model, data.table, data.presample, initial, start=search.start, starts=search.starts, seed=seed
         )
-        method = "posterior maximization" if is_bayesian else "maximum likelihood estimation"
-        session.listener.table(f"Results from {method}", mode.table)
+        _report_without_draws(session, model, mode, is_bayesian, was_searched=search.starts > 0)
     _report_mode(session, mode, is_bayesian)
+    if options.flag("mode_check") and not session.settings.is_for_comparison:
+        _check_mode(session, options, model, data, initial, mode)
+    _keep_for_comparison(session, data, mode, result, is_bayesian)
     session.parameter_sets |= {"posterior_mode": mode.params, "mle_mode": mode.params}
     return mode, result

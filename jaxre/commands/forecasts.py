@@ -22,6 +22,7 @@ from jaxre.model.model import Model
 from jaxre.model.parts import names_of, observation_of, observed_as
 from jaxre.modfile.commands import Options
 from jaxre.modfile.state import KNOWN_SHOCK
+from jaxre.tables.labelled import with_history
 
 # Dynare's defaults.
 FORECAST_PERIODS = 5
@@ -64,6 +65,14 @@ class ForecastOrigin(NamedTuple):
             initial=self.initial,
         )
         return plus_means(table, means)
+
+    def with_smoothed_history(self, options: Options, forecast: pd.DataFrame) -> pd.DataFrame:
+        """If the forecast will be drawn, give it the smoothed past of the variables that have no data."""
+        are_observed = forecast.columns.get_level_values("variable").isin(self.model.observables)
+        if self.data is None or options.flag("nograph") or are_observed.all():
+            return forecast
+        smoothing = self.model.smooth(None, self.data.table, self.initial)
+        return with_history(forecast, plus_means(smoothing.variables, self.data.means))
 
 
 def _origin_without_data(session: Session, options: Options) -> ForecastOrigin:
@@ -160,7 +169,7 @@ def _side_by_side(conditional: pd.DataFrame, unconditional: pd.DataFrame) -> pd.
     is_mean = unconditional.columns.get_level_values("band") == "mean"
     means = unconditional.loc[:, is_mean].rename(columns={"mean": "unconditional"}, level="band")
     both = pd.concat([conditional, means], axis=1)
-    both.attrs = conditional.attrs
+    both.attrs = dict(conditional.attrs)
     return both
 
 
@@ -190,7 +199,8 @@ def conditional_forecast(session: Session, options: Options) -> None:
 
     session.listener.table("Conditional forecast", conditional, shown=False)
     session.listener.table("Unconditional forecast", unconditional, shown=False)
-    request_figures(session, options, "Conditional forecast", _side_by_side(conditional, unconditional))
+    both = origin.with_smoothed_history(options, _side_by_side(conditional, unconditional))
+    request_figures(session, options, "Conditional forecast", both)
     report_paths(session, options, "Controlled shocks", shock_paths, panels_by="shock")
 
 

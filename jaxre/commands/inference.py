@@ -9,7 +9,7 @@ import pandas as pd
 from jaxre.aliases import FilterStart
 from jaxre.commands.cycles import NO_FILTER
 from jaxre.commands.datasets import filter_start, model_for, read_dataset
-from jaxre.commands.figures import report_paths, report_responses
+from jaxre.commands.figures import report_paths, report_responses, request_figure
 from jaxre.commands.fitting import POSTERIOR_LEVEL, fit, searches_for_mode
 from jaxre.commands.forecasts import FORECAST_LEVEL, ForecastOrigin, known_shocks, plus_known_shocks
 from jaxre.commands.likelihoods import with_likelihood_in_force
@@ -132,26 +132,33 @@ def _report_forecast(session: Session, options: Options, estimates: Estimates) -
     """Give the forecast from the end of the sample."""
     periods = options.count("forecast", 0)
     variables = _featured_variables(options, estimates.model)
+    origin = ForecastOrigin(estimates.model, estimates.data, estimates.initial)
     if estimates.posterior:
         forecast = estimates.posterior.forecast(periods, variables, level=options.number("conf_sig", estimates.level))
     else:
-        origin = ForecastOrigin(estimates.model, estimates.data, estimates.initial)
         forecast = origin.forecast(periods, options.number("conf_sig", FORECAST_LEVEL), variables)
         forecast = plus_known_shocks(session, estimates.model, forecast)
-    report_paths(session, options, "Forecast", forecast)
+    report_paths(session, options, "Forecast", origin.with_smoothed_history(options, forecast))
 
 
 def _report_estimates(session: Session, options: Options, estimates: Estimates) -> None:
     """Give all that the options ask for after the fit."""
     where = f"posterior means with {100 * estimates.level:g}% bands" if estimates.posterior else "at the mode"
-    session.listener.note(f"Any responses, moments, smoothed paths and forecasts are {where}.")
+    asked_for = {
+        "responses": options.count("irf", RESPONSE_PERIODS),
+        "moments": options.flag("moments_varendo"),
+        "smoothed paths": options.flag("smoother") or filter_horizons(options),
+        "forecasts": options.count("forecast", 0),
+    }
+    if subjects := [subject for subject, is_wanted in asked_for.items() if is_wanted]:
+        session.listener.note(f"The {' and the '.join(subjects)} are {where}.")
     _report_responses(session, options, estimates)
-    if options.flag("moments_varendo"):
+    if asked_for["moments"]:
         _report_shares(session, options, estimates)
         _report_moments(session, options, estimates)
-    if options.flag("smoother") or filter_horizons(options):
+    if asked_for["smoothed paths"]:
         _report_smoothing(session, options, estimates)
-    if options.count("forecast", 0):
+    if asked_for["forecasts"]:
         _report_forecast(session, options, estimates)
 
 
@@ -181,7 +188,8 @@ def estimation(session: Session, options: Options) -> None:
     session.work_on(estimated_model)
 
     level = options.number("mh_conf_sig", POSTERIOR_LEVEL)
-    _report_estimates(session, options, Estimates(estimated_model, data, initial, posterior, level))
+    if not session.settings.is_for_comparison:
+        _report_estimates(session, options, Estimates(estimated_model, data, initial, posterior, level))
     session.reader.adopt(point_estimate)
 
 
@@ -194,7 +202,6 @@ def identification(session: Session, options: Options) -> None:
     session.work_on(session.model(), parameters)
     session.listener.note(verdict.message)
     session.listener.table("Local identification", verdict.table, decimals=6)
-    if not options.flag("nograph"):
-        session.listener.figure("Local identification", verdict)
+    request_figure(session, options, "Local identification", verdict)
     if verdict.unidentified:
         session.listener.warn(verdict.message)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 if TYPE_CHECKING:
@@ -53,8 +54,11 @@ class Listener(Protocol):
             shown: False for a long table, which is for keeping or plotting and not for reading.
         """
 
-    def figure(self, title: str, subject: Plottable) -> None:
-        """The command asks for a plot of this."""
+    def figure(self, title: str, subject: Plottable, formats: Sequence[str] = ()) -> None:
+        """The command asks for a plot of this, and for files of these formats beside the usual ones."""
+
+    def latex(self, title: str, text: str) -> None:
+        """The command has typeset equations. The text is safe LaTeX, for the inside of a document."""
 
     def posterior(self, result: Result) -> None:
         """The command has drawn from the posterior."""

@@ -22,7 +22,7 @@ from jaxre.commands.session import Session, listed_variables
 from jaxre.errors import JaxreError
 from jaxre.model.calibration import covariance
 from jaxre.model.model import Model
-from jaxre.model.parts import calibration_of
+from jaxre.model.parts import calibration_of, names_of
 from jaxre.modfile.commands import Options
 from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
 from jaxre.solvers.solve import Solution
@@ -78,16 +78,16 @@ def _simulated_moments(
 
     rows, labels = tables.chosen(solution._space(), listed_variables(options))
     all_levels = _simulated_levels(session, options, model, solution, periods)
-    leave_series(session, model, all_levels)
+    leave_series(session, model, all_levels, first_period=1)
     levels = all_levels[:, rows]
-    series = labelled.table(levels, "paths", labelled.horizons(periods, 1), variable=labels)
+    series = labelled.table(levels, "paths", labelled.horizons(periods, 1), names_of(model).tex, variable=labels)
     session.listener.table("Simulated series", series, shown=False)
 
     kept = levels[dropped:]
     autocovariances = _sample_autocovariances(cycle_filter.cycle(kept), lags)
     if not options.flag("nomoments"):
         leave_moments(session, kept.mean(axis=0), lambda: autocovariances)
-    return tables.second_moments(kept.mean(axis=0), autocovariances, labels)
+    return tables.second_moments(kept.mean(axis=0), autocovariances, labels, names_of(model).tex)
 
 
 def _source_of_variances(session: Session, options: Options, solution: HigherOrderSolution) -> Dynamics:
@@ -116,7 +116,9 @@ def _theoretical_moments(session: Session, options: Options, solution: Dynamics)
     rows, labels = tables.chosen(solution._space(), listed_variables(options))
     of_all = source._autocovariances(options.count("ar", AUTOCORRELATIONS), *CycleFilter.of(options))
     autocovariances = np.asarray(of_all)[:, rows][:, :, rows]
-    moments = tables.second_moments(np.asarray(solution._mean())[rows], autocovariances, labels)
+    moments = tables.second_moments(
+        np.asarray(solution._mean())[rows], autocovariances, labels, solution._space().names.tex
+    )
     leave_moments(session, moments["moments"]["mean"].to_numpy(), lambda: autocovariances)
     return moments
 
@@ -131,7 +133,7 @@ def shares_with_errors(
     frequencies = theory.frequency_filter(cycle_filter.smoothness, cycle_filter.band)
     variances = theory.variance_by_shock(space, horizon, frequencies)[np.array(rows)]
     shares = theory.shares_with_errors(variances, jnp.diagonal(error_covariance), frequencies)
-    return labelled.table(shares, "shares", labels, shock=[*model.shocks, tables.MEASUREMENT_ERROR])
+    return labelled.table(shares, "shares", labels, space.names.tex, shock=[*model.shocks, tables.MEASUREMENT_ERROR])
 
 
 def measured_series(model: Model, variables: list[str] | None) -> list[str]:
@@ -206,8 +208,6 @@ def report_moments(session: Session, options: Options, model: Model, solution: S
         moments = _theoretical_moments(session, options, solution)
 
     session.listener.table(title + cycle_filter.subtitle, moments["moments"], printed=not options.flag("noprint"))
-    if moments["moments"].isna().any(axis=None):
-        session.listener.note("NaN marks a variable with a unit root, which has no moments.")
     horizons = decomposition_horizons(options)
     if isinstance(solution, HigherOrderSolution):
         solution = solution.first_order

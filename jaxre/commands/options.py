@@ -10,7 +10,7 @@ from jaxre.modfile.commands import Command, Options
 from jaxre.tables.names import Names
 
 MAX_NAMED_OPTIONS = 50  # in one warning
-_FOR_EVERY_COMMAND = ("nograph", "graph", "nodisplay")
+_FOR_EVERY_COMMAND = ("nograph", "graph", "nodisplay", "graph_format", "tex")
 _NEVER_LEFT = ("order",)  # each command sets it anew
 _OPPOSITES = {"graph": "nograph", "print": "noprint"}
 
@@ -67,5 +67,7 @@ def check_values(options: Options, names: Names) -> None:
             if name not in command.options:
                 error.args = (f"{error} The option {name} is in force from earlier in the file.",)
             raise
-    shocks = names.shocks if CATALOGUE[command.name].lists_shocks else ()
-    names.rows([name for name in command.symbols if name not in shocks])
+    entry = CATALOGUE[command.name]
+    if not entry.lists_files:
+        shocks = names.shocks if entry.lists_shocks else ()
+        names.rows([name for name in command.symbols if name not in shocks])

@@ -72,9 +72,8 @@ def run(
         last_commands = _command_names(until)
         session = open_session(file, defines, recorder, _settings(data, order, seed, sampler, draws, chains))
         for _ in carry_out_commands(session, last_commands):
-            step = recorder.take_step()
-            assert step is not None  # the runner names the model of every command
-            steps.append(step)
+            if step := recorder.take_step():  # a command that only writes or draws may stand before the model
+                steps.append(step)
         if not steps:
             session.model()  # a fault in the model is the first thing to hear of
             warn(f"{file.name}: {NO_COMMANDS}")

@@ -14,9 +14,10 @@ from jaxre.commands.settings import Settings
 from jaxre.errors import JaxreError, SolutionError, Status
 from jaxre.model.parts import names_of
 from jaxre.modfile import option_fields
-from jaxre.modfile.commands import REFUSED, Command, Options
+from jaxre.modfile.commands import OUTPUTS, REFUSED, Command, Options
 from jaxre.modfile.reader import Reader
 from jaxre.modfile.source import Refusal, read_text
+from jaxre.progress import Activity
 
 NO_COMMANDS = "The file has no commands. Add stoch_simul; or estimation(datafile=...);"
 
@@ -36,8 +37,12 @@ def carry_out_commands(session: Session, until: Collection[str] = ()) -> Iterato
     commands = iter(session.reader)
     any_is_done = False
     while command := _next_command(session, commands, any_is_done):
-        _carry_out(session, command, until)
-        any_is_done = True
+        with Activity(f"{command.name} ({command.place})", session.settings.progress):
+            if command.name in OUTPUTS:
+                _present(session, command)
+            else:
+                _carry_out(session, command, until)
+                any_is_done = True
         yield command
         if command.name in until:
             return
@@ -46,12 +51,21 @@ def carry_out_commands(session: Session, until: Collection[str] = ()) -> Iterato
 def _next_command(session: Session, commands: Iterator[Command], any_is_done: bool) -> Command | None:
     """Read on to the next command. After the last one, a statement that jaxre cannot follow only ends the file."""
     try:
-        return next(commands, None)
+        with Activity(f"Reading {session.state.path.name}", session.settings.progress):
+            return next(commands, None)
     except Refusal as refusal:
         if not any_is_done or session.reader.commands_remain():
             raise
         session.listener.warn(f"{refusal} No command follows, so nothing is lost by stopping there.")
         return None
+
+
+def _present(session: Session, command: Command) -> None:
+    """Carry out a command on which no result depends, and go on if it fails."""
+    try:
+        _carry_out(session, command, until=())
+    except JaxreError as error:
+        session.listener.warn(f"{error} The file goes on without this {command.name}.")
 
 
 def _carry_out(session: Session, command: Command, until: Collection[str]) -> None:

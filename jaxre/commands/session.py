@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from jaxre.commands.listener import Listener
 from jaxre.commands.settings import Settings
 from jaxre.errors import JaxreWarning, SolutionError, Status, position
 from jaxre.model.foresight import Problem
+from jaxre.model.history import Smoothing
 from jaxre.model.model import Model
 from jaxre.model.parts import calibration_of, economy_of, method_of, names_of
 from jaxre.model.paths import PiecewisePath
@@ -22,6 +23,9 @@ from jaxre.modfile.commands import Options
 from jaxre.modfile.reader import Reader
 from jaxre.modfile.state import State
 from jaxre.solvers.solve import Solution
+
+if TYPE_CHECKING:
+    from jaxre.estimation.comparison import Contender
 
 # The verdicts that follow from the number of stable roots.
 _EXPLAINED_BY_ROOTS = (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION)
@@ -107,6 +111,9 @@ class Session:
         foresight_path: The perfect-foresight path, if that was the last thing solved.
         surprises: The shocks [period, shock] that the last occbin_setup has fixed.
         piecewise_path: That of the last occbin_solver.
+        series: The levels of the last simulation or perfect-foresight path, for rplot.
+        smoothing: That of the last shock_decomposition.
+        contenders: The last estimation as model_comparison needs it, by the method for its marginal likelihood.
         chains_are_trusted: Whether all chains so far can be trusted.
     """
 
@@ -121,6 +128,9 @@ class Session:
     foresight_path: LastPath | None = None
     surprises: np.ndarray | None = None
     piecewise_path: PiecewisePath | None = None
+    series: pd.DataFrame | None = None
+    smoothing: Smoothing | None = None
+    contenders: dict[str, Contender] = dataclasses.field(default_factory=dict)
     chains_are_trusted: bool = True
 
     @property

@@ -29,6 +29,8 @@ class Settings:
         seed: For the search for the mode, the chains and simulations.
         sampler, draws, chains, warmup, target_accept, max_tree_depth, starts, progress: As in `jaxre.estimate`.
         start_sampling: Starts an estimation and returns its result. The command line adds a checkpoint here.
+        is_for_comparison: Whether the file runs only for another's model_comparison, and so needs no reports.
+        mode_only: Whether an estimation ends with the mode, whatever the file asks for.
     """
 
     data: Path | None = None
@@ -44,3 +46,5 @@ class Settings:
     starts: int = 2
     progress: bool | None = None
     start_sampling: Callable[[Sampling], Result] = _without_checkpoint
+    is_for_comparison: bool = False
+    mode_only: bool = False

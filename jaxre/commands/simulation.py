@@ -23,6 +23,7 @@ from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
 from jaxre.policy.simple_rule import optimal_rule
 from jaxre.solvers.solve import Solution
 from jaxre.statespace import tables
+from jaxre.tables.missing import explained
 
 RESPONSE_PERIODS = 40  # Dynare's default
 
@@ -36,7 +37,8 @@ def resid(session: Session, options: Options) -> None:
     """Give the residuals of the file's own equations, without a planner's conditions."""
     session.reader.settle(session.state)
     model = without_planner(session.model())
-    session.listener.table("Residuals of the static equations", model.residuals(), decimals=6)
+    reason = "this equation has a parameter without a value, or a logarithm, power or ratio of a level that has none"
+    session.listener.table("Residuals of the static equations", explained(model.residuals(), reason), decimals=6)
 
 
 def check(session: Session, options: Options) -> None:

@@ -8,8 +8,10 @@ from jaxre.commands.datasets import filter_start, model_for, read_dataset
 from jaxre.commands.dynare_results import leave_smoothing
 from jaxre.commands.figures import report_paths
 from jaxre.commands.session import Session, listed_variables
+from jaxre.errors import JaxreError, position
 from jaxre.model.history import Smoothing
 from jaxre.modfile.commands import Options
+from jaxre.modfile.settings.groups import UNNAMED
 
 DECOMPOSITIONS_PER_FIGURE = 4  # each takes the figure's whole width
 
@@ -72,5 +74,22 @@ def _best_parameter_set(session: Session) -> str:
 def shock_decomposition(session: Session, options: Options) -> None:
     """Give the historical decomposition; by default at the estimates, if there are any."""
     parameters = session.parameter_set(options, default=_best_parameter_set(session))
-    decomposition = _smooth(session, options, parameters).decomposition(listed_variables(options))
+    session.smoothing = _smooth(session, options, parameters)
+    plot_shock_decomposition(session, options)
+
+
+def _shock_groups(session: Session, options: Options) -> dict[str, list[str]] | None:
+    """Those of the block that the option use_shock_groups names; None without that option."""
+    if "use_shock_groups" not in options.texts:
+        return None
+    name = options.text("use_shock_groups") or UNNAMED
+    position(name, session.state.estimation.shock_groups, "the name of a shock_groups block before this")
+    return session.state.estimation.shock_groups[name]
+
+
+def plot_shock_decomposition(session: Session, options: Options) -> None:
+    """Give the last decomposition, for the listed variables and any groups of shocks."""
+    if session.smoothing is None or options.flag("realtime"):
+        raise JaxreError("There is only the decomposition of an earlier shock_decomposition, and none in real time.")
+    decomposition = session.smoothing.decomposition(listed_variables(options), _shock_groups(session, options))
     report_paths(session, options, "Shock decomposition", decomposition, max_panels=DECOMPOSITIONS_PER_FIGURE)

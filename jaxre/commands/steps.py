@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import textwrap
+from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from jaxre.commands.listener import Plottable
 from jaxre.errors import warn
 from jaxre.model.model import Model
 from jaxre.modfile.source import Place
+from jaxre.tables.missing import why_nan
 
 if TYPE_CHECKING:
     from jaxre.estimation.result import Result
@@ -36,6 +38,7 @@ class Step:
         tables: DataFrames by their titles, in the order in which they were made, and not rounded. The long ones that
             the command line only saves are here too, like "Forecast" and "Responses to e". `jaxre.plot` draws them.
         result: The draws of an `estimation` that sampled the posterior; otherwise None.
+        latex: The equations that `write_latex_dynamic_model` or one of its kin has typeset, by their title.
 
     Examples:
         >>> from pathlib import Path
@@ -54,6 +57,7 @@ class Step:
     notes: list[str] = dataclasses.field(default_factory=list)
     tables: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     result: Result | None = None
+    latex: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def _heading(self) -> str:
         return f"Step {self.command}, line {self.line}"
@@ -78,9 +82,14 @@ def _shape(table: pd.DataFrame) -> str:
 
 
 class Recorder:
-    """The `Listener` of `jaxre.run`. It keeps notes and tables, issues warnings, and draws nothing."""
+    """The `Listener` of `jaxre.run`. It keeps notes and tables, issues warnings, and draws nothing.
 
-    def __init__(self) -> None:
+    Args:
+        origin: What its warnings begin with, if they are not about the file that the user ran.
+    """
+
+    def __init__(self, origin: str = "") -> None:
+        self._origin = origin
         self._warned: set[str] = set()
         self._name = ""
         self._line = 0
@@ -101,6 +110,7 @@ class Recorder:
         """Remember the command, whose step begins once its model is known."""
         self._name = name
         self._line = place.line
+        self._step = None
 
     def work_on(self, model: Model) -> None:
         """Make this the model of the step."""
@@ -117,7 +127,7 @@ class Recorder:
         """Issue a `JaxreWarning`, once for each text."""
         if text not in self._warned:
             self._warned.add(text)
-            warn(text)
+            warn(text if text.startswith(self._origin) else f"{self._origin}: {text}")
 
     def table(
         self,
@@ -132,9 +142,15 @@ class Recorder:
         frame = pd.DataFrame(table)
         frame.attrs = dict(table.attrs)  # they tell `jaxre.plot` what it holds
         self._present.tables[title] = frame
+        if shown and (reason := why_nan(frame)):
+            self.note(reason)
 
-    def figure(self, title: str, subject: Plottable) -> None:
+    def figure(self, title: str, subject: Plottable, formats: Sequence[str] = ()) -> None:
         """Draw nothing: the user can plot the step's tables and its result."""
+
+    def latex(self, title: str, text: str) -> None:
+        """Keep typeset equations."""
+        self._present.latex[title] = text
 
     def posterior(self, result: Result) -> None:
         """Keep the draws."""

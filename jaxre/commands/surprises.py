@@ -174,7 +174,7 @@ def extended_path(session: Session, options: Options) -> None:
         session.listener.warn(
             f"{options.command.place}: Each foreseen path ends at levels that are no steady state. Add 'steady;' first."
         )
-    leave_series(session, model, np.asarray(path.levels))
+    leave_series(session, model, np.asarray(path.levels), first_period=0)
     session.state.matlab.results["exo_simul"] = np.array(path.shocks)
     warn_of_ignored_bounds(session, options, definition, problem, variant, np.asarray(path.levels))
     report_foresight(session, options, "Simulated series", path, path._unconstrained_levels)

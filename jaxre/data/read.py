@@ -21,6 +21,7 @@ from jaxre.data.summary import ASSUMPTIONS
 from jaxre.data.workbook import is_workbook, workbook_rows
 from jaxre.errors import JaxreError, listed, position
 from jaxre.matlab.data_script import run_data_script
+from jaxre.progress import announced
 from jaxre.tables.date_readings import PERIOD_NAMES
 from jaxre.tables.dates import as_periods
 
@@ -75,6 +76,7 @@ def table_of_variables(variables: Mapping[str, object], name: str) -> pd.DataFra
     return table
 
 
+@announced("Reading the data")
 def read_data(
     path: FilePath,
     *,

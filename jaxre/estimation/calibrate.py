@@ -21,6 +21,7 @@ from jaxre.model.fitting import Search
 from jaxre.model.higher_orders import checked_order
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
+from jaxre.progress import announced
 from jaxre.tables.labelled import table
 
 Quantities: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
@@ -103,6 +104,7 @@ def _solver(model: Model, order: int, solve: Solve | None) -> Solve:
     return checked
 
 
+@announced("Calibrating")
 def calibrate(
     model: Model,
     parameters: str | Sequence[str] | Mapping[str, tuple[float | None, float | None]],

@@ -24,6 +24,7 @@ from jaxre.model.forecasting import BAND, bands_of_draws, tail
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
 from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
+from jaxre.progress import Activity
 from jaxre.statespace import moments
 from jaxre.statespace.responses import impulse_responses, relative_impulses
 from jaxre.statespace.space import StateSpace
@@ -130,7 +131,8 @@ class Draws:
         points = {self._parts.calibration.key(name): x.ravel()[picks] for name, x in self.draws.items()}
         keys = np.random.SeedSequence(seed).generate_state(2 * len(picks)).reshape(-1, 2)
         run = Spread(lambda item, *shared: function(*item, *shared), usable_devices(len(picks)))
-        return run((points, keys), *shared)
+        with Activity(f"Going through {len(picks)} draws"):
+            return run((points, keys), *shared)
 
     def _labels(self, variables: Selection) -> tuple[tuple[int, ...], list[str]]:
         """The rows of the chosen variables, and their names."""
@@ -178,7 +180,13 @@ class Draws:
         values = self._each(at_draw)[..., columns].transpose(0, 1, 3, 2)
         chosen = [names.shocks[j] for j in columns]
         return table(
-            bands_of_draws(values, level), "responses", horizons(periods), shock=chosen, variable=labels, band=BAND
+            bands_of_draws(values, level),
+            "responses",
+            horizons(periods),
+            names.tex,
+            shock=chosen,
+            variable=labels,
+            band=BAND,
         )
 
     def variance_decomposition(
@@ -220,9 +228,8 @@ class Draws:
             return moments.shares(take(variances, rows)), measured
 
         def labelled(values: AnyArray, index: Sequence[str], causes: Sequence[str]) -> pd.DataFrame:
-            return table(
-                bands_of_draws(values, level), "shares", pd.Index(index, name="variable"), shock=causes, band=BAND
-            )
+            rows = pd.Index(index, name="variable")
+            return table(bands_of_draws(values, level), "shares", rows, definition.names.tex, shock=causes, band=BAND)
 
         plain, measured = self._each(at_draw, shared=(horizon or 0,))
         shocks = definition.names.shocks
@@ -239,11 +246,12 @@ class Draws:
             mean, covariances = _moments_of(_solution(definition, overrides), lags)
             return take(mean, rows), take(take(covariances, rows, axis=1), rows, axis=2)
 
-        each = [second_moments(mean, covariances, index) for mean, covariances in zip(*self._each(at_draw))]
+        tex = definition.names.tex
+        each = [second_moments(mean, covariances, index, tex) for mean, covariances in zip(*self._each(at_draw))]
         found = {}
         for kind, first in each[0].items():
             values = bands_of_draws(np.stack([tables[kind].to_numpy() for tables in each]), level)
-            found[kind] = table(values, kind, index, **{first.columns.name: first.columns, "band": BAND})
+            found[kind] = table(values, kind, index, tex, **{first.columns.name: first.columns, "band": BAND})
         return found
 
     def smooth(self, *, level: float = 0.9) -> history.Smoothing:
@@ -272,9 +280,16 @@ class Draws:
         paths = jax.tree.map(lambda values: values.mean(axis=0), found)
         mean = history.smoothing_of(definition, paths, dates, partial(self._expected_levels, level))
         variables = table(
-            bands_of_draws(found.variables, level), "paths", dates, variable=mean.variables.columns, band=BAND
+            bands_of_draws(found.variables, level),
+            "paths",
+            dates,
+            names.tex,
+            variable=mean.variables.columns,
+            band=BAND,
         )
-        shocks = table(bands_of_draws(found.shocks, level), "paths", dates, shock=mean.shocks.columns, band=BAND)
+        shocks = table(
+            bands_of_draws(found.shocks, level), "paths", dates, names.tex, shock=mean.shocks.columns, band=BAND
+        )
         return dataclasses.replace(mean, variables=variables, shocks=shocks)._plus_means(self._sample_means)
 
     def _expected_levels(self, level: float, steps: Sequence[int]) -> np.ndarray:
@@ -324,7 +339,7 @@ class Draws:
         )
         ends = [_mixture_quantile(mean, std, probability) for probability in (tail(level), 1 - tail(level))]
         bands = np.stack([mean.mean(axis=0), *ends], axis=-1)
-        found = forecasting.forecast_table(definition, bands, variables, self.data.index)
+        found = forecasting.forecast_table(definition, bands, variables, self.data)
         return history.plus_means(found, self._sample_means)
 
     def _simulated_forecast(self, periods: int, variables: Selection, level: float) -> pd.DataFrame:
@@ -336,7 +351,7 @@ class Draws:
             )
         )
         bands = forecasting.simulated_bands(np.concatenate(futures), level)
-        return forecasting.forecast_table(definition, bands, variables, self.data.index)
+        return forecasting.forecast_table(definition, bands, variables, self.data)
 
     def predictive(self, samples: int = 200, seed: int = 0) -> pd.DataFrame:
         """Data sets that the model generates, one at each draw, to be held against the observed one.
@@ -365,5 +380,7 @@ class Draws:
             warn(f"{(~solved).sum()} of {len(solved)} draws have no unique solution and are left out.")
         values = np.concatenate([self.data.to_numpy()[None], simulated[solved]]).transpose(1, 2, 0)
         labels = ["data", *range(1, solved.sum() + 1)]
-        found = table(values, "predictive", self.data.index, variable=self.data.columns, sample=labels)
+        found = table(
+            values, "predictive", self.data.index, definition.names.tex, variable=self.data.columns, sample=labels
+        )
         return history.plus_means(found, self._sample_means)

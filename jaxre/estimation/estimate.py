@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -26,12 +26,9 @@ from jaxre.estimation.smc import Smc
 from jaxre.estimation.storage import Json
 from jaxre.model.model import Model
 from jaxre.model.parts import observed_at_order
-from jaxre.sweeps.devices import is_leader
-from jaxre.sweeps.progress import progress_bar
+from jaxre.progress import Activity
+from jaxre.sweeps.devices import is_leader, shown_by_leader
 from jaxre.tables.observations import row_labels
-
-if TYPE_CHECKING:
-    from tqdm import tqdm
 
 SECONDS_BETWEEN_SAVES = 2.0
 FEWEST_DRAWS = 4  # split R-hat halves each chain
@@ -48,12 +45,13 @@ def _begin(posterior: Posterior, sampler: Sampler[State], starts: int, seed: int
         compiling = pool.submit(sampler.prepare())
         mode = search(posterior, starts, seed)
         normals = normals_around(posterior, locations(mode))
-        compiling.result()
+        with Activity("compiling the sampler"):
+            compiling.result()
     return Run(mode, sampler.begin(normals))
 
 
 def _run_to_the_end(
-    posterior: Posterior, sampler: Sampler[State], settings: Json, path: Path | None, bar: tqdm
+    posterior: Posterior, sampler: Sampler[State], settings: Json, path: Path | None, activity: Activity
 ) -> Run[State]:
     """From the checkpoint if there is one; saving as it goes, and when it is stopped."""
 
@@ -69,14 +67,12 @@ def _run_to_the_end(
     else:
         run = _begin(posterior, sampler, settings["starts"], settings["seed"])
     saved = save()
-    bar.reset()
     try:
         while True:
-            activity, done = sampler.progress(run.state)
+            activity.title, done = sampler.progress(run.state)
             if done >= 1:
                 return run
-            bar.set_description(activity)
-            bar.update(int(bar.total * done) - bar.n)
+            activity.reached(done)
             run = Run(run.mode, sampler.advance(run.state))
             if time.monotonic() - saved > SECONDS_BETWEEN_SAVES:
                 saved = save()
@@ -164,7 +160,7 @@ def estimate(
         max_tree_depth: A draw of NUTS takes fewer than 2 to this power gradients.
         checkpoint: A file to which the run is saved as it goes. If it exists, the run resumes from it.
         devices: By default all of `jax.devices()`.
-        progress: Whether to show a bar; by default in a terminal or a notebook.
+        progress: Whether to show how far it is. By default a terminal and a notebook get a bar, and a log a few lines.
 
     Returns:
         The draws with their diagnostics, and the mode. If they cannot be trusted, a warning says why.
@@ -188,7 +184,7 @@ def estimate(
             f"No prior for {listed(improper)}. Give priors, or use jaxre.find_mode for maximum likelihood."
         )
 
-    with progress_bar(100, "Compiling, and finding the mode", progress, counted=False) as bar:
+    with Activity("Finding the mode", shown_by_leader(progress)) as activity:
         posterior = Posterior(model, data, presample, initial, start, is_searched=starts > 0)
         sample = posterior.sample
         settings |= {
@@ -197,22 +193,26 @@ def estimate(
             "start": posterior.start.tolist(),
         }
         method = SAMPLERS[sampler](posterior, request)
-        run = _run_to_the_end(posterior, method, settings, Path(checkpoint) if checkpoint else None, bar)
+        run = _run_to_the_end(posterior, method, settings, Path(checkpoint) if checkpoint else None, activity)
 
-    x, statistics = method.draws(run.state)
-    mode = _checked_mode(posterior, run.mode, x, statistics["log_density"], searched=starts > 0)
+    with Activity("Reviewing the draws", shown_by_leader(progress)):
+        x, statistics = method.draws(run.state)
+        mode = _checked_mode(posterior, run.mode, x, statistics["log_density"], searched=starts > 0)
+        mode = with_shares_of(x, posterior, mode, exact=sampler == "smc")
+        mode = dataclasses.replace(mode, _tex=posterior.definition.names.tex)  # a checkpoint does not keep them
+        evidence = method.evidence(run.state)
+        posterior.review_at(mode.params)
     result = Result(
         draws={name: x[:, :, i] for i, name in enumerate(posterior.names)},
         statistics=statistics,
-        mode=with_shares_of(x, posterior, mode, exact=sampler == "smc"),
+        mode=mode,
         priors=model.priors,
         settings=settings,
         data=Result.labelled(sample.data, row_labels(data, len(sample.data), model.observables), model.observables),
         model=model,
         _initial=sample.initial,
-        _evidence=method.evidence(run.state),
+        _evidence=evidence,
     )
-    posterior.review_at(mode.params)
     remarks = trust.remark_on_peaks(result.mode, trust.SERIOUS_RIVAL) if sampler == "nuts" else []
     doubts = result.mode._of_convergence() if starts else []
     for message in [*result.warnings, *remarks, *doubts]:

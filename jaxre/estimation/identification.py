@@ -20,6 +20,7 @@ from jaxre.model import observing, solving
 from jaxre.model.definition import Definition
 from jaxre.model.model import Model
 from jaxre.model.parts import definition_of
+from jaxre.progress import announced
 from jaxre.statespace.moments import autocovariances, frequency_filter, stationary_part
 from jaxre.tables.labelled import table
 
@@ -137,6 +138,7 @@ def findings(jacobian: Float[np.ndarray, "moment parameter"], names: list[str]) 
     return Identification(len(names) - len(null_space), unidentified, frame)
 
 
+@announced("Checking identification")
 def identify(
     model: Model, params: Params = None, parameters: Sequence[str] | None = None, *, lags: int | None = None
 ) -> Identification:

@@ -21,7 +21,10 @@ from jaxre.linalg.local_minimum import Minimum, judged
 from jaxre.linalg.minimise import SAME_VALUE, minimise, with_descent_from
 from jaxre.model.model import Model
 from jaxre.model.parts import observed_at_order
+from jaxre.progress import announced
 from jaxre.tables.labelled import table
+from jaxre.tables.missing import explained
+from jaxre.tables.names import TexNames
 
 # Another peak is a rival if it holds this share of the posterior, or lies within this many log points.
 RIVAL_SHARE = 0.05
@@ -80,6 +83,7 @@ class Mode:
     on_edge: bool = False
     converged: bool = True
     _found: tuple[Peak, ...] = ()
+    _tex: TexNames = dataclasses.field(default_factory=TexNames)
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -97,7 +101,15 @@ class Mode:
         x = np.array(list(self.params.values()))
         error = np.sqrt(np.diag(self.covariance))
         index = pd.Index(list(self.params), name="parameter")
-        return table(np.column_stack([x, error, x / error]), "estimates", index, statistic=["mode", "std", "t"])
+        values = np.column_stack([x, error, x / error])
+        return explained(
+            table(values, "estimates", index, self._tex, statistic=["mode", "std", "t"]), self._why_no_errors()
+        )
+
+    def _why_no_errors(self) -> str:
+        if self.at_bounds and not self.covariance.isna().all(axis=None):
+            return "a parameter on a bound has no standard error"
+        return "standard errors need an interior peak, with a Hessian that is positive definite"
 
     @property
     def _peaks(self) -> tuple[Peak, ...]:
@@ -128,8 +140,7 @@ class Mode:
         if self.on_edge:
             found.append(
                 "The mode lies on the edge of determinacy: a small step uphill loses the unique stable solution. "
-                "Standard errors at the mode ignore that edge, and there is no Laplace approximation. Draws from "
-                "the posterior allow for it."
+                "Standard errors at the mode ignore that edge, and there is no Laplace approximation."
             )
         if self.at_bounds:
             found.append(
@@ -151,7 +162,8 @@ class Mode:
             ]
         return [
             "The search for the mode did not converge: the posterior still rises at the highest point that it "
-            "reached. Look for a parameter that runs off or nears a unit root, and give it bounds or a prior."
+            "reached. Look for a parameter that runs off or nears a unit root, and give it bounds or a prior; or for "
+            "a jump in the likelihood, as where a constraint begins to bind."
         ]
 
     def _of_rivals(self) -> list[str]:
@@ -240,7 +252,9 @@ def _at(posterior: Posterior, x: Vector) -> Mode:
     log_posterior, terms, _ = posterior.evaluate(x)
     hessian = posterior.hessian(x)
     params = dict(zip(posterior.names, x.tolist()))
-    return Mode(params, float(terms.log_likelihood), log_posterior, hessian, _on_bounds(posterior, x, hessian), ())
+    at_bounds = _on_bounds(posterior, x, hessian)
+    tex = posterior.definition.names.tex
+    return Mode(params, float(terms.log_likelihood), log_posterior, hessian, at_bounds, peaks=(), _tex=tex)
 
 
 def _highest_of(posterior: Posterior, minima: list[Minimum]) -> Mode:
@@ -329,6 +343,7 @@ def with_shares_of(x: Float[np.ndarray, "chain draw parameter"], posterior: Post
     return dataclasses.replace(mode, _found=tuple(peaks))
 
 
+@announced("Finding the mode")
 def find_mode(
     model: Model,
     data: Data,

@@ -147,7 +147,7 @@ def _first_with_this_posterior(definition: Definition, keys: list[str]) -> Defin
     calibration = definition.calibration
     calibrated = {key: value for key, value in calibration.values.items() if key not in keys}
     numbers = repr((calibrated, calibration.covariances))  # as text, in which NaN equals itself
-    parts = (calibration.shocks, calibration.observables, definition.observation, definition.name)
+    parts = (calibration.shocks, calibration.observables, definition.observation, definition.name, definition.names.tex)
     method = definition.method
     solved_by = (type(method), method.cutoff, id(method.information), method.problem, definition.objective)
     posterior = (numbers, parts, solved_by, *definition.priors.items())

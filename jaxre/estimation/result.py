@@ -16,15 +16,18 @@ from jaxre.aliases import AnyArray, FilePath
 from jaxre.errors import JaxreError, counted, warn
 from jaxre.estimation import entries, storage, trust
 from jaxre.estimation.draws import SAMPLE_MEANS, Draws
+from jaxre.estimation.for_a_paper import beside_priors
 from jaxre.estimation.mode import Mode
 from jaxre.estimation.posterior import box_of, prior_draws
 from jaxre.estimation.storage import Arrays, Json
 from jaxre.model.forecasting import tail
 from jaxre.model.model import Model
-from jaxre.model.parts import calibration_of, observation_of, observed_as
+from jaxre.model.parts import calibration_of, names_of, observation_of, observed_as
 from jaxre.model.priors import Prior
 from jaxre.statespace.start import Initial
-from jaxre.tables.labelled import table
+from jaxre.tables.labelled import table, with_tex
+from jaxre.tables.missing import explained
+from jaxre.tables.names import TexNames
 
 ARVIZ_NAMES = {"steps": "n_steps", "acceptance": "acceptance_rate", "energy": "energy", "log_density": "lp"}
 DATA_OPTIONS = ("logs", "demeaned", "first_period", "order")  # how the model meets the data; see `Observation`
@@ -104,7 +107,26 @@ class Result(Draws):
         rows = [self._summary_row(name, tail(level)) for name in self.draws]
         frame = pd.DataFrame(rows, pd.Index(list(self.draws), name="parameter"))
         frame.attrs["kind"] = "estimates"
-        return frame
+        reason = "a flat prior has no moments, and a chain that never moved has no ess and no r_hat"
+        return explained(with_tex(frame, self.mode._tex), reason)
+
+    def paper_table(self, level: float = 0.9) -> pd.DataFrame:
+        """The table that a paper shows. `jaxre.to_latex(result)` writes it.
+
+        Args:
+            level: The probability inside the interval, which has equal tails.
+
+        Returns:
+            For each parameter the prior's shape, mean and standard deviation, and then the posterior's mode, mean
+            and interval.
+
+        Examples:
+            >>> list(result.paper_table()["Prior"].columns), list(result.paper_table()["Posterior"].columns)
+            (['Shape', 'Mean', 'Std. dev.'], ['Mode', 'Mean', '5%', '95%'])
+        """
+        summary = self.summary(level)
+        ends = [column for column in summary.columns if column.endswith("%")]
+        return beside_priors(self.priors, summary[["mode", "mean", *ends]].rename(columns=str.capitalize))
 
     def _summary_row(self, name: str, tail_probability: float) -> dict[str, str | float | None]:
         """One parameter's entries, by their columns."""
@@ -148,7 +170,10 @@ class Result(Draws):
         method = "sequential Monte Carlo" if self._is_from_particles else "modified harmonic mean"
         values = np.array([(self.mode.laplace, np.nan), sampled])
         index = pd.Index(["Laplace", method], name="method")
-        return table(values, "estimates", index, statistic=["log marginal likelihood", "std"])
+        frame = table(values, "estimates", index, statistic=["log marginal likelihood", "std"])
+        return explained(
+            frame, "Laplace's method has no Monte Carlo error, and no value unless the mode is an interior peak"
+        )
 
     def prior_predictive(self, samples: int = 200, seed: int = 0) -> pd.DataFrame:
         """As `predictive`, with the parameters drawn from their priors.
@@ -204,6 +229,7 @@ class Result(Draws):
         header |= {
             "settings": self.settings,
             "evidence": self._evidence,
+            "tex_names": dict(self.mode._tex),
             "data_options": data_options,
             "priors": entries.from_priors(self.priors),
             "series": list(self.data.columns),
@@ -249,10 +275,11 @@ def _without_model(header: Json, arrays: Arrays) -> Result:
     """The result that the content of a file stands for."""
     priors = entries.to_priors(header["priors"])
     evidence = header.get("evidence")
+    tex_names = TexNames({name: str(text) for name, text in dict(header.get("tex_names", {})).items()})
     return Result(
         draws=dict(zip(priors, arrays["draws"], strict=True)),
         statistics=storage.section(arrays, "statistics"),
-        mode=entries.join_mode(header, arrays),
+        mode=dataclasses.replace(entries.join_mode(header, arrays), _tex=tex_names),
         priors=priors,
         settings=header["settings"],
         data=Result.labelled(arrays["data"], entries.to_index(header["index"]), header["series"]),
@@ -290,7 +317,8 @@ def load_result(path: FilePath, model: Model | None = None) -> Result:
     # The file's options, such as loglinear, are no part of the model that `jaxre.load` returns.
     model = observed_as(model, dataclasses.replace(observation_of(model), **result._data_options))
     _require_same_model(path, result, model, header["format_version"])
-    return dataclasses.replace(result, model=model)
+    mode = dataclasses.replace(result.mode, _tex=names_of(model).tex)
+    return dataclasses.replace(result, model=model, mode=mode)
 
 
 def _require_same_model(path: FilePath, result: Result, model: Model, version: int) -> None:

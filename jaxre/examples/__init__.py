@@ -7,12 +7,18 @@ from pathlib import Path
 from jaxre.errors import position
 
 
+def example_names() -> list[str]:
+    """Those of all the files."""
+    return sorted(path.name for path in Path(__file__).parent.iterdir() if path.suffix in (".mod", ".csv"))
+
+
 def example(name: str) -> Path:
     """Find a model or a data file that ships with jaxre.
 
     Args:
         name: "nk.mod" is a New Keynesian model to estimate on "us.csv", and "nk_policy.mod" one with a planner.
             "klein_rbc.mod" is Klein's nonlinear RBC model, and "smets_wouters.mod" a medium-scale model.
+            "macro.csv" holds the series from which "us.csv" is made.
 
     Returns:
         The file's path, for `load` or `read_data`.
@@ -24,7 +30,5 @@ def example(name: str) -> Path:
         >>> jaxre.example("nk.mod").is_file()
         True
     """
-    folder = Path(__file__).parent
-    names = sorted(path.name for path in folder.iterdir() if path.suffix in (".mod", ".csv"))
-    position(name, names, "an example")
-    return folder / name
+    position(name, example_names(), "an example")
+    return Path(__file__).parent / name

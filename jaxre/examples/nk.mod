@@ -1,15 +1,21 @@
 // A small New Keynesian model, estimated on US data for 1984Q1 to 2007Q4.
 //
-// us.csv is computed from the public-domain "macrodata" set of statsmodels, whose sources are the Federal
-// Reserve Bank of St. Louis (FRED) and the US Bureau of Labor Statistics. All are in per cent a quarter:
-// growth of real GDP per head, CPI inflation, and the three-month Treasury bill rate.
+// us.csv is computed from macro.csv, which holds four series of the public-domain "macrodata" set of statsmodels.
+// Its sources are the Federal Reserve Bank of St. Louis (FRED) and the US Bureau of Labor Statistics. In us.csv all
+// are in per cent a quarter: growth of real GDP per head, CPI inflation, and the three-month Treasury bill
+// rate.
 
-var x (long_name='Output gap'), pi (long_name='Inflation'), r (long_name='Interest rate'),
-    d (long_name='Demand'), u (long_name='Cost push'),
-    growth (long_name='Output growth'), inflation (long_name='CPI inflation'), rate (long_name='T-bill rate');
-varexo e_d (long_name='Demand shock'), e_u (long_name='Cost-push shock'), e_r (long_name='Monetary shock'),
-       e_a (long_name='Technology shock');
-parameters beta sigma kappa phi_pi phi_x rho_r rho_d rho_u mean_growth mean_inflation mean_rate;
+var x $x$ (long_name='Output gap'), pi $\pi$ (long_name='Inflation'), r $r$ (long_name='Interest rate'),
+    d $d$ (long_name='Demand'), u $u$ (long_name='Cost push'), growth $\Delta y$ (long_name='Output growth'),
+    inflation $\pi^o$ (long_name='CPI inflation'), rate $r^o$ (long_name='T-bill rate');
+varexo e_d $\varepsilon^d$ (long_name='Demand shock'), e_u $\varepsilon^u$ (long_name='Cost-push shock'),
+       e_r $\varepsilon^r$ (long_name='Monetary shock'), e_a $\varepsilon^a$ (long_name='Technology shock');
+parameters beta $\beta$ (long_name='Discount factor'), sigma $\sigma$ (long_name='Risk aversion'),
+           kappa $\kappa$ (long_name='Slope of the Phillips curve'),
+           phi_pi $\phi_\pi$ (long_name='Response to inflation'), phi_x $\phi_x$ (long_name='Response to the gap'),
+           rho_r $\rho_r$ (long_name='Interest smoothing'), rho_d $\rho_d$ (long_name='Persistence of demand'),
+           rho_u $\rho_u$ (long_name='Persistence of costs'), mean_growth $\bar\gamma$ (long_name='Mean growth'),
+           mean_inflation $\bar\pi$ (long_name='Mean inflation'), mean_rate $\bar r$ (long_name='Mean rate');
 
 beta   = 0.99;
 sigma  = 2;

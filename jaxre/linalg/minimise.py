@@ -13,6 +13,7 @@ import numpy as np
 from jaxre.linalg.box import Mask, Vector
 from jaxre.linalg.descent import Point
 from jaxre.linalg.local_minimum import Minimum, Problem, approach, only_in, polish
+from jaxre.progress import Activity
 
 # A small problem gets the most descents: they are cheap there, and its data say the least.
 DESCENTS_TIMES_PARAMETERS = 400
@@ -82,18 +83,20 @@ def minimise(problem: Problem, starts: Starts, seed: int, min_descents: int = 1)
     basins: list[_Basin] = []
     leader = None
     found_at = 0
-    for count, start in enumerate(_starting_points(problem, starts, basins, np.random.default_rng(seed)), 1):
-        if starts.scales.any():
-            of_scales = only_in(problem.at, starts.scales)
-            start = problem.at(problem.descend(of_scales, of_scales(start.z), SCALES_TOLERANCE).point.z)
-        _visit(problem, start, basins)
-        if basins[0].visits == 1 and basins[0] is not leader:
-            leader = basins[0]
-            found_at = count
-        # A best minimum that turned up late, or seldom, is a sign that its like may still be missing.
-        settled = count >= max(planned, 2 * found_at) and basins[0].visits >= CONFIRMATIONS
-        if count >= min_descents and (settled or count >= LONGEST_SEARCH * planned):
-            break
+    with Activity("Searching", unit="starts") as searching:
+        for count, start in enumerate(_starting_points(problem, starts, basins, np.random.default_rng(seed)), 1):
+            searching.reached(count - 1, max(planned, min_descents, 2 * found_at, count))
+            if starts.scales.any():
+                of_scales = only_in(problem.at, starts.scales)
+                start = problem.at(problem.descend(of_scales, of_scales(start.z), SCALES_TOLERANCE).point.z)
+            _visit(problem, start, basins)
+            if basins[0].visits == 1 and basins[0] is not leader:
+                leader = basins[0]
+                found_at = count
+            # A best minimum that turned up late, or seldom, is a sign that its like may still be missing.
+            settled = count >= max(planned, 2 * found_at) and basins[0].visits >= CONFIRMATIONS
+            if count >= min_descents and (settled or count >= LONGEST_SEARCH * planned):
+                break
     return [basin.minimum for basin in basins]
 
 

@@ -19,6 +19,7 @@ from jax.custom_batching import custom_vmap
 from jaxtyping import Bool, Float, Int
 
 from jaxre.aliases import AnyArray
+from jaxre.progress import COMPILING, COMPUTING, Activity, retitle
 
 T = TypeVar("T")
 Extra = TypeVar("Extra")
@@ -80,6 +81,7 @@ class _Programs(Generic[T]):
         @functools.wraps(function)
         def counted(*arguments: object, **keywords: object) -> T:
             traces.append(None)
+            retitle(COMPUTING, COMPILING)
             return function(*arguments, **keywords)
 
         counted.__name__ = _name_of(function)
@@ -114,7 +116,8 @@ def compiled(function: Callable[..., T], static: str | tuple[str, ...] = (), onc
             programs = _Programs(function, static, options)
         if is_traced(arguments, keywords):
             return programs.nested(*arguments, **keywords)
-        with jax.core.eval_context():  # compiler options are refused within another jit
+        # Compiler options are refused within another jit.
+        with Activity(COMPUTING), jax.core.eval_context():
             return programs.outermost(*arguments, **keywords)
 
     return call

@@ -19,7 +19,7 @@ from jaxre.model.method import Method
 from jaxre.model.priors import Prior
 from jaxre.solvers.core import Solved
 from jaxre.statespace.space import StateSpace
-from jaxre.tables.names import Names
+from jaxre.tables.names import Names, TexNames
 
 # Compiled code holds memory maps, of which a process has only so many. So a model keeps only the functions,
 # and the copies of itself under other objectives, that were used last.
@@ -48,11 +48,12 @@ class Observation:
 
 @dataclasses.dataclass(frozen=True)
 class Description:
-    """The words that go with a model: its name, its variables' long names, and what its file had to skip."""
+    """The words that go with a model: its name, the long and the TeX names, and what its file had to skip."""
 
     name: str = "model"
     long_names: Mapping[str, str] = dataclasses.field(default_factory=dict)
     skipped: tuple[str, ...] = ()
+    tex_names: TexNames = dataclasses.field(default_factory=TexNames)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -84,10 +85,10 @@ class Definition:
         """For messages and titles."""
         return self.description.name
 
-    @property
+    @cached_property
     def names(self) -> Names:
         """The variables, auxiliary ones included, and the shocks."""
-        return self.economy.form.names
+        return self.economy.form.names._replace(tex=self.description.tex_names)
 
     @cached_property
     def programs(self) -> RecentlyUsed:
@@ -162,4 +163,4 @@ class Definition:
 
     def state_space(self, linear: Linearisation, solved: Solved) -> StateSpace:
         """A solution of this model as a state space."""
-        return linearisation.state_space(self.economy.form, linear, solved)
+        return dataclasses.replace(linearisation.state_space(self.economy.form, linear, solved), names=self.names)

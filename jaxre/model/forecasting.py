@@ -12,7 +12,7 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float
 
-from jaxre.aliases import AnyArray, ArrayLike, Selection, Values
+from jaxre.aliases import AnyArray, ArrayLike, Data, Selection, Values
 from jaxre.errors import JaxreError, warn, whole_number
 from jaxre.linalg.arrays import take
 from jaxre.model import observing, solving
@@ -22,8 +22,9 @@ from jaxre.statespace.forecast import forecast as forecast_deviations
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.start import Initial
 from jaxre.tables.dates import following
-from jaxre.tables.labelled import horizons, table
+from jaxre.tables.labelled import horizons, table, with_history
 from jaxre.tables.names import Names
+from jaxre.tables.observations import observations, row_labels
 
 BAND = ("mean", "lower", "upper")
 
@@ -179,9 +180,9 @@ def _columns_to_show(names: Names, chosen: Selection) -> list[int]:
 
 
 def forecast_table(
-    definition: Definition, bands: Float[np.ndarray, "periods n+k 3"], variables: Selection, dates: pd.Index | None
+    definition: Definition, bands: Float[np.ndarray, "periods n+k 3"], variables: Selection, data: Data | None
 ) -> pd.DataFrame:
-    """The table of a forecast that follows the `dates` of a sample. `variables` may name shocks too."""
+    """The table of a forecast that follows any `data`, and remembers their end. `variables` may name shocks too."""
     if np.isnan(bands).all():
         raise JaxreError(
             "The conditions cannot be met: they contradict each other, or the controlled shocks do not move "
@@ -190,5 +191,13 @@ def forecast_table(
     names = definition.names
     labels = names.variables + names.shocks
     columns = _columns_to_show(names, variables)
-    index = horizons(len(bands), 1) if dates is None else following(dates, len(bands))
-    return table(bands[:, columns], "forecast", index, variable=[labels[i] for i in columns], band=BAND)
+    shown = [labels[i] for i in columns]
+    if data is None:
+        return table(bands[:, columns], "forecast", horizons(len(bands), 1), names.tex, variable=shown, band=BAND)
+    series = definition.calibration.observables
+    values = observations(data, series)
+    past = table(values, "paths", row_labels(data, len(values), series), variable=series)
+    forecast = table(
+        bands[:, columns], "forecast", following(past.index, len(bands)), names.tex, variable=shown, band=BAND
+    )
+    return with_history(forecast, past)

@@ -13,7 +13,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxre.aliases import AnyArray, Selection, Values
-from jaxre.errors import JaxreError, whole_number
+from jaxre.errors import JaxreError, listed, whole_number
 from jaxre.model import inverting, motion, observing, solving
 from jaxre.model.definition import Definition
 from jaxre.statespace.filtered import expectations
@@ -21,7 +21,7 @@ from jaxre.statespace.smoother import contributions
 from jaxre.statespace.start import Initial
 from jaxre.statespace.tables import MEASUREMENT_ERROR
 from jaxre.tables.dates import following
-from jaxre.tables.labelled import table
+from jaxre.tables.labelled import HISTORY, table
 from jaxre.tables.names import Names
 
 # The steady state comes last among the causes.
@@ -33,7 +33,9 @@ def plus_means(paths: pd.DataFrame, means: Mapping[str, float]) -> pd.DataFrame:
     if not means:
         return paths
     shifted = paths + np.array([means.get(name, 0.0) for name in paths.columns.get_level_values("variable")])
-    shifted.attrs = paths.attrs
+    shifted.attrs = dict(paths.attrs)
+    if history := paths.attrs.get(HISTORY):
+        shifted.attrs[HISTORY] = {name: [x + means.get(name, 0.0) for x in past] for name, past in history.items()}
     return shifted
 
 
@@ -180,7 +182,7 @@ class Smoothing:
         """
         return self._expectations([whole_number("steps", steps, 1)])[0]
 
-    def decomposition(self, variables: Selection = None) -> pd.DataFrame:
+    def decomposition(self, variables: Selection = None, groups: Mapping[str, Selection] | None = None) -> pd.DataFrame:
         """The historical decomposition: how much of each smoothed path is due to each cause.
 
         The causes are the shocks, the initial state, the steady state (with any trend) and the
@@ -188,6 +190,7 @@ class Smoothing:
 
         Args:
             variables: Those to decompose; by default the observed series.
+            groups: Shocks to add up, like {"demand": ["e_b", "e_g"]}. Those left out become the group "others".
 
         Returns:
             A table with a row for each period, and the columns (variable, cause).
@@ -212,11 +215,17 @@ class Smoothing:
         labels = [self._names.variables[i] for i in rows]
         values = self._causes[:, rows]
         causes = [*self._names.shocks, "initial state", "steady state"]
+        if groups is not None:
+            k = len(self._names.shocks)
+            members = _members_of(groups, self._names)
+            sums = [values[:, :, columns].sum(axis=2, keepdims=True) for columns in members.values()]
+            values = np.concatenate([*sums, values[:, :, k:]], axis=2)
+            causes[:k] = members
         errors = self.measurement_errors.reindex(columns=labels, fill_value=0.0).to_numpy()
         if errors.any():
             values = np.concatenate([values, errors[:, :, None]], axis=2)
             causes.append(MEASUREMENT_ERROR)
-        return table(values, "decomposition", self.variables.index, variable=labels, cause=causes)
+        return table(values, "decomposition", self.variables.index, self._names.tex, variable=labels, cause=causes)
 
     def _expectations(self, steps: Sequence[int]) -> list[pd.DataFrame]:
         """A table for each number of steps ahead, from one pass of the filter."""
@@ -224,7 +233,7 @@ class Smoothing:
         tables = []
         for step, values in zip(steps, np.asarray(self._expected(steps))):
             frame = pd.DataFrame(values.reshape(len(dates), -1), _later(dates, step), self.variables.columns)
-            frame.attrs["kind"] = "paths"
+            frame.attrs = dict(self.variables.attrs)
             tables.append(plus_means(frame, self._means))
         return tables
 
@@ -242,15 +251,28 @@ class Smoothing:
         return f"Smoothed variables\n{self.variables}\n\nSmoothed shocks\n{self.shocks}"
 
 
+def _members_of(groups: Mapping[str, Selection], names: Names) -> dict[str, list[int]]:
+    """The columns of each group's shocks. Each shock stands in just one, so that the groups still add up."""
+    members = {str(group): list(names.columns(shocks)) for group, shocks in groups.items()}
+    if taken := set(members) & {"initial state", "steady state", MEASUREMENT_ERROR}:
+        raise JaxreError(f"A decomposition has {listed(taken)} already. Give the group another name.")
+    counts = np.bincount([j for columns in members.values() for j in columns], minlength=len(names.shocks))
+    if repeated := [shock for shock, count in zip(names.shocks, counts) if count > 1]:
+        raise JaxreError(f"{listed(repeated)} stands in several groups, and so would count twice. Keep it in one.")
+    if left_out := np.flatnonzero(counts == 0).tolist():
+        members.setdefault("others", []).extend(left_out)
+    return members
+
+
 def smoothing_of(
     definition: Definition, paths: SmoothedPaths, dates: pd.Index, expected: Callable[[Sequence[int]], AnyArray]
 ) -> Smoothing:
     """The labelled tables of smoothed paths. `expected` gives the filtered levels when they are asked for."""
     names = definition.names
     return Smoothing(
-        variables=table(paths.variables, "paths", dates, variable=names.variables[: names.visible]),
-        shocks=table(paths.shocks, "paths", dates, shock=names.shocks),
-        measurement_errors=table(paths.errors, "paths", dates, variable=definition.calibration.observables),
+        variables=table(paths.variables, "paths", dates, names.tex, variable=names.variables[: names.visible]),
+        shocks=table(paths.shocks, "paths", dates, names.tex, shock=names.shocks),
+        measurement_errors=table(paths.errors, "paths", dates, names.tex, variable=definition.calibration.observables),
         _causes=None if paths.causes is None else np.asarray(paths.causes),
         _names=names,
         _expected=expected,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,10 +28,7 @@ from jaxre.solvers.options import Options, without_root_count_first
 from jaxre.statespace import likelihood
 from jaxre.statespace.responses import draw_shocks
 from jaxre.statespace.start import Initial
-from jaxre.tables.observations import observations, row_labels
-
-if TYPE_CHECKING:
-    import pandas as pd
+from jaxre.tables.observations import observations
 
 # Where the shocks scale the slope of the series by less than this, they are close to a turning point.
 NEAR_A_TURNING_POINT = 0.25
@@ -304,18 +301,17 @@ def checked_futures(
     initial: FilterStart | Initial,
     periods: int,
     count: int,
-) -> tuple[Float[Array, "count periods n+k"], pd.Index | None]:
-    """`futures` by a plain call, always from the same seed; and the dates of the data."""
+) -> Float[Array, "count periods n+k"]:
+    """`futures` by a plain call, always from the same seed."""
     if data is None:
         motion.require_law(definition)
         solving.solve(definition, overrides, definition.observation.order)._space()
-        values = dates = None
+        values = None
         start = motion.checked_start(definition, initial)
     else:
         checked = sample(definition, data, initial=initial)
         require_finite(definition, overrides, checked)
         values, start, _ = checked
-        dates = row_labels(data, len(values), definition.calibration.observables)
     run = solving.program(definition, futures, "periods", "count")
     periods = whole_number("periods", periods, 1)
-    return run(overrides, values, start, jax.random.key(0), periods=periods, count=count), dates
+    return run(overrides, values, start, jax.random.key(0), periods=periods, count=count)

@@ -10,6 +10,7 @@ from typing import ParamSpec, TypeVar
 
 from jaxre.errors import JaxreError
 from jaxre.model.calibration import Calibration
+from jaxre.progress import Activity
 from jaxre.solvers.options import solver_options
 
 Arguments = ParamSpec("Arguments")
@@ -37,7 +38,10 @@ def _keywords_of(function: Callable[..., object]) -> set[str]:
 
 
 def takes_params(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """For a function of a model and `params`: refuse a keyword that names a parameter, and show the right call."""
+    """For a function of a model and `params`: refuse a keyword that names a parameter, and show the right call.
+
+    Such a function may take long, so it is also an `Activity`.
+    """
     known = _keywords_of(function)
 
     @functools.wraps(function)
@@ -49,6 +53,7 @@ def takes_params(function: Callable[Arguments, Result]) -> Callable[Arguments, R
                     f"'{name}' is a parameter of the model, not an option of {function.__name__}. Parameters go "
                     f"in one dict: params={{'{name}': {shown}}}."
                 )
-        return function(*positional, **keywords)
+        with Activity(function.__name__):
+            return function(*positional, **keywords)
 
     return checked

@@ -264,12 +264,15 @@ class Model:
         """
         import pandas as pd
 
+        from jaxre.tables.labelled import with_tex, without_noise
+
         levels = self._linearised(params).steady_state
         if not self._definition.method.chooses_among_roots:
             # Under discretion the steady state depends on the policy, and so is known only with the solution.
             levels = self.solve(params).steady_state
         visible = self._definition.names.visible
-        return pd.Series(np.asarray(levels)[:visible], self.variables[:visible], name="steady state")
+        series = pd.Series(without_noise(levels)[:visible], self.variables[:visible], name="steady state")
+        return with_tex(series, self._definition.names.tex)
 
     @takes_params
     def residuals(self, params: Params = None) -> pd.Series:
@@ -540,21 +543,19 @@ class Model:
         overrides = definition.overrides(params)
         if motion.is_nonlinear(definition):
             forecasting.require_no_conditions(conditions)
-            futures, dates = inverting.checked_futures(definition, overrides, data, initial, periods, FUTURES)
-            return forecasting.forecast_table(definition, forecasting.simulated_bands(futures, level), variables, dates)
+            futures = inverting.checked_futures(definition, overrides, data, initial, periods, FUTURES)
+            return forecasting.forecast_table(definition, forecasting.simulated_bands(futures, level), variables, data)
         request, targets = forecasting.request(definition, periods, conditions, controlled)
         if data is None:
-            dates = None
             start = forecasting.past_levels(self.solve(params)._space(), initial)
             mean, std = forecasting.forecast(definition, overrides, None, start, targets, request)
         else:
             # With data, a dict of levels is refused here like any other start that the filter does not know.
             sample = observing.sample(definition, data, initial=initial)
             observing.require_finite(definition, overrides, sample)
-            dates = row_labels(data, len(sample.data), self.observables)
             mean, std = forecasting.forecast(definition, overrides, sample.data, sample.initial, targets, request)
         bands = forecasting.normal_bands(mean, std, level)
-        return forecasting.forecast_table(definition, bands, variables, dates)
+        return forecasting.forecast_table(definition, bands, variables, data)
 
     @takes_params
     def perfect_foresight(

@@ -71,7 +71,8 @@ class Path:
         names = self._definition.names
         visible = names.variables[: names.visible]
         periods = labelled.horizons(len(levels), self._first_period)
-        table = labelled.table(np.asarray(levels)[:, : len(visible)], "transition", periods, variable=visible, **inner)
+        values = np.asarray(levels)[:, : len(visible)]
+        table = labelled.table(values, "transition", periods, names.tex, variable=visible, **inner)
         steady_states = self._steady_states().items()
         table.attrs["levels"] = {name: dict(zip(visible, np.asarray(each).tolist())) for name, each in steady_states}
         table.attrs["spells"] = {name: spells(binds, 1) for name, binds in self._binding().items() if binds.any()}

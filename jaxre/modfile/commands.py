@@ -12,25 +12,34 @@ from jaxre.modfile.source import MAX_PERIODS, Place
 # `load` returns the model as it stands at the first of these.
 STOPS = frozenset(["stoch_simul", "estimation", "method_of_moments", "ramsey_policy", "discretionary_policy", "osr"])
 
+# These only present what there is. So one that fails, or is never reached, does not stop a run.
+OUTPUTS = frozenset(
+    """write_latex_dynamic_model write_latex_static_model write_latex_original_model write_latex_steady_state_model
+    write_latex_parameter_table write_latex_prior_table write_latex_definitions collect_latex_files rplot
+    model_comparison plot_shock_decomposition""".split()
+)
+
 # Commands that `jaxre run` carries out.
-COMMANDS = STOPS | frozenset(
-    """steady resid check simul perfect_foresight_setup perfect_foresight_solver evaluate_planner_objective
+COMMANDS = (
+    STOPS
+    | OUTPUTS
+    | frozenset(
+        """steady resid check simul perfect_foresight_setup perfect_foresight_solver evaluate_planner_objective
     shock_decomposition calib_smoother forecast conditional_forecast plot_conditional_forecast identification
     model_diagnostics extended_path occbin_setup occbin_solver occbin_graph occbin_write_regimes
     perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver""".split()
+    )
 )
 
 # Statements and blocks that leave the model as it is. They are skipped, and listed.
 SKIPPED = frozenset(
-    """write_latex_dynamic_model write_latex_static_model write_latex_original_model write_latex_steady_state_model
-    write_latex_parameter_table write_latex_prior_table write_latex_definitions collect_latex_files model_info
-    rplot dynatype dynasave save_params_and_steady_state print_bytecode_dynamic_model print_bytecode_static_model
-    prior_function posterior_function generate_trace_plots model_comparison plot_shock_decomposition
+    """model_info dynatype dynasave save_params_and_steady_state print_bytecode_dynamic_model
+    print_bytecode_static_model prior_function posterior_function generate_trace_plots
     realtime_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition
     bvar_density bvar_forecast dynare_sensitivity sensitivity compilation_setup model_options set_time""".split()
 )
 SKIPPED_BLOCKS = frozenset(
-    """shock_groups init2shocks moment_calibration irf_calibration epilogue generate_irfs
+    """init2shocks moment_calibration irf_calibration epilogue generate_irfs
     svar_identification""".split()
 )
 

@@ -41,9 +41,10 @@ _TREND_OPTIONS = ("deflator", "log_deflator", "growth_factor", "log_growth_facto
 
 
 class _Symbol(NamedTuple):
-    """A name in a declaration, with its own options, like long_name."""
+    """A name in a declaration, with its TeX name and its own options, like long_name."""
 
     token: Token
+    tex: str | None
     options: dict[str, str]
 
 
@@ -55,8 +56,8 @@ def _options_and_symbols(statement: Statement) -> tuple[dict[str, str], list[_Sy
         token = first_token(entry)
         if token in _NEVER_NAMES:
             raise statement.at(token).error(f"'{token}' cannot be a name. Is a semicolon missing before it?")
-        _name, _tex, own_options = entry.children
-        symbols.append(_Symbol(token, options_of(own_options)))
+        _name, tex, own_options = entry.children
+        symbols.append(_Symbol(token, str(tex)[1:-1] if tex else None, options_of(own_options)))
     return options_of(options), symbols
 
 
@@ -79,6 +80,8 @@ def _declare_symbol(declared: Declarations, statement: Statement, symbol: _Symbo
     known_kind = declared.kinds.setdefault(name, kind)
     if known_kind != kind:
         raise statement.at(symbol.token).error(f"'{name}' is already a {known_kind}. Give the {kind} another name.")
+    if symbol.tex:
+        declared.tex_names[name] = symbol.tex
     if "long_name" in symbol.options:
         declared.long_names[name] = symbol.options["long_name"].strip("'\"")
 
@@ -165,6 +168,7 @@ def _add_local(state: State, statement: Statement, tree: Tree) -> None:
         raise statement.place.error(f"'{name}' is already a {kind}. Use another name.")
     translate = Translator(state, statement, state.model.locals, dynamic=True)
     state.model.locals[name] = translate(expression)
+    state.model.written_locals[name] = expression
 
 
 def _add_equation(state: State, statement: Statement, tree: Tree, complement: str | None) -> None:
@@ -181,7 +185,7 @@ def _add_equation(state: State, statement: Statement, tree: Tree, complement: st
         residual = residual - translate(right)
     explains = variables[0] if len(variables) == 1 else None
     bound = inequalities.bound_of_tag(state, statement, tags["mcp"]) if "mcp" in tags else None
-    state.model.equations.append(Equation(residual, statement.place, tags, explains, bound))
+    state.model.equations.append(Equation(residual, statement.place, tags, explains, bound, (left, right)))
 
 
 def _model(state: State, block: DynareBlock) -> None:
@@ -214,6 +218,7 @@ def _steady_state_model(state: State, block: DynareBlock) -> None:
         # In [a b] = f(x) the commas may be left out.
         text = re.sub(r"^\s*\[[^\]]*", lambda found: re.sub(r"(?<=\w)(?=\s+\w)", ",", found[0]), statement.text)
         left, right = statement.with_text(text).parse("assignment").children
+        state.steady.written.append((left, right))
         has_several = left.data == "matrix" and len(left.children) == 1
         targets = left.children[0].children if has_several else [left]
         names = [_name_to_set(state.declared, target, statement) for target in targets]

@@ -13,6 +13,7 @@ from jaxre.model.model import Model
 from jaxre.modfile.commands import STOPS
 from jaxre.modfile.reader import Reader
 from jaxre.modfile.source import MAX_FILE_BYTES, read_text
+from jaxre.progress import announced
 
 
 def _first_model(reader: Reader) -> Model:
@@ -24,6 +25,7 @@ def _first_model(reader: Reader) -> Model:
     return reader.model()
 
 
+@announced("Reading the model")
 def load(path: FilePath, defines: Mapping[str, object] | None = None) -> Model:
     """Read the model in a Dynare `.mod` file.
 
@@ -53,6 +55,7 @@ def load(path: FilePath, defines: Mapping[str, object] | None = None) -> Model:
     return _first_model(Reader(read_text(file), file, defines))
 
 
+@announced("Reading the model")
 def parse(text: str, defines: Mapping[str, object] | None = None) -> Model:
     """Read a model from text in Dynare's language, as `load` does from a file.
 

@@ -10,7 +10,7 @@ from jaxre.errors import JaxreError
 from jaxre.matlab.control import ENDS_THE_FILE
 from jaxre.matlab.syntax import CLOSES_A_BLOCK, OPENS_A_BLOCK
 from jaxre.matlab.text import split_assignment
-from jaxre.modfile.commands import COMMANDS, REFUSED, Command
+from jaxre.modfile.commands import COMMANDS, OUTPUTS, REFUSED, Command
 from jaxre.modfile.declarations import KINDS
 from jaxre.modfile.keywords import BLOCKS, KEYWORDS
 from jaxre.modfile.scanner import Scanner
@@ -76,5 +76,5 @@ class Preview:
             self._scanner.block(keyword, place)
         elif keyword == "verbatim" or keyword in KINDS:
             self._finished = True  # either may change what the rest means
-        elif keyword in COMMANDS and self._depth == 0:
+        elif keyword in COMMANDS - OUTPUTS and self._depth == 0:
             yield statement.as_command(keyword)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from jaxre.data.files import read_bytes
@@ -20,7 +20,7 @@ from jaxre.model.definition import Definition
 from jaxre.model.model import Model
 from jaxre.model.parts import calibration_of, economy_of, model_of
 from jaxre.modfile.building.builder import Builder
-from jaxre.modfile.commands import COMMANDS, SKIPPED, SKIPPED_BLOCKS, STOPS, Command
+from jaxre.modfile.commands import COMMANDS, OUTPUTS, SKIPPED, SKIPPED_BLOCKS, STOPS, Command
 from jaxre.modfile.keywords import KEYWORDS
 from jaxre.modfile.macros import expand
 from jaxre.modfile.preview import Preview
@@ -159,10 +159,11 @@ class Reader:
                 pairs[pair] = comovement._replace(covariance=math.nan)
         self._model = None
 
-    def commands_remain(self) -> bool:
-        """Whether any later line, or any in an open loop, has a command. The text need not be readable."""
-        rest = self.scanner.text[self._block_start :]
-        return bool(re.search(rf"^([^%/\n]*[=;,])?\s*({'|'.join(COMMANDS)})\b", rest, re.MULTILINE | re.IGNORECASE))
+    def commands_remain(self, wanted: Iterable[str] = COMMANDS - OUTPUTS, after_present: bool = False) -> bool:
+        """Whether such a command is the present statement, a later one or in an open loop, readable or not."""
+        skips_present = after_present and not self.workspace.control.rounds
+        rest = self.scanner.text[self.scanner.position if skips_present else self._block_start :]
+        return bool(re.search(rf"^([^%/\n]*[=;,])?\s*({'|'.join(wanted)})\b", rest, re.MULTILINE | re.IGNORECASE))
 
     def preview(self) -> Iterator[Command]:
         """What is certain to come after the present command, read without carrying anything out; see `Preview`."""
@@ -198,6 +199,12 @@ class Reader:
             case DynareStatement() if event.keyword in SKIPPED or event.keyword in SKIPPED_BLOCKS:
                 self.state.skip(event.place, event.keyword)
                 forget_results(self.state, event.keyword, event.place)
+            case DynareStatement() if event.keyword in OUTPUTS:
+                try:
+                    self.workspace.control.require_certain(f"has {event.keyword}")
+                    return event.head.as_command(event.keyword)
+                except JaxreError:  # no result depends on it
+                    self.state.skip(event.place, event.keyword)
             case DynareStatement() if event.keyword in COMMANDS or event.keyword in _PLANNERS:
                 command = event.head.as_command(event.keyword)
                 self._apply_to_model(command, event.head)

@@ -14,7 +14,7 @@ from jaxre.errors import warn
 from jaxre.matlab.syntax import Foreign, Simple
 from jaxre.matlab.text import assigned_names, split_assignment
 from jaxre.modfile import declarations, editing
-from jaxre.modfile.commands import COMMANDS, REFUSED
+from jaxre.modfile.commands import COMMANDS, OUTPUTS, REFUSED
 from jaxre.modfile.keywords import BLOCKS, KEYWORDS
 from jaxre.modfile.scanner import Scanner, Word
 from jaxre.modfile.source import Place, Refusal
@@ -100,7 +100,7 @@ class Reading:
     def _dynare_statement(self, keyword: str, head: Statement) -> Iterator[Simple | Foreign]:
         statement = DynareStatement(head.place, keyword, head, self._body(keyword, head) if keyword in BLOCKS else [])
         if keyword in COMMANDS:
-            self._has_had_command = True
+            self._has_had_command |= keyword not in OUTPUTS
         else:
             self._on_change()
         if keyword in declarations.STATEMENTS:

@@ -30,7 +30,8 @@ _END_OF_VERBATIM = re.compile(r"^\s*end\s*;", re.MULTILINE)
 
 _BLOCK_NAMES = """model steady_state_model shocks mshocks initval endval histval estimated_params estimated_params_init
 estimated_params_bounds estimated_params_remove observation_trends matched_moments optim_weights osr_params_bounds
-conditional_forecast_paths homotopy_setup occbin_constraints ramsey_constraints verbatim model_replace""".split()
+conditional_forecast_paths homotopy_setup occbin_constraints ramsey_constraints verbatim model_replace
+shock_groups""".split()
 # What can stand only between blocks: the head of one, a declaration, or a command with options or names.
 _OUTSIDE_BLOCKS = re.compile(
     rf"""(?P<block>{"|".join([*_BLOCK_NAMES, *sorted(SKIPPED_BLOCKS)])})\s*(\(\s*[a-z][^=]*(=.*)?\))?\s*

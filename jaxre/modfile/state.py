@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from lark import Tree
 
 from jaxre.errors import did_you_mean
 from jaxre.expression.graph import Node
@@ -49,7 +50,7 @@ class Equation(NamedTuple):
     """An equation as its left side less its right, with its tags by name, like [name='Euler'].
 
     If its left side holds just one variable, it `explains` that. An mcp tag gives it a `bound`, or in its place the
-    reason why the tag cannot be read.
+    reason why the tag cannot be read. `written` has its two sides as they were parsed, for typesetting.
     """
 
     residual: Node
@@ -57,6 +58,7 @@ class Equation(NamedTuple):
     tags: dict[str, str]
     explains: str | None = None
     bound: Bound | str | None = None
+    written: tuple[Tree, Tree | None] | None = None
 
 
 class Switch(NamedTuple):
@@ -133,12 +135,14 @@ class Declarations:
 
     Attributes:
         kinds: By name, in the order of declaration.
-        long_names: The names to show in plots, for those that have one.
+        long_names: The names to show in the report, for those that have one.
+        tex_names: Likewise their symbols, without the dollar signs and as yet unchecked.
         predetermined: The variables that the file dates at the beginning of the period.
     """
 
     kinds: dict[str, str] = field(default_factory=dict)
     long_names: dict[str, str] = field(default_factory=dict)
+    tex_names: dict[str, str] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
 
     def names(self, *kinds: str) -> tuple[str, ...]:
@@ -185,6 +189,7 @@ class ModelBlock:
         linear: Whether one was declared `model(linear)`.
         equations: Those of all model blocks.
         locals: The expressions named with #.
+        written_locals: The same as they were parsed.
         expectations: For each `expectation(-k)(...)`, the equation of the auxiliary variable that stands for it.
         growth: The growth factor of each trend.
         deflators: The deflator of each trending variable.
@@ -197,6 +202,7 @@ class ModelBlock:
     linear: bool = False
     equations: list[Equation] = field(default_factory=list)
     locals: dict[str, Node] = field(default_factory=dict)
+    written_locals: dict[str, Tree] = field(default_factory=dict)
     expectations: dict[str, Equation] = field(default_factory=dict)
     growth: dict[str, Trend] = field(default_factory=dict)
     deflators: dict[str, Trend] = field(default_factory=dict)
@@ -207,11 +213,15 @@ class ModelBlock:
 
 @dataclasses.dataclass
 class SteadyBlock:
-    """The formulas of steady_state_model, if there is one, and whether they are spared their check."""
+    """The formulas of steady_state_model, if there is one, and whether they are spared their check.
+
+    `written` has the two sides of each line as they were parsed.
+    """
 
     formulas: dict[str, Node] | None = None
     place: Place | None = None
     nocheck: bool = False
+    written: list[tuple[Tree, Tree]] = field(default_factory=list)
 
 
 @dataclasses.dataclass
@@ -249,6 +259,7 @@ class Estimation:
         use_calibration: Whether a line without a start takes the calibrated value.
         trends: From observation_trends, the slope of each series.
         moments: The lines of the last matched_moments.
+        shock_groups: For each block of that name, by its own name, the shocks of each group.
     """
 
     observables: list[str] = field(default_factory=list)
@@ -256,6 +267,7 @@ class Estimation:
     use_calibration: bool = False
     trends: dict[str, Node] = field(default_factory=dict)
     moments: list[tuple[Place, Product]] = field(default_factory=list)
+    shock_groups: dict[str, dict[str, list[str]]] = field(default_factory=dict)
 
 
 @dataclasses.dataclass

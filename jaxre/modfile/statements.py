@@ -93,6 +93,12 @@ class Statement(NamedTuple):
         """The statement read as the options and the names that follow `keyword`."""
         if keyword == "resid":  # old files write resid(1)
             return Command(keyword, {}, (), self.place)
+        if keyword == "model_comparison":  # it lists files, each perhaps with a probability
+            head, listed = re.fullmatch(r"(\s*(?:\([^)]*\))?)(.*)", self.text, re.DOTALL).groups()  # type: ignore[union-attr]
+            files = re.findall(r"""(?:'[^']*'|"[^"]*"|[^\s,()]+)(?:\s*\([^)]*\))?""", listed)
+            return Command(
+                keyword, options_of(self.with_text(head).parse("command").children[0]), tuple(files), self.place
+            )
         options, *symbols = self.parse("command").children
         for symbol in symbols:
             if symbol in COMMANDS:

@@ -35,6 +35,7 @@ from jaxre.policy.objective import (
     quadratic_expansion,
     with_objective,
 )
+from jaxre.progress import announced
 from jaxre.statespace.moments import autocovariances
 
 if TYPE_CHECKING:
@@ -88,6 +89,7 @@ class OptimalRule:
         return "\n".join(lines)
 
 
+@announced("Optimising the rule")
 def optimal_rule(
     model: Model,
     coefficients: Coefficients,
@@ -201,6 +203,7 @@ class _Policies(NamedTuple):
     shown: Sequence[str]
 
 
+@announced("Tracing the frontier")
 def frontier(
     model: Model,
     variables: Selection,

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxre.report.style import BLUE, ORANGE, Label, PanelSize, fill, legend, on_one_line, panels, plain
+from jaxre.report.labels import Label, on_one_line, plain
+from jaxre.report.style import BLUE, ORANGE, PanelSize, fill, legend, line_look, panels, write_numbers
 
 _FIGURE_WIDTH = 8.0
 _ROW_HEIGHT = 0.26  # one line of text
+_CELL_WIDTH = 0.45  # a number like -0.25
+_SPREAD_IN_A_ROW = 0.7
+_MARKERS = "osD^v"
 
 
 def _named_rows(table: pd.DataFrame, label: Label, count: int = 1) -> tuple[Figure, list[Axes]]:
@@ -23,10 +31,13 @@ def _named_rows(table: pd.DataFrame, label: Label, count: int = 1) -> tuple[Figu
     return figure, axes
 
 
+def _means_of(table: pd.DataFrame) -> pd.DataFrame:
+    return table.xs("mean", axis=1, level="band") if "band" in table.columns.names else table
+
+
 def shares_plot(table: pd.DataFrame, label: Label) -> Figure:
     """A variance decomposition: for each variable one bar, divided among the shocks. Of a posterior, its mean."""
-    if "band" in table.columns.names:
-        table = table.xs("mean", axis=1, level="band")
+    table = _means_of(table)
     figure, (ax,) = _named_rows(table, label)
     starts = table.cumsum(axis=1) - table
     first_bars = {}
@@ -39,11 +50,12 @@ def shares_plot(table: pd.DataFrame, label: Label) -> Figure:
 
 
 def bars_plot(table: pd.DataFrame, label: Label) -> Figure:
-    """A panel of bars for each column."""
+    """A panel of bars for each column. Of a posterior, its mean."""
+    table = _means_of(table)
     figure, axes = _named_rows(table, label, count=len(table.columns))
     for ax, (name, values) in zip(axes, table.items()):
         ax.barh(range(len(table)), values, color=BLUE)
-        ax.set_title(plain(name), fontsize=10)
+        ax.set_xlabel(plain(name))
     return figure
 
 
@@ -53,18 +65,54 @@ def estimates_plot(table: pd.DataFrame, label: Label) -> Figure:
     centre = table["mean"] if "mean" in table else table.iloc[:, 0]
     ax.errorbar(centre, range(len(table)), xerr=2 * table["std"], fmt="o", color=BLUE)
     ax.ticklabel_format(axis="x", useOffset=False)
-    ax.set_xlabel(f"{centre.name}, with two standard deviations on each side")
+    ax.set_xlabel(f"{plain(centre.name)}, with two standard deviations on each side")
+    return figure
+
+
+def several_rows_plot(tables: Mapping[str, pd.DataFrame], label: Label) -> Figure:
+    """A panel for each column that the tables share, and in each row a dot for each table. Estimates have bars."""
+    means = {name: _means_of(table).select_dtypes("number") for name, table in tables.items()}
+    first = next(iter(means.values()))
+    are_estimates = next(iter(tables.values())).attrs.get("kind") == "estimates"
+    columns = [column for column in first.columns if all(column in table for table in means.values())]
+    if are_estimates:
+        columns = ["mean" if "mean" in columns else columns[0]]
+    rows = pd.Index(dict.fromkeys(name for table in means.values() for name in table.index))
+    figure, axes = _named_rows(pd.DataFrame(index=rows), label, count=len(columns))
+    entries = {}
+    for i, (name, table) in enumerate(means.items()):
+        y = rows.get_indexer(table.index) + _SPREAD_IN_A_ROW * ((i + 0.5) / len(means) - 0.5)
+        look: dict[str, Any] = {
+            "color": line_look(i)[0],
+            "marker": _MARKERS[i % len(_MARKERS)],
+            "markersize": 4,
+            "linestyle": "",
+        }
+        for ax, column in zip(axes, columns):
+            entries[plain(name)], *_ = ax.errorbar(
+                table[column], y, xerr=2 * table["std"] if are_estimates else None, **look
+            )
+            ax.set_xlabel(plain(column) + ", with two standard deviations on each side" * are_estimates)
+    legend(figure, entries)
     return figure
 
 
 def correlations_plot(table: pd.DataFrame, label: Label) -> Figure:
-    """A heat map from -1 to 1, whose columns are variables or lags."""
+    """A heat map from -1 to 1 with its numbers, whose columns are variables or lags."""
+    table = _means_of(table)
+    has_lags = table.columns.name == "lag"
     figure, (ax,) = _named_rows(table, label)
-    figure.set_size_inches(3.5 + 0.3 * len(table.columns), 2 + _ROW_HEIGHT * len(table))
+    headings = [on_one_line(plain(name) if has_lags else label(name)) for name in table.columns]
+    longest = max(len(on_one_line(label(name))) for name in table.index)
+    room = min(0.6 + 0.07 * longest, 3.5)
+    figure.set_size_inches(
+        room + 1.8 + _CELL_WIDTH * len(headings), (1 if has_lags else room + 0.4) + 0.8 + _ROW_HEIGHT * len(table)
+    )
     image = ax.imshow(table, cmap="PuOr", vmin=-1, vmax=1, aspect="auto")
-    figure.colorbar(image, shrink=0.8)
-    rotation = 0 if table.columns.name == "lag" else 90
-    ax.set_xticks(range(len(table.columns)), [plain(name) for name in table.columns], rotation=rotation)
+    figure.colorbar(image, shrink=min(1, 14 / len(table)), label="autocorrelation" if has_lags else "correlation")
+    write_numbers(ax, image, np.arange(len(headings)), np.arange(len(table)), table.to_numpy(float), "{:.2f}")
+    ax.set_xticks(range(len(headings)), headings, rotation=0 if has_lags else 90)
+    ax.set_xlabel("lag" if has_lags else "")
     return figure
 
 
@@ -73,5 +121,6 @@ def fit_plot(table: pd.DataFrame, label: Label) -> Figure:
     figure, (ax,) = _named_rows(table, label)
     (targets,) = ax.plot(table.iloc[:, 0], range(len(table)), "o", color=ORANGE)
     (fitted,) = ax.plot(table["model"], range(len(table)), "x", color=BLUE)
-    legend(figure, {table.columns[0]: targets, "model": fitted})
+    ax.set_xlabel("value")
+    legend(figure, {plain(table.columns[0]): targets, "model": fitted})
     return figure

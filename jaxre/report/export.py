@@ -1,15 +1,12 @@
-"""Tables as text, CSV, LaTeX and JSON. Users' names stay text in each."""
+"""Tables as text, CSV and JSON. Users' names stay text in each."""
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-
-from jaxre.errors import JaxreError
 
 Json: TypeAlias = "float | int | str | list[Json] | None"
 
@@ -18,20 +15,6 @@ _TOO_MANY_DIGITS = 1e9  # from here on, fixed decimals would widen the whole col
 
 # A spreadsheet would run text that begins with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-_LATEX_ESCAPES = str.maketrans(
-    {
-        **{character: "\\" + character for character in "&%$#_{}"},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        # At the start of a row, these would be read as part of the \\ that ends the row above.
-        "[": "{[}",
-        "*": "{*}",
-    }
-)
 
 
 def number_text(value: object, decimals: int = 4) -> str:
@@ -94,91 +77,3 @@ def to_json(table: pd.DataFrame) -> dict[str, Json]:
         "columns": [_json_value(label) for label in table.columns],
         "data": [_json_value(row) for row in table.itertuples(index=False, name=None)],
     }
-
-
-def _latex_text(label: object) -> str:
-    return "" if label is None else str(label).translate(_LATEX_ESCAPES)
-
-
-def _latex_cell(value: object, text: str) -> str:
-    """The formatted `text` of a value for LaTeX. A number gets a true minus sign, and a missing one stays empty."""
-    if not isinstance(value, float):
-        return _latex_text(text)
-    return "" if math.isnan(value) else text.replace("-", "$-$")
-
-
-def _latex_row(cells: list[str]) -> str:
-    return " & ".join(cells) + r" \\"
-
-
-def _latex_header(table: pd.DataFrame) -> list[str]:
-    """A row for each level of the columns. Neighbours that agree down to that level share one heading."""
-    columns = [column if isinstance(column, tuple) else (column,) for column in table.columns]
-    rows = []
-    for depth in range(1, table.columns.nlevels + 1):
-        is_last_row = depth == table.columns.nlevels
-        cells = [_latex_text(table.index.name) if is_last_row else ""]
-        for labels, neighbours in itertools.groupby(column[:depth] for column in columns):
-            heading = _latex_text(labels[-1])
-            span = len(list(neighbours))
-            cells.append(rf"\multicolumn{{{span}}}{{c}}{{{heading}}}" if span > 1 else heading)
-        rows.append(_latex_row(cells))
-    return rows
-
-
-def _latex_body(table: pd.DataFrame, decimals: int) -> list[str]:
-    """A row for each of the table's, with its label first."""
-    values = table.astype(object).to_numpy()
-    texts = formatted(table, decimals).to_numpy()
-    return [
-        _latex_row([_latex_text(label), *map(_latex_cell, row_values, row_texts)])
-        for label, row_values, row_texts in zip(table.index, values, texts)
-    ]
-
-
-def _table_of(result: object) -> pd.DataFrame:
-    """A table as it is, or the one that sums up a result."""
-    if isinstance(result, pd.DataFrame | pd.Series):
-        return pd.DataFrame(result)
-    table = result.summary() if hasattr(result, "summary") else getattr(result, "table", None)
-    if table is None:
-        raise JaxreError("to_latex takes a table, such as solution.moments() or result.summary().")
-    return pd.DataFrame(table)
-
-
-def to_latex(table: object, decimals: int = 3) -> str:
-    r"""Write a table, or a result's summary, as a LaTeX `tabular` for the booktabs package.
-
-    Args:
-        table: A DataFrame or a Series, or a result that has a `summary()` or a `table`.
-        decimals: The digits after the point. A number that they would hide is written like 1.20e-05.
-
-    Returns:
-        The text of the `tabular`, with LaTeX's special characters in the names escaped.
-
-    Raises:
-        JaxreError: If there is no table in what was passed.
-
-    Examples:
-        >>> print(jaxre.to_latex(solution.responses(2)["e"], decimals=2))
-        \begin{tabular}{lrr}
-        \toprule
-        period & p & u \\
-        \midrule
-        0 & 1.82 & 1.00 \\
-        1 & 0.91 & 0.50 \\
-        \bottomrule
-        \end{tabular}
-    """
-    frame = _table_of(table)
-    alignment = "l" + "r" * len(frame.columns)
-    lines = [
-        rf"\begin{{tabular}}{{{alignment}}}",
-        r"\toprule",
-        *_latex_header(frame),
-        r"\midrule",
-        *_latex_body(frame, decimals),
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
-    return "\n".join(lines) + "\n"

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxre.report.style import BLUE, GREY, Label, PanelSize, panels, plain
+from jaxre.report.labels import Label, plain
+from jaxre.report.style import BLUE, GREY, PanelSize, panels
 
 _MAX_MODULUS = 3  # larger roots are only counted, since they would shrink the unit circle to a dot
 

@@ -7,15 +7,17 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection
+from matplotlib.collections import Collection, QuadMesh
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from jaxre.report.style import BLUE, COLOURS, GREY, LIGHT_GREY, ORANGE, Label, PanelSize, legend, panels, plain
+from jaxre.report.labels import Label, plain
+from jaxre.report.style import BLUE, COLOURS, GREY, LIGHT_GREY, ORANGE, PanelSize, legend, panels, write_numbers
 
 MAX_VALUES = 5  # with the determinacy map they fill two rows of panels
 _PANELS_IN_A_ROW = 3
+_MAX_NUMBERED_CELLS = 10  # along an axis; a finer map has no room for its numbers
 
 _VERDICT_COLOURS = {"UNIQUE": BLUE, "INDETERMINATE": ORANGE, "NO_STABLE_SOLUTION": LIGHT_GREY}
 _FAILURE_COLOURS = [*COLOURS[2:], GREY]
@@ -70,7 +72,11 @@ def _draw_values(figure: Figure, ax: Axes, x: pd.Series, y: pd.Series | None, va
         ax.plot(ascending, finite[ascending.index], color=BLUE)
     else:
         low, high = finite.quantile(_COLOUR_QUANTILES)
-        figure.colorbar(_paint(ax, x, y, finite, "cividis", low, high))
+        cells = _paint(ax, x, y, finite, "cividis", low, high)
+        figure.colorbar(cells)
+        if isinstance(cells, QuadMesh) and max(x.nunique(), y.nunique()) <= _MAX_NUMBERED_CELLS:
+            numbers = np.ma.asarray(cells.get_array()).filled(np.nan)
+            write_numbers(ax, cells, np.unique(x), np.unique(y), numbers, "{:.3g}")
     ax.set_title(plain(values.name), fontsize=10)
 
 
@@ -92,6 +98,6 @@ def sweep_plot(table: pd.DataFrame, label: Label) -> Figure:
         _draw_values(figure, ax, x, y, table[name])
     for ax in axes:
         ax.set_xlabel(label(x.name))
-        ax.set_ylabel("" if y is None else label(y.name))
+        ax.set_ylabel(ax.get_title() * (ax is not axes[0]) if y is None else label(y.name))
     legend(figure, entries)
     return figure

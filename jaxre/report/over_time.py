@@ -1,4 +1,4 @@
-"""Plots of tables with a row for each period: responses, paths, forecasts and historical decompositions."""
+"""The panels for tables with a row for each period: responses, paths and forecasts, of one model or of several."""
 
 from __future__ import annotations
 
@@ -6,37 +6,23 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Real
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from jaxre.errors import JaxreError
-from jaxre.report.style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    LIGHT_GREY,
-    ORANGE,
-    Label,
-    PanelSize,
-    fill,
-    legend,
-    on_one_line,
-    panels,
-    time_axis,
-)
+from jaxre.report.grid import Area, Grid, Line, Numbers, Panel
+from jaxre.report.labels import Label, on_one_line, plain
+from jaxre.report.style import BLUE, COLOURS, GREY, ORANGE, line_look
+from jaxre.report.time_axis import time_axis, with_earlier_rows
+from jaxre.tables.labelled import HISTORY
 
 MAX_PANELS = 400  # the figure grows with each, and so do the time and the memory that it takes to draw
 
 _MAX_VARIABLES_IN_A_ROW = 5  # up to so many, the responses to each shock get a row of their own
 _LONG_SAMPLE = 80  # from so many periods on a line is drawn thinner, so that its wiggles stay apart
-_ROUNDING_NOISE = 1e-11  # a path that moves by less is drawn flat, or the noise would look like a response
-_BAND_OPACITY = 0.22
 _SPELL_COLOURS = [GREY, *COLOURS[2:]]  # the first two are those of the lines
+_UNITS = {"responses": "deviation from steady state", "forecast": "level", "transition": "level", "lines": "level"}
 
 
-def _by_panel(table: pd.DataFrame, inner: str) -> dict[tuple, pd.DataFrame]:
+def by_panel(table: pd.DataFrame, inner: str) -> dict[tuple, pd.DataFrame]:
     """Split a table by all levels of its columns but `inner`, whose entries share a panel.
 
     Each key holds a panel's labels, like (shock, variable). Its frame has the entries of `inner` as columns, or the
@@ -58,24 +44,6 @@ def _by_panel(table: pd.DataFrame, inner: str) -> dict[tuple, pd.DataFrame]:
     return {key: table.iloc[:, columns].set_axis(headings[columns], axis=1) for key, columns in members.items()}
 
 
-def _draw_path(ax: Axes, frame: pd.DataFrame) -> dict[str, Artist]:
-    """Draw a mean with its band and its unconditional twin, if it has them. Return what needs a legend."""
-    x = time_axis(ax, frame.index)
-    if "lower" in frame:
-        ax.fill_between(x, frame["lower"], frame["upper"], color=BLUE, alpha=_BAND_OPACITY, linewidth=0)
-    (line,) = ax.plot(x, frame["mean"], color=BLUE, linewidth=1.6 if len(x) < _LONG_SAMPLE else 1)
-    if "unconditional" not in frame:
-        return {}
-    (unconditional,) = ax.plot(x, frame["unconditional"], color=ORANGE, linestyle="--", linewidth=1.6)
-    return {"conditional": line, "unconditional": unconditional}
-
-
-def _flatten_noise(ax: Axes, frame: pd.DataFrame) -> None:
-    if np.ptp(frame.to_numpy()) < _ROUNDING_NOISE:
-        level = frame.iloc[0, 0]
-        ax.set_ylim(level - 1, level + 1)
-
-
 def _path_title(key: tuple, label: Label, names_the_shock: bool) -> str:
     if names_the_shock:
         shock, variable = key
@@ -90,124 +58,140 @@ def _require_no_text(table: pd.DataFrame) -> None:
             raise JaxreError(f"The column '{name}' holds text, which has no plot. Drop it, or make it the index.")
 
 
-def paths_plot(table: pd.DataFrame, label: Label) -> Figure:
-    """A panel with a line for each variable, or for each pair of a shock and a variable."""
-    _require_no_text(table)
-    frames = _by_panel(table, inner="band")
-    shocks = list(dict.fromkeys(key[0] for key in frames if len(key) == 2))
-    variables = len(frames) // max(len(shocks), 1)
+def _line(x: Numbers, values: pd.Series, colour: str, style: str = "-", name: str = "") -> Line:
+    """A single period would make no line, and so gets a dot."""
+    width = 1.6 if len(x) < _LONG_SAMPLE else 1.0
+    return Line(x, values.to_numpy(float), colour, width, style, name, marker="o" * (len(x) == 1))
+
+
+def _add_path(panel: Panel, x: Numbers, frame: pd.DataFrame, colour: str, style: str = "-", name: str = "") -> None:
+    """Add a mean with its band, if it has one."""
+    if "lower" in frame:
+        panel.areas.append(Area(x, frame["lower"].to_numpy(float), frame["upper"].to_numpy(float), colour))
+    panel.lines.append(_line(x, frame["mean"] if "mean" in frame else frame.iloc[:, 0], colour, style, name))
+
+
+def _grid_of(table: pd.DataFrame, panels: Mapping[tuple, Panel], x_label: str, label: Label) -> Grid:
+    """The panels of a table of this kind, which get their titles and, for responses, a line at zero."""
+    shocks = list(dict.fromkeys(key[0] for key in panels if len(key) == 2))
+    kind = table.attrs.get("kind")
+    for key, panel in panels.items():
+        panel.title = _path_title(key, label, names_the_shock=len(shocks) > 1)
+        if kind == "responses":
+            panel.lines.append(Line(None, 0.0, GREY, width=0.6))
+    variables = len(panels) // max(len(shocks), 1)
     has_row_for_each_shock = len(shocks) > 1 and 1 < variables <= _MAX_VARIABLES_IN_A_ROW
-    figure, axes = panels(len(frames), variables if has_row_for_each_shock else None)
-
-    entries: dict[str, Artist] = {}
-    for ax, (key, frame) in zip(axes, frames.items()):
-        entries |= _draw_path(ax, frame)
-        if table.attrs.get("kind") == "responses":
-            ax.axhline(0, color=GREY, linewidth=0.6)
-        _flatten_noise(ax, frame)
-        ax.set_title(_path_title(key, label, names_the_shock=len(shocks) > 1), fontsize=9)
-    if entries:
-        legend(figure, entries)
-    if len(shocks) == 1:
-        figure.suptitle(on_one_line(f"Responses to {label(shocks[0])}"))
-    return figure
+    return Grid(
+        list(panels.values()),
+        x_label="periods after the shock" if kind == "responses" else x_label,
+        y_label=plain(table.attrs.get("unit", _UNITS.get(kind, "value"))),
+        title=on_one_line(f"Responses to {label(shocks[0])}") if len(shocks) == 1 else "",
+        columns=variables if has_row_for_each_shock else None,
+    )
 
 
-def _shade_spells(ax: Axes, spells: Mapping[str, Sequence[Sequence[int]]], periods: pd.Index) -> dict[str, Artist]:
-    """Shade the periods in which each constraint binds. With several, each has a band of the panel's height."""
-    areas: dict[str, Artist] = {}
+def _add_history(panel: Panel, x: Numbers, past: Sequence[float], first_forecasts: list[Line]) -> None:
+    """Add the periods just before the position x[-1] of the first forecast, and join them to each forecast's line."""
+    places = x[-1 - len(past) : -1]
+    panel.lines.append(Line(places, np.array(past), "black", width=1.1, name="history"))
+    for line in first_forecasts:
+        panel.lines.append(line._replace(x=x[-2:], y=np.array([past[-1], np.ravel(line.y)[0]]), name="", marker=""))
+
+
+def paths_grid(table: pd.DataFrame, label: Label) -> Grid:
+    """A panel with a line for each variable, or for each pair of a shock and a variable. A forecast has its past."""
+    _require_no_text(table)
+    history = table.attrs.get(HISTORY, {})
+    earlier = max(map(len, history.values()), default=0)
+    axis = time_axis(with_earlier_rows(table.index, earlier))
+    x = axis.positions[earlier:]
+    panels = {}
+    for key, frame in by_panel(table, inner="band").items():
+        panel = panels[key] = axis.panel("")
+        is_conditional = "unconditional" in frame
+        _add_path(panel, x, frame, BLUE, name="conditional" if is_conditional else "forecast" * bool(history))
+        if is_conditional:
+            panel.lines.append(_line(x, frame["unconditional"], ORANGE, "--", "unconditional"))
+        if key and key[-1] in history:
+            _add_history(panel, axis.positions[: earlier + 1], history[key[-1]], list(panel.lines))
+    return _grid_of(table, panels, axis.label, label)
+
+
+def several_paths_grid(tables: Mapping[str, pd.DataFrame], label: Label) -> Grid:
+    """The same with a line for each of several tables. A panel that some lack has the lines of the others."""
+    first, *others = tables.values()
+    index = first.index
+    for other in others:
+        index = index.union(other.index)
+    history = first.attrs.get(HISTORY, {}) if index[0] == first.index[0] else {}
+    earlier = max(map(len, history.values()), default=0)
+    axis = time_axis(with_earlier_rows(index, earlier))
+    panels: dict[tuple, Panel] = {}
+    for i, (name, table) in enumerate(tables.items()):
+        _require_no_text(table)
+        x = axis.positions[earlier + index.get_indexer(table.index)]
+        for key, frame in by_panel(table, inner="path" if "path" in table.columns.names else "band").items():
+            _add_path(panels.setdefault(key, axis.panel("")), x, frame, *line_look(i), name=plain(name))
+    for key, panel in panels.items():
+        if key and key[-1] in history:
+            _add_history(panel, axis.positions[: earlier + 1], history[key[-1]], list(panel.lines))
+    return _grid_of(first, panels, axis.label, label)
+
+
+def lines_grid(table: pd.DataFrame, label: Label) -> Grid:
+    """One panel, with a line for each column."""
+    axis = time_axis(table.index)
+    panel = axis.panel("")
+    for i, (name, values) in enumerate(table.items()):
+        panel.lines.append(_line(axis.positions, values, *line_look(i), name=label(name)))
+    return Grid([panel], axis.label, _UNITS["lines"])
+
+
+def _spell_areas(spells: Mapping[str, Sequence[Sequence[int]]], periods: pd.Index) -> list[Area]:
+    """The periods in which each constraint binds. With several, each has a band of the panel's height."""
+    areas = []
     for i, (name, runs) in enumerate(spells.items()):
         colour = _SPELL_COLOURS[i % len(_SPELL_COLOURS)]
-        shown = [(max(first, periods[0]), min(last, periods[-1])) for first, last in runs]
-        spans = [(first - 0.5, last - first + 1) for first, last in shown if first <= last]
-        band = (1 - (i + 1) / len(spells), 1 / len(spells))
-        if spans:
-            areas[f"{name} binds"] = ax.broken_barh(
-                spans, band, transform=ax.get_xaxis_transform(), facecolor=colour, alpha=_BAND_OPACITY, linewidth=0
-            )
+        top = np.full(2, 1 - i / len(spells))
+        for first, last in ((max(first, periods[0]), min(last, periods[-1])) for first, last in runs):
+            if first <= last:
+                ends = np.array([first - 0.5, last + 0.5])
+                areas.append(Area(ends, top - 1 / len(spells), top, colour, plain(f"{name} binds"), is_spell=True))
     return areas
 
 
-def transition_plot(table: pd.DataFrame, label: Label) -> Figure:
+def transition_grid(table: pd.DataFrame, label: Label) -> Grid:
     """A panel for each variable, with its steady states, the spells of its constraints, and its path without them.
 
     Those come from the table's `attrs`: "levels" by name and variable, and "spells" by constraint.
     """
-    frames = _by_panel(table, inner="path")
-    figure, axes = panels(len(frames))
-    entries: dict[str, Artist] = {}
-    for ax, (key, frame) in zip(axes, frames.items()):
-        variable = key[0] if key else ""
-        x = time_axis(ax, table.index)
-        width = 1.6 if len(x) < _LONG_SAMPLE else 1.1
-        (line,) = ax.plot(x, frame.iloc[:, 0], color=BLUE, linewidth=width, zorder=3)
-        if "unconstrained" in frame:
-            entries["constrained"] = line
-            (entries["unconstrained"],) = ax.plot(
-                x, frame["unconstrained"], color=ORANGE, linestyle="--", linewidth=width
-            )
+    axis = time_axis(table.index)
+    is_numbered = pd.api.types.is_integer_dtype(table.index)
+    spells = _spell_areas(table.attrs.get("spells", {}), table.index) if is_numbered else []
+    panels = {}
+    for key, frame in by_panel(table, inner="path").items():
+        panel = panels[key] = axis.panel("")
+        has_twin = "unconstrained" in frame
+        panel.lines.append(_line(axis.positions, frame.iloc[:, 0], BLUE, name="constrained" * has_twin))
+        if has_twin:
+            panel.lines.append(_line(axis.positions, frame["unconstrained"], ORANGE, "--", "unconstrained"))
         for name, levels in table.attrs.get("levels", {}).items():
-            if variable in levels:
-                style = ":" if name.startswith("old") else "-"
-                entries[name] = ax.axhline(levels[variable], color=GREY, linewidth=0.9, linestyle=style)
-        if pd.api.types.is_integer_dtype(table.index):
-            entries |= _shade_spells(ax, table.attrs.get("spells", {}), table.index)
-        _flatten_noise(ax, frame)
-        ax.set_title(label(variable), fontsize=9)
-    if entries:
-        legend(figure, entries)
-    return figure
+            if key and key[0] in levels:
+                panel.lines.append(Line(None, levels[key[0]], GREY, 0.9, ":" if name.startswith("old") else "-", name))
+        panel.areas += spells
+    return _grid_of(table, panels, axis.label, label)
 
 
-def _draw_stack(ax: Axes, x: Real[np.ndarray, " periods"], causes: pd.DataFrame, label: Label) -> dict[str, Artist]:
-    """Stack each period's positive contributions above zero and the negative ones below. Return each cause's area."""
-    half_period = np.diff(x).mean() / 2 if len(x) > 1 else 0.5
-    edges = np.append(x - half_period, x[-1] + half_period)
-    top = np.zeros(len(x))
-    bottom = np.zeros(len(x))
-    areas: dict[str, Artist] = {}
-    for i, (cause, values) in enumerate(causes.items()):
-        look = fill(i)
-        if cause == "initial state":
-            look["facecolor"] = LIGHT_GREY
-            look["hatch"] = ""
-        new_top = top + values.clip(lower=0).to_numpy()
-        new_bottom = bottom + values.clip(upper=0).to_numpy()
-        ax.stairs(new_top, edges, baseline=top, fill=True, **look)
-        areas[label(cause)] = ax.stairs(new_bottom, edges, baseline=bottom, fill=True, **look)
-        top = new_top
-        bottom = new_bottom
-    return areas
-
-
-def decomposition_plot(table: pd.DataFrame, label: Label) -> Figure:
-    """For each variable, the contributions of the shocks and of the initial state as stacked bars, and their total."""
-    frames = _by_panel(table, inner="cause")
-    figure, axes = panels(len(frames), columns=1, size=PanelSize(10.5, 3.0))
-    entries: dict[str, Artist] = {}
-    for ax, (key, frame) in zip(axes, frames.items()):
-        x = time_axis(ax, table.index)
-        causes = frame.drop(columns="steady state", errors="ignore")
-        entries |= _draw_stack(ax, x, causes, label)
-        ax.use_sticky_edges = False  # or the axis would end at the base of a bar, without a margin
-        (entries["total"],) = ax.plot(x, causes.sum(axis=1), color="black", linewidth=1)
-        variable = label(key[0]) if key else ""
-        ax.set_title(on_one_line(f"{variable}, less its steady state"), fontsize=10)
-    legend(figure, entries, beside=True)
-    return figure
-
-
-def predictive_plot(table: pd.DataFrame, label: Label) -> Figure:
+def predictive_grid(table: pd.DataFrame, label: Label) -> Grid:
     """For each series, the data against one simulated sample and the band that holds 90% of them."""
-    frames = _by_panel(table, inner="sample")
-    figure, axes = panels(len(frames), columns=min(len(frames), 2), size=PanelSize(5.0, 2.4))
-    for ax, (key, frame) in zip(axes, frames.items()):
-        x = time_axis(ax, table.index)
+    axis = time_axis(table.index)
+    x = axis.positions
+    panels = {}
+    for key, frame in by_panel(table, inner="sample").items():
+        panel = panels[key] = axis.panel("")
         samples = frame.drop(columns="data")
         lower, upper = samples.quantile([0.05, 0.95], axis=1).to_numpy()
-        band = ax.fill_between(x, lower, upper, color=BLUE, alpha=_BAND_OPACITY, linewidth=0)
-        (sample,) = ax.plot(x, samples.iloc[:, 0], color=BLUE, linewidth=0.7)
-        (data,) = ax.plot(x, frame["data"], color="black", linewidth=1.2)
-        ax.set_title(label(key[0]) if key else "", fontsize=10)
-    legend(figure, {"data": data, "one simulated sample": sample, "90% of the samples": band})
-    return figure
+        panel.areas.append(Area(x, lower, upper, BLUE, "90% of the samples"))
+        panel.lines.append(Line(x, samples.iloc[:, 0].to_numpy(), BLUE, width=0.7, name="one simulated sample"))
+        panel.lines.append(Line(x, frame["data"].to_numpy(), "black", width=1.2, name="data"))
+    return _grid_of(table, panels, axis.label, label)

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-import base64
 import dataclasses
 import re
 import sys
-from collections.abc import Mapping
-from html import escape
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from jaxre.errors import counted
+from jaxre.model.definition import Description
 from jaxre.model.parts import description_of
-from jaxre.report.export import formatted, to_csv, to_json, to_latex
+from jaxre.modfile.commands import OUTPUTS
+from jaxre.progress import Activity, out_of_the_way
+from jaxre.report import html_page, latex
+from jaxre.report.export import formatted, to_csv, to_json
+from jaxre.tables.missing import why_nan
+from jaxre.tables.tex import latex_text
 
 if TYPE_CHECKING:
     from jaxre.commands.listener import Plottable
@@ -22,24 +27,24 @@ if TYPE_CHECKING:
     from jaxre.model.model import Model
     from jaxre.modfile.source import Place
 
+DOCUMENT = "report.tex"
 MAX_SHOWN_CELLS = 6000  # a larger table is only saved
 MAX_SLUG_LENGTH = 80  # file systems limit the length of a name
 LINE_WIDTH = 120  # of a printed table
 DOTS_PER_INCH = 100
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 1200px; margin: 2em auto; padding: 0 1em }
-p { white-space: pre-wrap } h2 { border-bottom: 1px solid #ccc; margin-top: 2em } h3 { margin-bottom: .3em }
-nav a { margin-right: 1.2em; white-space: nowrap } a { color: #0072b2 }
-img { max-width: 100%; display: block; margin: 1em 0 }
-.scroll { overflow: auto; max-height: 44em }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: .15em .7em; text-align: right; white-space: nowrap } tbody tr:nth-child(odd) { background: #f4f4f4 }
-thead { position: sticky; top: 0; z-index: 1; background: #fff; box-shadow: 0 1px #999 }
-tbody th { position: sticky; left: 0; text-align: left; background: #fff }
-.settings td { text-align: left; white-space: normal }
-.warning { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .4em .8em; white-space: pre-wrap }
-.file { color: #666; font-size: 13px }
-"""
+FASTEST_COMPRESSION = {"compress_level": 1}
+# The page opens with the last table that has the first of these titles. Without any, it opens with the first figure.
+MAIN_TABLES = (
+    "Model comparison",
+    "Priors and posteriors",
+    "Priors and mode",
+    "Results ",
+    "Estimates",
+    "Optimal value of the parameters",
+    "Theoretical moments",
+    "Moments of simulated variables",
+    "Verdicts",
+)
 
 
 @dataclasses.dataclass
@@ -48,8 +53,9 @@ class Section:
 
     Attributes:
         title: The command and its place.
-        stem: How the names of its files begin, and its anchor on the page.
+        stem: How the names of its files begin.
         html: Its notes, tables and figures, in the order in which they came.
+        latex: Its tables and equations, for the document.
         notes: Their texts, for the record.
         tables: By title, the name of each table's file and, if it is shown, its cells.
     """
@@ -57,6 +63,7 @@ class Section:
     title: str
     stem: str
     html: list[str] = dataclasses.field(default_factory=list)
+    latex: list[str] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     tables: dict[str, dict[str, object]] = dataclasses.field(default_factory=dict)
 
@@ -73,7 +80,8 @@ def _printable(text: str) -> str:
 
 def complain(text: str) -> None:
     """Print a warning or an error, even in a quiet run."""
-    print(_printable(text), file=sys.stderr, flush=True)
+    with out_of_the_way():
+        print(_printable(text), file=sys.stderr, flush=True)
 
 
 class Report:
@@ -86,20 +94,28 @@ class Report:
         folder: Where the files go. It is made with the first of them.
         settings: What is needed to repeat the run.
         quiet: Whether only warnings are printed.
+        formats: Those in which each figure is saved, besides PNG.
+        number: That of the present command, with which the names of its files begin.
         sections: One for each command so far.
         warnings: Each text once.
         files: The names of all files so far.
     """
 
-    def __init__(self, title: str, folder: Path, settings: Mapping[str, object], quiet: bool) -> None:
+    def __init__(
+        self, title: str, folder: Path, settings: Mapping[str, object], quiet: bool, formats: Sequence[str] = ()
+    ) -> None:
         self.title = title
         self.folder = folder
         self.settings = dict(settings)
         self.quiet = quiet
+        self.formats = formats
+        self.number = 0
         self.sections: list[Section] = []
         self.warnings: list[str] = []
         self.files: list[str] = []
-        self._labels: Mapping[str, str] = {}
+        self._names = Description()
+        self._main_results: dict[int, str] = {}  # HTML, by the place in MAIN_TABLES
+        self._chains_are_trusted: bool | None = None  # None while there are none
 
     @property
     def _section(self) -> Section:
@@ -108,24 +124,31 @@ class Report:
     def say(self, text: str) -> None:
         """Print a text, unless the run is quiet."""
         if not self.quiet:
-            print(_printable(text), flush=True)
+            with out_of_the_way():
+                print(_printable(text), flush=True)
 
     def begin(self, name: str, place: Place | None = None) -> None:
         """Begin the next section."""
         title = f"{name} ({place})" if place else name
-        number = len(self.sections) + 1
-        self.sections.append(Section(title, stem=f"{number:02d}_{_slug(name)}"))
+        # So that a line which only writes or draws can be added to a file, and its checkpoints are still found.
+        self.number += name not in OUTPUTS
+        self.sections.append(Section(title, stem=f"{self.number:02d}_{_slug(name)}"))
         self.say(f"\n=== {title} ===")
 
     def work_on(self, model: Model) -> None:
-        """Label the figures that follow with this model's long names."""
-        long_names = description_of(model).long_names
-        self._labels = {name: f"{text} ({name})" for name, text in long_names.items() if text != name}
+        """Label the tables and figures that follow with this model's long names and symbols."""
+        self._names = description_of(model)
+
+    @property
+    def _long_names(self) -> dict[str, str]:
+        """Those that say more than the name, also for the standard deviations of shocks."""
+        given = {name: text for name, text in self._names.long_names.items() if text != name}
+        return {f"stderr_{name}": f"Std. dev.: {text}" for name, text in given.items()} | given
 
     def note(self, text: str) -> None:
         """Print a paragraph, and put it on the page."""
         self._section.notes.append(text)
-        self._section.html.append(f"<p>{escape(text)}</p>")
+        self._section.html.append(html_page.paragraph(text))
         self.say(f"\n{text}")
 
     def warn(self, text: str) -> None:
@@ -135,7 +158,8 @@ class Report:
             complain(f"warning: {text}")
 
     def posterior(self, result: Result) -> None:
-        """Add the sampler's settings to those of the run."""
+        """Add the sampler's settings to those of the run, and its verdict to the page's."""
+        self._chains_are_trusted = self._chains_are_trusted is not False and not result.warnings
         self.settings |= {name: value for name, value in result.settings.items() if name != "start"}
 
     def new_file(self, name: str, suffix: str) -> Path:
@@ -159,10 +183,11 @@ class Report:
     ) -> None:
         """Save a table as CSV. If it is `shown`, also save it as LaTeX, put it on the page and perhaps print it."""
         frame = pd.DataFrame(table)
+        frame.attrs = table.attrs
         path = self.new_file(title.lower(), ".csv")
         path.write_text(to_csv(frame), encoding="utf-8")
         self._section.tables[title] = {"file": path.name}
-        self._section.html.append(f'<h3>{escape(title)}</h3><div class="file">{escape(path.name)}</div>')
+        self._section.html.append(html_page.heading(title, path.name))
         if not shown or frame.empty:
             return
         if frame.size > MAX_SHOWN_CELLS:
@@ -172,25 +197,53 @@ class Report:
 
     def _show(self, title: str, frame: pd.DataFrame, decimals: int, printed: bool) -> None:
         """Give the cells of a table to LaTeX, the record, the page and, if it is `printed`, the terminal."""
-        self.new_file(title.lower(), ".tex").write_text(to_latex(frame, decimals), encoding="utf-8")
+        tex_names = self._names.tex_names
+        self.new_file(title.lower(), ".tex").write_text(latex.tabular(frame, decimals, tex_names), encoding="utf-8")
+        self._section.latex.append(latex.on_pages(title, frame, decimals, tex_names))
         self._section.tables[title] |= to_json(frame)
         cells = formatted(frame, decimals).rename_axis(index=None, columns=[None] * frame.columns.nlevels)
-        self._section.html.append(f'<div class="scroll">{cells.to_html(border=0, escape=True)}</div>')
+        heading = self._section.html[-1]
+        html = html_page.table(cells, self._long_names)
         if printed:
             self.say(f"\n{title.upper()}\n\n{cells.to_string(line_width=LINE_WIDTH)}")
+        if reason := why_nan(frame):
+            html += html_page.paragraph(reason, "file")
+            self._section.notes.append(reason)
+            if printed:
+                self.say(reason)
+        self._section.html.append(html)
+        for rank, beginning in enumerate(MAIN_TABLES):
+            if title.startswith(beginning):
+                self._main_results[rank] = heading + html
 
-    def figure(self, title: str, subject: Plottable) -> None:
+    def latex(self, title: str, text: str) -> None:
+        """Save typeset equations, and keep them for the document."""
+        path = self.new_file(title.lower(), ".tex")
+        path.write_text(text, encoding="utf-8")
+        self._section.latex.append(f"\\subsection*{{{latex_text(title)}}}\n{text}")
+        self.note(f"The equations are in {path.name}, and in {DOCUMENT}, which LaTeX compiles as it is.")
+
+    def figure(self, title: str, subject: Plottable, formats: Sequence[str] = ()) -> None:
         """Plot a table or a result, save the figure, and embed it in the page."""
-        from matplotlib import pyplot as plt
+        with Activity(f"drawing {title}"):
+            from matplotlib import pyplot as plt
 
-        from jaxre.report.plots import plot
+            from jaxre.report import grid, labels, plots, sketch
 
-        figure = plot(subject, self._labels)
-        path = self.new_file(title.lower(), ".png")
-        figure.savefig(path, dpi=DOTS_PER_INCH)
-        plt.close(figure)
-        image = base64.b64encode(path.read_bytes()).decode()
-        self._section.html.append(f'<img alt="{escape(title)}" src="data:image/png;base64,{image}">')
+            label = labels.labeller(self._names.tex_names, self._names.long_names, chosen={})
+            design = plots.design_for(subject, label)
+            figure = sketch.sketched(design) if isinstance(design, grid.Grid) else design
+            path = self.new_file(title.lower(), ".png")
+            figure.savefig(path, dpi=DOTS_PER_INCH, pil_kwargs=FASTEST_COMPRESSION)
+            # For a paper, the numbers on the axes should be text that can be searched and edited.
+            others = [suffix for suffix in dict.fromkeys([*self.formats, *formats]) if suffix != "png"]
+            figure = grid.drawn(design) if others and isinstance(design, grid.Grid) else figure
+            for suffix in others:
+                figure.savefig(self.new_file(title.lower(), f".{suffix}"))
+            plt.close(figure)
+        html = html_page.image(title, path.read_bytes())
+        self._section.html.append(html)
+        self._main_results.setdefault(len(MAIN_TABLES), html)
 
     def record(self) -> dict[str, object]:
         """Return the report's part of run.json."""
@@ -199,25 +252,31 @@ class Report:
         ]
         return {"settings": self.settings, "warnings": self.warnings, "sections": sections, "files": self.files}
 
+    def _verdict(self, error: str | None) -> html_page.Verdict:
+        if error:
+            return html_page.Verdict(f"The run did not finish. {error}", is_sound=False)
+        if self._chains_are_trusted is False:
+            return html_page.Verdict(
+                "Do not use these estimates: the draws cannot be trusted. The warnings say why.", False
+            )
+        chains = ", and the chains have converged" * bool(self._chains_are_trusted)
+        if self.warnings:
+            advice = f"Read {counted(len(self.warnings), 'warning')} before you use the results."
+            return html_page.Verdict(f"The run finished{chains}. {advice}", is_sound=False)
+        return html_page.Verdict(f"The run finished without a warning{chains}.", is_sound=True)
+
     def page(self, error: str | None) -> str:
-        """Return the whole report as one HTML page, which loads nothing. The error that ended the run comes first."""
-        alerts = [error, *self.warnings]
-        warnings = "".join(f'<p class="warning">{escape(text)}</p>' for text in alerts if text)
-        links = " ".join(f'<a href="#{section.stem}">{escape(section.title)}</a>' for section in self.sections)
-        body = "".join(_section_html(section) for section in self.sections)
-        settings = "".join(
-            f"<tr><th>{escape(name)}</th><td>{escape(str(value))}</td></tr>" for name, value in self.settings.items()
-        )
-        return f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>{escape(self.title)}</title><style>{_STYLE}</style></head>
-<body><h1>{escape(self.title)}</h1><nav>{links} <a href="#settings">settings</a></nav>{warnings}
-{body}
-<h2 id="settings">Settings</h2><table class="settings">{settings}</table></body></html>
-"""
+        """Return the whole report as one HTML page, with the error that ended the run if there was one."""
+        main_result = self._main_results[min(self._main_results)] if self._main_results else ""
+        chapters = [html_page.Chapter(section.title, section.html) for section in self.sections]
+        return html_page.page(self.title, self._verdict(error), self.warnings, main_result, chapters, self.settings)
 
-
-def _section_html(section: Section) -> str:
-    heading = f'<h2 id="{section.stem}">{escape(section.title)}</h2>\n'
-    return heading + "\n".join(section.html)
+    def document(self) -> str | None:
+        """Return all tables and equations as one LaTeX document; None if there are none."""
+        parts = [
+            part
+            for section in self.sections
+            if section.latex
+            for part in (f"\\section*{{{latex_text(section.title)}}}\n", *section.latex)
+        ]
+        return latex.document(parts) if parts else None

@@ -1,27 +1,23 @@
-"""What all plots share: colours, a grid of panels, and axes with dates. Sizes are in inches."""
+"""What all plots share: colours, and panels that Matplotlib lays out. Sizes are in inches."""
 
 from __future__ import annotations
 
 import math
-import textwrap
-from collections.abc import Callable, Mapping
-from typing import NamedTuple, TypeAlias, TypedDict
+import re
+from collections.abc import Mapping
+from typing import NamedTuple, TypedDict
 
 import numpy as np
-import pandas as pd
-from jaxtyping import Real
 from matplotlib import pyplot as plt
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-
-Label: TypeAlias = Callable[[object], str]
-"""From the name of a variable, a shock or a parameter to the text that a plot shows for it."""
 
 # Okabe and Ito's palette, which the colour-blind can tell apart. Past its end, hatching takes over.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442"]
 HATCHES = ["", "////", "....", "xxxx", "\\\\\\\\", "++"]
+DASHES = ["-", "--", "-.", ":"]
 BLUE = COLOURS[0]
 ORANGE = COLOURS[1]
 GREY = "#777777"
@@ -30,10 +26,11 @@ LIGHT_GREY = "#CCCCCC"
 _MIN_FIGURE_WIDTH = 5  # a title or a legend must fit, also beside a single panel
 _ROOM_FOR_TITLE_OR_LEGEND = 0.6
 _MAX_PANELS_IN_A_ROW = 4
-_MIN_YEARS_ON_AN_AXIS = 2  # a shorter sample would get a single tick, so its periods are named
-_DAYS_IN_A_YEAR = 365.25
-_LEGEND_ENTRIES_IN_A_COLUMN = 25
-_LEGEND_LABEL_WIDTH = 24  # in characters
+_BRIGHTNESS_OF_RGB = np.array([0.3, 0.59, 0.11])
+_LINE_OF_LEGEND = 0.2
+_COLUMN_OF_LEGEND = 1.8
+_KEY_OF_LEGEND = 0.65  # the sample of a line or an area, with the room around it
+_CHARACTER = 0.075
 
 
 class PanelSize(NamedTuple):
@@ -55,15 +52,9 @@ class Fill(TypedDict):
     linewidth: float
 
 
-def plain(label: object, width: int = 34) -> str:
-    """A user's name on at most two lines of `width` characters, as text that Matplotlib won't take for mathematics."""
-    lines = textwrap.wrap(str(label), width, max_lines=2, placeholder="...")
-    return "\n".join(lines).replace("$", r"\$")
-
-
-def on_one_line(text: str) -> str:
-    """A label without its line break, for where there is room."""
-    return text.replace("\n", " ")
+def line_look(i: int) -> tuple[str, str]:
+    """The colour and the dashes of the i-th line in a panel. The dashes tell lines apart in black and white too."""
+    return COLOURS[i % len(COLOURS)], DASHES[i % len(DASHES)]
 
 
 def fill(i: int) -> Fill:
@@ -72,7 +63,8 @@ def fill(i: int) -> Fill:
     return Fill(facecolor=COLOURS[colour], hatch=HATCHES[turn % len(HATCHES)], edgecolor="black", linewidth=0)
 
 
-def _columns_for(count: int) -> int:
+def columns_for(count: int) -> int:
+    """How many panels stand in a row."""
     if count in (5, 6, 9):  # rows of three leave fewer holes
         return 3
     return min(count, _MAX_PANELS_IN_A_ROW)
@@ -80,7 +72,7 @@ def _columns_for(count: int) -> int:
 
 def panels(count: int, columns: int | None = None, size: PanelSize = _SMALL_PANEL) -> tuple[Figure, list[Axes]]:
     """A figure that grows with the number of its panels, so that each stays readable; and the panels, row by row."""
-    columns = columns or _columns_for(count)
+    columns = columns or columns_for(count)
     rows = math.ceil(count / columns)
     width = max(size.width * columns, _MIN_FIGURE_WIDTH)
     height = size.height * rows + _ROOM_FOR_TITLE_OR_LEGEND
@@ -95,34 +87,28 @@ def panels(count: int, columns: int | None = None, size: PanelSize = _SMALL_PANE
     return figure, axes[:count]
 
 
-def time_axis(ax: Axes, index: pd.Index) -> Real[np.ndarray, " periods"]:
-    """Make the horizontal axis show years, whole periods or the rows' labels, and return each row's position on it."""
-
-    def row_label(position: float, _tick: float) -> str:
-        return plain(index[int(position)]) if 0 <= position < len(index) else ""
-
-    if isinstance(index, pd.PeriodIndex) and index[-1].year - index[0].year >= _MIN_YEARS_ON_AN_AXIS:
-        first_days = index.start_time
-        positions = np.asarray(first_days.year + (first_days.day_of_year - 1) / _DAYS_IN_A_YEAR)
-    elif pd.api.types.is_numeric_dtype(index):
-        positions = np.asarray(index)
-    else:
-        positions = np.arange(len(index))
-        ax.xaxis.set_major_formatter(row_label)
-
-    grid = ax.get_gridspec()
-    is_narrow = grid is not None and grid.ncols > 1
-    ax.xaxis.set_major_locator(MaxNLocator(4 if is_narrow else 9, integer=True, steps=[1, 2, 5, 10]))
-    ax.margins(x=0.01)
-    return positions
-
-
 def legend(figure: Figure, entries: Mapping[str, Artist], beside: bool = False) -> None:
-    """Add one legend for all panels, below them or `beside` them, from what was drawn under each label."""
+    """Add one legend for all panels, below them or `beside` them. The labels are ready for Matplotlib."""
     handles = list(entries.values())
-    labels = [plain(label, _LEGEND_LABEL_WIDTH) for label in entries]
+    labels = list(entries)
     if beside:
-        columns = 1 + len(labels) // _LEGEND_ENTRIES_IN_A_COLUMN
+        lines = sum(1 + label.count("\n") for label in labels)
+        columns = math.ceil(lines * _LINE_OF_LEGEND / (figure.get_figheight() - _ROOM_FOR_TITLE_OR_LEGEND))
+        figure.set_figwidth(figure.get_figwidth() + (columns - 1) * _COLUMN_OF_LEGEND)
         figure.legend(handles, labels, frameon=False, fontsize=9, loc="outside right upper", ncols=columns)
     else:
-        figure.legend(handles, labels, frameon=False, fontsize=9, loc="outside lower center", ncols=4)
+        longest = max(len(line) for label in labels for line in label.split("\n"))
+        columns = max(int(figure.get_figwidth() / min(_KEY_OF_LEGEND + longest * _CHARACTER, _COLUMN_OF_LEGEND + 1)), 1)
+        figure.set_figheight(figure.get_figheight() + _LINE_OF_LEGEND * (math.ceil(len(labels) / columns) - 1))
+        figure.legend(handles, labels, frameon=False, fontsize=9, loc="outside lower center", ncols=columns)
+
+
+def write_numbers(
+    ax: Axes, colours: ScalarMappable, x: np.ndarray, y: np.ndarray, values: np.ndarray, layout: str
+) -> None:
+    """Write each of the values [y, x] on its cell of a heat map, in white where that is dark."""
+    brightness = colours.to_rgba(values)[..., :3] @ _BRIGHTNESS_OF_RGB
+    for (row, column), value in np.ndenumerate(values):
+        colour = "white" if brightness[row, column] < 0.5 and np.isfinite(value) else "black"
+        text = re.sub(r"^-(?=[0.]*$)", "", layout.format(value)).replace("nan", "NaN")
+        ax.text(x[column], y[row], text, ha="center", va="center", fontsize=7, color=colour, in_layout=False)

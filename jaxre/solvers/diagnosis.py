@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax import Array
 from jaxtyping import Float, Inexact
 
 from jaxre.aliases import ArrayLike

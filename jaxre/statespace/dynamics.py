@@ -385,7 +385,7 @@ class Dynamics:
 
         rows, labels = tables.chosen(self._space(), variables)
         covariances = np.asarray(self._autocovariances(lags, hp_filter, band))[:, rows][:, :, rows]
-        return tables.second_moments(np.asarray(self._mean())[rows], covariances, labels)
+        return tables.second_moments(np.asarray(self._mean())[rows], covariances, labels, self._space().names.tex)
 
     def _mean(self) -> Float[Array, " n"]:
         """Return the mean of the levels. In a linear solution it is the steady state."""

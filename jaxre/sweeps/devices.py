@@ -15,12 +15,18 @@ from jaxtyping import PyTree
 
 from jaxre.aliases import AnyArray
 from jaxre.linalg.tracing import MAX_VARIANTS, QUICK_COMPILE, RecentlyUsed
+from jaxre.progress import COMPILING, Activity
 from jaxre.sweeps.executables import compile_once
 
 
 def is_leader() -> bool:
     """Tell whether this is the process that prints and writes files."""
     return jax.process_index() == 0
+
+
+def shown_by_leader(progress: bool | None) -> bool | None:
+    """A user's wish to see progress, which of several processes only the leading one follows."""
+    return progress if is_leader() else False
 
 
 def usable_devices(tasks: int, devices: Sequence[jax.Device] | None = None) -> list[jax.Device]:
@@ -104,5 +110,7 @@ class Spread:
         """Return the results as NumPy arrays, with a row for each item."""
         count = len(jax.tree.leaves(items)[0])
         arguments = self._placed(items, shared)
-        program = self._traced(arguments)()
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], program(*arguments))
+        with Activity(COMPILING):
+            program = self._traced(arguments)()
+        with Activity(""):  # the caller has better words for it
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], program(*arguments))

@@ -16,9 +16,10 @@ from jaxtyping import Float, Int, PyTree
 from jaxre.aliases import ArrayLike, Solve, Values
 from jaxre.errors import JaxreError, Status, whole_number
 from jaxre.model.model import Model
-from jaxre.model.parts import definition_of
-from jaxre.sweeps.devices import Spread, usable_devices
-from jaxre.sweeps.progress import progress_bar
+from jaxre.model.parts import definition_of, names_of
+from jaxre.progress import Activity
+from jaxre.sweeps.devices import Spread, shown_by_leader, usable_devices
+from jaxre.tables.labelled import with_tex
 
 BYTES_PER_NUMBER = 8
 # A table with this many numbers takes 8 GB.
@@ -119,13 +120,13 @@ def _first_rows(results: PyTree, count: int) -> PyTree:
 def _in_chunks(run: Spread, points: Points, count: int, chunk: int, progress: bool | None) -> Iterator[PyTree]:
     """Yield the results chunk by chunk. The last chunk repeats the last point, so that it is not compiled anew."""
     chunk = min(chunk, count)
-    with progress_bar(count, "Solving", progress) as bar:
+    with Activity("Solving", shown_by_leader(progress), unit="points") as solving:
         for start in range(0, count, chunk):
             rows = np.minimum(np.arange(start, start + chunk), count - 1)
             results = run({name: values[rows] for name, values in points.items()})
             new_points = min(chunk, count - start)
             yield _first_rows(results, new_points)
-            bar.update(new_points)
+            solving.reached(start + new_points, count)
 
 
 def _columns(results: PyTree) -> dict[str, np.ndarray]:
@@ -177,7 +178,7 @@ def sweep(
             `lambda params: model.perfect_foresight(params, shocks=...)`. By default `model.solve`.
         chunk: How many points are worked on at once; by default so many that memory stays bounded.
         devices: By default all of `jax.devices()`.
-        progress: Whether to show a bar; by default in a terminal or a notebook.
+        progress: Whether to show how far it is. By default a terminal and a notebook get a bar, and a log a few lines.
 
     Returns:
         A table with a row for each point: its parameters, the name of its "status", and a column for each number
@@ -216,4 +217,4 @@ def sweep(
         chunk = run.mesh.size * _chunk_per_device(len(model.variables), outputs + held)
     chunks = list(_in_chunks(run, points, count, whole_number("chunk", chunk, 1), progress))
     status, results = jax.tree.map(lambda *pieces: np.concatenate(pieces), *chunks)
-    return _table(points, status, results)
+    return with_tex(_table(points, status, results), names_of(model).tex)

@@ -9,8 +9,14 @@ import numpy as np
 import pandas as pd
 
 from jaxre.aliases import ArrayLike
+from jaxre.tables.names import NO_TEX_NAMES, TexNames
 
 Labels: TypeAlias = "pd.Index | Sequence[object]"
+
+ROUNDING_NOISE = 1e-13
+HISTORY = "history"  # in the `attrs` of a forecast: by variable, its values in the periods just before
+HISTORY_PER_PERIOD = 3  # of the forecast
+SHORTEST_HISTORY = 20
 
 
 def _header(levels: Mapping[str, Labels]) -> pd.Index:
@@ -21,22 +27,50 @@ def _header(levels: Mapping[str, Labels]) -> pd.Index:
     return pd.Index(list(labels), name=name)
 
 
-def table(values: ArrayLike, kind: str, index: Labels, **columns: Labels) -> pd.DataFrame:
+def table(values: ArrayLike, kind: str, index: Labels, tex: TexNames = NO_TEX_NAMES, **columns: Labels) -> pd.DataFrame:
     """Label an array [row, ...], with one level of column labels for each further axis.
 
     Args:
         values: The numbers.
         kind: What they are, such as "responses". It is kept in `attrs["kind"]`.
         index: The labels of the rows.
+        tex: The symbols for any names among the labels. They are kept in `attrs["tex"]`.
         columns: The labels along each further axis, in the order of the axes, under the name of the level.
     """
     header = _header(columns)
     cells = np.asarray(values).reshape(len(index), len(header))
     frame = pd.DataFrame(cells, index=index, columns=header)
     frame.attrs["kind"] = kind
+    return with_tex(frame, tex)
+
+
+def with_tex(frame: pd.DataFrame | pd.Series, tex: TexNames) -> pd.DataFrame | pd.Series:
+    """The table, whose plots and LaTeX will now show these symbols."""
+    if tex:
+        frame.attrs["tex"] = tex
     return frame
+
+
+def without_noise(values: ArrayLike) -> np.ndarray:
+    """The values with zeros in place of rounding errors, which would print as 2e-30 and widen their whole column.
+
+    Only what is tiny both by itself and beside the largest value counts, so that any units are safe.
+    """
+    numbers = np.asarray(values, float)
+    sizes = np.abs(numbers)
+    largest = sizes[np.isfinite(sizes)].max(initial=0.0)
+    return np.where(sizes <= ROUNDING_NOISE * min(largest, 1.0), 0.0, numbers)
 
 
 def horizons(periods: int, first: int = 0) -> pd.Index:
     """Number the rows of a path that has no dates."""
     return pd.RangeIndex(first, first + periods, name="period")
+
+
+def with_history(forecast: pd.DataFrame, past: pd.DataFrame) -> pd.DataFrame:
+    """The forecast, whose plot will now begin with the last of these periods, for the variables that have none yet."""
+    shown = past.iloc[-max(HISTORY_PER_PERIOD * len(forecast), SHORTEST_HISTORY) :]
+    wanted = set(forecast.columns.get_level_values("variable"))
+    added = {name: values.tolist() for name, values in shown.items() if name in wanted}
+    forecast.attrs[HISTORY] = added | forecast.attrs.get(HISTORY, {})
+    return forecast

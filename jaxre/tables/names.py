@@ -10,12 +10,29 @@ from jaxre.errors import position
 from jaxre.linalg.arrays import Indices
 
 
+class TexNames(dict[str, str]):
+    """The TeX names that a file has declared, as it wrote them. They never change.
+
+    So they may be part of the key of a compiled program, and pandas need not copy them with each slice of a table.
+    """
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return len(self)
+
+    def __deepcopy__(self, memo: object) -> TexNames:
+        return self
+
+
+NO_TEX_NAMES = TexNames()
+
+
 class Names(NamedTuple):
     """Labels for tables. Variables past the first `visible` are auxiliary and stay out of them."""
 
     variables: tuple[str, ...]
     shocks: tuple[str, ...]
     visible: int
+    tex: TexNames = NO_TEX_NAMES
 
     @classmethod
     def numbered(cls, visible: int, shocks: int, auxiliary: int = 0) -> Names:

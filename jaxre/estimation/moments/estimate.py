@@ -40,8 +40,11 @@ from jaxre.model.parts import definition_of
 from jaxre.model.priors import FLAT, Prior
 from jaxre.model.products import Product
 from jaxre.modfile.settings.moments import parse_moments
+from jaxre.progress import announced
 from jaxre.solvers.options import positive
 from jaxre.tables.labelled import table
+from jaxre.tables.missing import explained
+from jaxre.tables.names import TexNames
 from jaxre.tables.observations import observations
 
 METHODS = ("gmm", "smm")
@@ -248,7 +251,7 @@ class _Estimator:
         for stage in stages:
             freedom = inference.freedom_at(stage, sample, names, self.search.box)
             V = inference.covariance_of_estimate(stage, sample, names, freedom, noise_factor)
-            tables.append(_table_of_estimates(names, stage.x, V))
+            tables.append(_table_of_estimates(names, stage.x, V, self.definition.names.tex))
 
         last = stages[-1]
         j_test, doubts = inference.j_test(last, sample, freedom, noise_factor)
@@ -268,13 +271,17 @@ class _Estimator:
         )
 
 
-def _table_of_estimates(names: Sequence[str], x: Vector, V: Matrix) -> pd.DataFrame:
+def _table_of_estimates(names: Sequence[str], x: Vector, V: Matrix, tex: TexNames) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):  # constant data leave a variance of zero
         errors = np.sqrt(np.diag(V))
         values = np.column_stack([x, errors, x / errors])
-    return table(values, "estimates", pd.Index(names, name="parameter"), statistic=["estimate", "std", "t"])
+    frame = table(values, "estimates", pd.Index(names, name="parameter"), tex, statistic=["estimate", "std", "t"])
+    return explained(
+        frame, "a parameter that lies on a bound, or that the moments do not identify, has no standard error"
+    )
 
 
+@announced("Matching moments")
 def method_of_moments(
     model: Model,
     data: Data,

@@ -22,6 +22,7 @@ from jaxre.modfile.building.steady_state import build_steady_state, fingerprint
 from jaxre.modfile.commands import Command, Options
 from jaxre.modfile.source import Place
 from jaxre.modfile.state import Declarations, Estimation, ModelBlock, Numbers, Policy, State, Unknown
+from jaxre.tables.names import TexNames
 
 # A loop may go back and forth between a few versions of a part.
 _REMEMBERED = 4
@@ -123,7 +124,9 @@ class Builder:
             objective=build_objective(state.policy, state.declared, state.model, state.numbers),
             observation=observation,
             method=method,
-            description=Description(file, dict(state.declared.long_names), tuple(state.skipped)),
+            description=Description(
+                file, dict(state.declared.long_names), tuple(state.skipped), TexNames(state.declared.tex_names)
+            ),
             family=self._family if is_repeated else None,
         )
 

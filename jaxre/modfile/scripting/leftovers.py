@@ -23,7 +23,7 @@ _OVERWRITES = {
     **dict.fromkeys(["forecast", "conditional_forecast"], ("dr",)),
     **dict.fromkeys(
         """steady resid check model_diagnostics model_info evaluate_planner_objective plot_conditional_forecast rplot
-        dynatype dynasave save_params_and_steady_state collect_latex_files shock_groups perfect_foresight_solver
+        dynatype dynasave save_params_and_steady_state collect_latex_files model_comparison perfect_foresight_solver
         occbin_setup occbin_graph occbin_write_regimes plot_shock_decomposition""".split(),
         (),
     ),

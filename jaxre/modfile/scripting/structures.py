@@ -67,6 +67,7 @@ def _model(state: State, column: Column) -> Variables:
         fields[f"{prefix}_nbr"] = array(len(names))
         fields[f"{prefix}_names"] = NameList.column(names)
         fields[f"{prefix}_names_long"] = NameList.column(declared.long_names.get(name, name) for name in names)
+        fields[f"{prefix}_names_tex"] = NameList.column(declared.tex_names.get(name, name) for name in names)
     fields["orig_endo_nbr"] = fields["endo_nbr"]
     fields["aux_vars"] = np.zeros((0, 0))
     fields["params"] = Later(lambda: column(declared.names(PARAMETER)))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from jaxre.modfile.settings import estimation, level_files, levels, moments, news, policy, shocks
+from jaxre.modfile.settings import estimation, groups, level_files, levels, moments, news, policy, shocks
 from jaxre.modfile.state import State
 from jaxre.modfile.statements import DynareBlock, Statement
 from jaxre.modfile.workspace import Workspace
@@ -48,6 +48,7 @@ BLOCKS: dict[str, Callable[[Workspace, DynareBlock], None]] = {
     "estimated_params_remove": estimation.estimated_params_remove,
     "observation_trends": estimation.observation_trends,
     "matched_moments": moments.matched_moments,
+    "shock_groups": groups.shock_groups,
     "optim_weights": policy.optim_weights,
     "osr_params_bounds": policy.osr_params_bounds,
 }

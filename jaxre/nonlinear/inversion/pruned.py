@@ -72,8 +72,8 @@ def _root(of_series: Rules, noise: Noise, state: PrunedState, data: Float[Array,
         change = jnp.abs(J @ (found.shocks - last.found.shocks) / found.spread).max()
         return _Newton(found, J, change, last.steps + 1)
 
-    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(step_from, jnp.zeros(len(noise.shocks))))
-    return lax.while_loop(is_unfinished, step, _Newton(*nothing, jnp.array(jnp.inf), jnp.array(0)))
+    nothing, no_slopes = jax.tree.map(jnp.zeros_like, jax.eval_shape(step_from, jnp.zeros(len(noise.shocks))))
+    return lax.while_loop(is_unfinished, step, _Newton(nothing, no_slopes, jnp.array(jnp.inf), jnp.array(0)))
 
 
 def _search(rules: Rules, of_series: Rules, noise: Noise, start: PrunedState, data: Float[Array, "T m"]) -> _Newton:

@@ -14,7 +14,7 @@ from jaxre.linalg.arrays import Indices
 from jaxre.nonlinear.perturbation.rules import Rules
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.tables import argument_labels, chosen
-from jaxre.tables.labelled import table
+from jaxre.tables.labelled import table, without_noise
 
 
 def _products(s: int, k: int, degree: int) -> list[tuple[int, ...]]:
@@ -59,4 +59,4 @@ def decision_rules(rules: Rules, space: StateSpace, led: Indices, variables: Sel
             factors = tuple(entries[place] for place in product)
             index.append(",".join(arguments[entry] for entry in factors))
             coefficients.append(by_factors[factors] / _repetitions(factors))
-    return table(np.array(coefficients)[:, rows], "rules", index, variable=labels)
+    return table(without_noise(coefficients)[:, rows], "rules", index, space.names.tex, variable=labels)
