@@ -5,9 +5,11 @@ theme:
   highlightjs: false
 nav:
   - Start: index.md
+  - From a file to a paper: tutorial.md
   - Coming from Dynare: dynare.md
   - MATLAB around a model: matlab.md
   - The command: command.md
+  - Tables and figures: reports.md
   - Models in Python: models.md
   - Solvers and verdicts: solvers.md
   - Nonlinear paths and constraints: paths.md

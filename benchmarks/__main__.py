@@ -15,6 +15,7 @@ BENCHMARKS = {
     "scaling": False,
     "paths": False,
     "orders": False,
+    "report": False,
 }
 
 

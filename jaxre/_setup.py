@@ -4,6 +4,8 @@ import os
 
 import jax
 
+SWITCH = "JAXRE_SETUP"  # at 0, both stay as they are
+
 # Each device has threads of its own, so a machine with very many cores does not get one for each.
 MAX_CPU_DEVICES = 32
 
@@ -42,6 +44,7 @@ def _may_add_flags() -> bool:
     return not flags or flags.startswith("--")
 
 
-jax.config.update("jax_enable_x64", True)
-if _may_add_flags():
-    _offer_one_device_per_core()
+if os.environ.get(SWITCH) != "0":
+    jax.config.update("jax_enable_x64", True)
+    if _may_add_flags():
+        _offer_one_device_per_core()

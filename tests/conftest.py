@@ -3,6 +3,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["JAXRE_PROGRESS"] = "0"  # or what a test sees on standard error would depend on the speed of the machine
 
 import jax
 import pytest

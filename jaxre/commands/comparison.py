@@ -6,6 +6,7 @@ Dynare reads what earlier runs of the other files have left, which may be out of
 from __future__ import annotations
 
 import dataclasses
+import math
 import re
 from pathlib import Path
 
@@ -67,6 +68,11 @@ def model_comparison(session: Session, options: Options) -> None:
         if method not in estimated.contenders:
             need = "priors" if method == "laplace" else "priors, and mh_replic above zero"
             raise JaxreError(f"'{name}' has no marginal likelihood by {density}. It needs an estimation with {need}.")
+        if method == "laplace" and math.isnan(estimated.contenders[method].log_marginal_likelihood):
+            raise JaxreError(
+                f"The mode of '{name}' is no interior peak, which Laplace's method needs. Sample each posterior, and "
+                "write model_comparison(marginal_density=modifiedharmonicmean)."
+            )
         if not estimated.chains_are_trusted and method == "sampled":
             session.listener.warn(f"The draws of '{name}' cannot be trusted, and so neither can the comparison.")
         contenders[name] = estimated.contenders[method]

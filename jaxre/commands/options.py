@@ -10,7 +10,7 @@ from jaxre.modfile.commands import Command, Options
 from jaxre.tables.names import Names
 
 MAX_NAMED_OPTIONS = 50  # in one warning
-_FOR_EVERY_COMMAND = ("nograph", "graph", "nodisplay", "graph_format", "tex")
+_FOR_EVERY_COMMAND = ("nograph", "graph", "nodisplay", "graph_format", "tex", "irf_plot_threshold")
 _NEVER_LEFT = ("order",)  # each command sets it anew
 _OPPOSITES = {"graph": "nograph", "print": "noprint"}
 

@@ -19,6 +19,7 @@ from jax.custom_batching import custom_vmap
 from jaxtyping import Bool, Float, Int
 
 from jaxre.aliases import AnyArray
+from jaxre.errors import JaxreError
 from jaxre.progress import COMPILING, COMPUTING, Activity, retitle
 
 T = TypeVar("T")
@@ -96,6 +97,12 @@ def _name_of(function: Callable[..., object]) -> str:
     return getattr(underlying, "__name__", "program")
 
 
+def _require_double_precision() -> None:
+    """In single precision the tolerances cannot be met, and a verdict may be wrong."""
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise JaxreError("jaxre needs float64, which is turned off. Call it within `with jax.enable_x64():`.")
+
+
 def compiled(function: Callable[..., T], static: str | tuple[str, ...] = (), once: bool = False) -> Callable[..., T]:
     """`jit`, for a function that users reach by a plain call and whose compile time they feel.
 
@@ -112,6 +119,7 @@ def compiled(function: Callable[..., T], static: str | tuple[str, ...] = (), onc
     @functools.wraps(function)
     def call(*arguments: object, **keywords: object) -> T:
         nonlocal programs
+        _require_double_precision()
         if len(programs.traces) > MAX_VARIANTS:
             programs = _Programs(function, static, options)
         if is_traced(arguments, keywords):

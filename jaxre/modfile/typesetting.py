@@ -9,7 +9,7 @@ from lark import Tree
 
 from jaxre.expression.evaluator import subtrees, tokens
 from jaxre.modfile.state import PARAMETER, Declarations
-from jaxre.tables.tex import checked_formula, dated, name_as_formula
+from jaxre.tables.tex import checked_formula, dated, grouped, name_as_formula
 
 # How tightly each kind of expression holds together. One that is looser than its place allows gets brackets.
 COMPARISON, SUM, PRODUCT, POWER, ATOM = range(5)
@@ -73,7 +73,9 @@ class Typesetter:
 
     def symbol(self, name: str) -> str:
         """That of a name, without a period."""
-        return checked_formula(self._declared.tex_names.get(name, "")) or name_as_formula(name)
+        formula = checked_formula(self._declared.tex_names.get(name, "")) or name_as_formula(name)
+        is_compound = re.search(r"[-+/]", re.sub(r"[\^_]\{[^{}]*\}|\(.*\)", "", formula))
+        return f"({formula})" if is_compound else formula
 
     def _piece(self, tree: Tree, is_inline: bool = False) -> _Piece:
         signs = [str(token) for token in tokens(tree)]
@@ -93,7 +95,7 @@ class Typesetter:
                 return self._product(parts, ["*", *signs], is_inline)
             case "power":
                 base = self._piece(parts[0], is_inline).within(ATOM)
-                base = base if base.endswith(")") else f"{{{base}}}"
+                base = base if base.endswith(")") else grouped(base)
                 return _Piece(f"{base}^{{{self._piece(parts[1], is_inline=True).text}}}", POWER)
             case "call":
                 return self._call(parts[0], parts[1:])
@@ -103,8 +105,7 @@ class Typesetter:
     def _name(self, name: str, shift: int) -> _Piece:
         kind = self._declared.kinds.get(name, PARAMETER)
         if not self._has_dates or (kind == PARAMETER and (name in self._declared.kinds or not shift)):
-            symbol = self.symbol(name)
-            return _Piece(f"{{{symbol}}}", ATOM)
+            return _Piece(grouped(self.symbol(name)), ATOM)
         if self._dates_at_end and name in self._declared.predetermined:
             shift -= 1
         return _Piece(dated(self.symbol(name), shift), ATOM)
@@ -115,14 +116,14 @@ class Typesetter:
         return _Piece(first.within(tightness) + later, tightness)
 
     def _factors(self, factors: list[Tree], is_inline: bool) -> _Piece:
-        """A product without a division. A dot stands only before a number, and the first factor may have a sign."""
+        """A product without a division. A dot stands only before a number or a fraction."""
         pieces = [self._piece(factor, is_inline) for factor in factors]
         if len(pieces) == 1:
             return pieces[0]
         is_signed = factors[0].data == "prefix"
         text = pieces[0].text if is_signed else pieces[0].within(PRODUCT)
         for factor in (piece.within(PRODUCT) for piece in pieces[1:]):
-            text += rf" \cdot {factor}" if re.match(r"\{*[\d.]", factor) else rf" \,\allowbreak {factor}"
+            text += rf" \cdot {factor}" if re.match(r"\{*([\d.]|\\frac)", factor) else rf" \,\allowbreak {factor}"
         return _Piece(text, SUM if is_signed else PRODUCT)
 
     def _product(self, parts: list[Tree], signs: list[str], is_inline: bool) -> _Piece:

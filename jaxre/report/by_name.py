@@ -11,11 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxre.report.labels import Label, on_one_line, plain
-from jaxre.report.style import BLUE, ORANGE, PanelSize, fill, legend, line_look, panels, write_numbers
+from jaxre.report.style import BLUE, LIGHT_GREY, ORANGE, PanelSize, fill, legend, line_look, panels, write_numbers
 
 _FIGURE_WIDTH = 8.0
 _ROW_HEIGHT = 0.26  # one line of text
 _CELL_WIDTH = 0.45  # a number like -0.25
+_LEVEL_HEADING = 4  # characters; a longer one stands upright
 _SPREAD_IN_A_ROW = 0.7
 _MARKERS = "osD^v"
 
@@ -79,6 +80,8 @@ def several_rows_plot(tables: Mapping[str, pd.DataFrame], label: Label) -> Figur
         columns = ["mean" if "mean" in columns else columns[0]]
     rows = pd.Index(dict.fromkeys(name for table in means.values() for name in table.index))
     figure, axes = _named_rows(pd.DataFrame(index=rows), label, count=len(columns))
+    for ax in axes:
+        ax.grid(axis="y", color=LIGHT_GREY, linewidth=0.4)
     entries = {}
     for i, (name, table) in enumerate(means.items()):
         y = rows.get_indexer(table.index) + _SPREAD_IN_A_ROW * ((i + 0.5) / len(means) - 0.5)
@@ -111,7 +114,9 @@ def correlations_plot(table: pd.DataFrame, label: Label) -> Figure:
     image = ax.imshow(table, cmap="PuOr", vmin=-1, vmax=1, aspect="auto")
     figure.colorbar(image, shrink=min(1, 14 / len(table)), label="autocorrelation" if has_lags else "correlation")
     write_numbers(ax, image, np.arange(len(headings)), np.arange(len(table)), table.to_numpy(float), "{:.2f}")
-    ax.set_xticks(range(len(headings)), headings, rotation=0 if has_lags else 90)
+    ax.set_xticks(
+        range(len(headings)), headings, rotation=90 * any(len(str(name)) > _LEVEL_HEADING for name in table.columns)
+    )
     ax.set_xlabel("lag" if has_lags else "")
     return figure
 

@@ -45,7 +45,7 @@ def decomposition_plot(table: pd.DataFrame, label: Label) -> Figure:
     x = axis.positions
     for ax, (key, frame) in zip(axes, frames.items()):
         axis.apply_to(ax)
-        ax.set_ylabel("less its steady state", fontsize=8)
+        ax.set_ylabel("deviation from steady state", fontsize=8)
         causes = frame.drop(columns="steady state", errors="ignore")
         entries |= _draw_stack(ax, x, causes, label)
         ax.use_sticky_edges = False  # or the axis would end at the base of a bar, without a margin

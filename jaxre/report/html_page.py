@@ -27,7 +27,8 @@ tbody th { position: sticky; left: 0; text-align: left; background: #fff }
 .warning, .verdict { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .4em .8em }
 .verdict { font-size: 17px; font-weight: 600; padding: .7em .8em } .sound { border-color: #009e73; background: #e8f6f1 }
 .file { color: #666; font-size: 13px }
-@media (max-width: 600px) { body { margin: 1em auto } h1 { font-size: 22px } h2 { font-size: 19px } }
+@media (max-width: 600px) { body { margin: 1em auto } h1 { font-size: 22px } h2 { font-size: 19px }
+  .long { display: none } }
 """
 
 
@@ -61,11 +62,11 @@ def image(title: str, png: bytes) -> str:
     return f'<div class="scroll"><img alt="{escape(title)}" src="data:image/png;base64,{encoded}"></div>'
 
 
-def _header_rows(columns: pd.Index, long_names: Mapping[str, str], indent: int) -> Iterable[str]:
+def _header_rows(columns: pd.Index, long_names: Mapping[str, str], has_long_names: bool) -> Iterable[str]:
     """Neighbours that agree down to a level share its heading, which shows its long name under the pointer."""
     labels = [column if isinstance(column, tuple) else (column,) for column in columns]
     for depth in range(1, columns.nlevels + 1):
-        cells = "<th></th>" * indent
+        cells = "<th></th>" + '<th class="long"></th>' * has_long_names
         for (*_, name), neighbours in itertools.groupby(label[:depth] for label in labels):
             span = len(list(neighbours))
             attributes = f' colspan="{span}"' * (span > 1)
@@ -82,7 +83,7 @@ def table(cells: pd.DataFrame, long_names: Mapping[str, str]) -> str:
         described = f'<td class="long">{escape(long_names.get(label, ""))}</td>' * has_long_names
         numbers = "".join(f"<td>{escape(text)}</td>" for text in texts)
         rows.append(f"<tr><th>{escape(str(label))}</th>{described}{numbers}</tr>")
-    header = "".join(_header_rows(cells.columns, long_names, indent=1 + has_long_names))
+    header = "".join(_header_rows(cells.columns, long_names, has_long_names))
     body = "\n".join(rows)
     return f'<div class="scroll table"><table><thead>{header}</thead><tbody>{body}</tbody></table></div>'
 

@@ -33,5 +33,6 @@ def roots_plot(table: pd.DataFrame, label: Label) -> Figure:
     shown = table[table["modulus"] < _MAX_MODULUS]
     ax.scatter(shown["real"], shown["imaginary"], color=BLUE)
     ax.set(aspect="equal", xlabel="real", ylabel="imaginary")
-    ax.set_title(f"Roots ({len(table) - len(shown)} more lie past modulus {_MAX_MODULUS})")
+    hidden = len(table) - len(shown)
+    ax.set_title(f"Roots, without {hidden} past modulus {_MAX_MODULUS}" if hidden else "Roots")
     return figure

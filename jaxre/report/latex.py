@@ -18,7 +18,7 @@ from jaxre.tables.tex import formula_for, latex_text
 _LEVELS_OF_WORDS = ("group", "statistic", "moment", "band", "part", "measure", "source")
 # What fits on a page of the document.
 ROWS_ON_A_PAGE = 42
-COLUMNS_ON_A_PAGE = 10
+COLUMNS_ON_A_PAGE = 12
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2.5cm]{geometry}
@@ -99,7 +99,7 @@ def on_pages(title: str, table: pd.DataFrame, decimals: int, tex_names: Mapping[
         heading = latex_text(f"{title}, continued" if pieces else title)
         pieces.append(f"\\subsection*{{{heading}}}\n\\noindent\\fitted{{%\n{piece}}}\n")
     if reason := why_nan(table):
-        pieces.append(f"\n\\noindent The empty cells are {latex_text(reason)}\n")
+        pieces.append(f"\\smallskip\\noindent{{\\small The empty cells are {latex_text(reason)}}}\n")
     return "\n".join(pieces)
 
 

@@ -230,7 +230,7 @@ class Report:
 
             from jaxre.report import grid, labels, plots, sketch
 
-            label = labels.labeller(self._names.tex_names, self._names.long_names, chosen={})
+            label = labels.labeller(self._names.tex_names, self._long_names, chosen={})
             design = plots.design_for(subject, label)
             figure = sketch.sketched(design) if isinstance(design, grid.Grid) else design
             path = self.new_file(title.lower(), ".png")

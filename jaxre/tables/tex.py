@@ -62,6 +62,13 @@ def latex_text(text: object) -> str:
     return "" if text is None else "".join(map(_for_pdflatex, str(text).translate(_ESCAPES)))
 
 
+def grouped(formula: str) -> str:
+    """The formula in braces, so that it can take scripts. TeX ignores them around a lone accent, so that gets {}."""
+    begins_with_command = formula.lstrip("{").startswith(tuple(_WITH_ONE_ARGUMENT))
+    has_scripts = "^" in formula or "_" in formula
+    return "{" + formula + "{}" * (begins_with_command and has_scripts) + "}"
+
+
 class _Formula:
     """Reads the tokens of a formula, and writes them out with every argument in braces. A fault is a ValueError."""
 
@@ -109,7 +116,7 @@ class _Formula:
 
     def _atom(self, token: str) -> str:
         if token == "{":
-            return "{" + self.up_to("}") + "}"
+            return grouped(self.up_to("}"))
         if token in _SYMBOLS or _CHARACTER.fullmatch(token):
             return token
         if token in _WITH_ONE_ARGUMENT:
@@ -142,7 +149,8 @@ def name_as_formula(name: str) -> str:
 
 def dated(formula: str, shift: int) -> str:
     """A variable's symbol with its period."""
-    return f"{{{formula}}}_{{t{shift:+d}}}" if shift else f"{{{formula}}}_{{t}}"
+    period = f"t{shift:+d}" if shift else "t"
+    return f"{grouped(formula) if '_' in formula else formula}_{{{period}}}"
 
 
 def formula_for(label: object, tex_names: Mapping[str, str]) -> str | None:
@@ -156,7 +164,8 @@ def formula_for(label: object, tex_names: Mapping[str, str]) -> str | None:
     if label in tex_names:
         return of(label)
     if (found := re.fullmatch(r"stderr[_ ](\w+)", label)) and (shock := of(found[1])):
-        return rf"\sigma_{{{shock}}}"
+        has_scripts = "^" in shock or "_" in shock  # which would be too small to read in a subscript
+        return rf"\sigma({shock})" if has_scripts else rf"\sigma_{{{shock}}}"
     if (found := re.fullmatch(r"corr (\w+), *(\w+)", label)) and of(found[1]) and of(found[2]):
         return rf"\mathrm{{corr}}({of(found[1])}, {of(found[2])})"
     if (found := re.fullmatch(r"(\w+)\(([-+]\d{1,4})\)", label)) and (variable := of(found[1])):

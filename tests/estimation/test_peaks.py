@@ -12,6 +12,7 @@ import jaxre
 from jaxre import JaxreError, JaxreWarning
 from jaxre.cli.main import main
 from jaxre.estimation import smc, trust
+from jaxre.progress import Activity
 
 pytestmark = pytest.mark.optimised
 
@@ -96,9 +97,11 @@ def test_interrupted_particles_resume_to_the_same_draws(particles, tmp_path, mon
     for changed, message in (({"draws": 500}, "draws = 1000"), ({"sampler": "nuts"}, "sampler = smc")):
         with pytest.raises(JaxreError, match=message):
             jaxre.estimate(MODEL, DATA, checkpoint=path, **{"sampler": "smc"} | changed)
-    resumed = jaxre.estimate(MODEL, DATA, sampler="smc", checkpoint=path, progress=True)
+    titles = []
+    monkeypatch.setattr(Activity, "reached", lambda activity, *count: titles.append(activity.title))
+    resumed = jaxre.estimate(MODEL, DATA, sampler="smc", checkpoint=path)
     assert np.array_equal(resumed.draws["b"], particles.draws["b"])
-    assert "Stage 2" in (shown := capsys.readouterr().err) and "Stage 1" not in shown
+    assert "Stage 2" in (shown := titles[0]) and "Stage 1" not in shown
 
 
 def test_nuts_jumps_between_the_peaks_and_points_to_the_other_sampler(monkeypatch):

@@ -3,7 +3,6 @@
 import re
 import runpy
 import shlex
-import shutil
 from pathlib import Path
 
 import nbformat
@@ -31,10 +30,9 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    assert main(["examples"]) == 0
     (script := tmp_path / "examples.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     runpy.run_path(str(script))
-    for file in (*jaxre.example("nk.mod").parent.glob("*.mod"), jaxre.example("us.csv")):
-        shutil.copy(file, tmp_path)
     # The demo has a test of its own.
     for line in re.findall(r"^jaxre (?!demo)(.*)", "".join(blocks(page, "sh")), re.MULTILINE):
         try:

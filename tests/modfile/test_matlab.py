@@ -57,7 +57,7 @@ def test_followed(load, matlab, value):
 
 def test_skipped_statements_are_listed(load):
     model = load(
-        "close all; figure('Name', 'a; b % c')\nfor j = 1:3\n plot(oo_.irfs.y_e')\nend\nx = mystery(2);\nwrite_latex_dynamic_model;"
+        "close all; figure('Name', 'a; b % c')\nfor j = 1:3\n plot(oo_.irfs.y_e')\nend\nx = mystery(2);\nmodel_info;"
     )
     assert [line.split(": ")[0] for line in model.skipped] == ["m.mod:2", "m.mod:2", "m.mod:4", "m.mod:6", "m.mod:7"]
 
