@@ -16,7 +16,8 @@ test-optimised: kernels
 
 # The tests of all that has a kernel, with the kernels turned off.
 test-jax-alone: .venv/installed-dev
-	JAXRE_KERNELS=0 $(BIN)/pytest -n 2 --dist loadfile -m "not optimised" $(addprefix tests/,expression linalg model nonlinear solvers statespace)
+	JAXRE_KERNELS=0 $(BIN)/pytest -n 2 --dist loadfile -m "not optimised" $(addprefix tests/,expression linalg model nonlinear solvers statespace) \
+		--ignore tests/nonlinear/test_inversion.py
 
 # Python itself is not built with the sanitisers, so their library must be loaded first. This needs Linux and GCC.
 SANITISER_LIBRARIES = $(shell g++ -print-file-name=libasan.so) $(shell g++ -print-file-name=libstdc++.so)

@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 PATIENCE = 2.0  # seconds before anything is shown
 TICK = 0.25
-# A log gets a line after the first of these, and then whenever the time has doubled, or the second has passed.
+# A log gets a line whenever the time has grown by a quarter, with pauses between these two.
 FIRST_LOG_LINE = 5.0
 LONGEST_LOG_SILENCE = 60.0
 IDLE_TICKS = 20  # after which the thread ends, until there is work again
@@ -37,17 +37,20 @@ COMPILING = "compiling"
 class Activity:
     """Something that may take long. Entering one costs about a microsecond.
 
+    Args:
+        waited: The seconds that have passed before it began, and that count as part of it.
+
     Attributes:
         title: What it is, like "Finding the mode". It may change on the way.
         show: False for silence, within it too. True for a redrawn line, even in a log.
         unit: What is counted, like "points". Without one, only the share that is done is shown.
     """
 
-    def __init__(self, title: str, show: bool | None = None, unit: str = "") -> None:
+    def __init__(self, title: str, show: bool | None = None, unit: str = "", waited: float = 0.0) -> None:
         self.title = title
         self.show = show
         self.unit = unit
-        self._began = time.monotonic()
+        self._began = time.monotonic() - waited
         self._count: tuple[float, float] | None = None
         self._first_count = (self._began, 0.0)
 
@@ -139,7 +142,7 @@ class _Display:
         began = activities[0]._began
         now = time.monotonic()
         width = _line_width() or (NOTEBOOK_WIDTH if True in wishes else None)
-        pause = min(max(self._last_logged - began, FIRST_LOG_LINE), LONGEST_LOG_SILENCE)
+        pause = min(max((self._last_logged - began) / 4, FIRST_LOG_LINE), LONGEST_LOG_SILENCE)
         if width and now - began >= PATIENCE:
             line = _line(activities, now - began, width)
             _write("\r" + line.ljust(self._drawn))

@@ -40,7 +40,7 @@ def test_a_log_gets_a_plain_line_ever_more_seldom(shown):
     lines = {seconds: shown(work, seconds + 0.01 * seconds) for seconds in range(1, 200)}
     assert [seconds for seconds, line in lines.items() if line][:2] in ([5, 10], [5, 11])
     assert lines[5] == "[5 s] Solving, 1,000 of 1,000 points\n"
-    assert 5 <= sum(map(bool, lines.values())) <= 7
+    assert 11 <= sum(map(bool, lines.values())) <= 15
 
 
 def test_the_switch_and_a_wish_that_overrides_it(shown, monkeypatch):

@@ -8,6 +8,7 @@ import json
 import os
 import signal
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -54,7 +55,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         resumes = arguments.command != "sweep"
         output = OutputFolder.claim(arguments.output, arguments.file.stem, arguments.overwrite, resumes)
         report.folder = output.workspace
-        with Activity("", show=False if report.quiet else None):  # its clock runs from command to command
+        # The clock runs from command to command. For the user it began with the imports.
+        waited = time.process_time() if argv is None else 0.0
+        with Activity("", show=False if report.quiet else None, waited=waited):
             outcome = _work(arguments, report, output)
     except (Exception, KeyboardInterrupt) as error:
         outcome = outcome_of(error, report.folder)
@@ -153,7 +156,7 @@ def _publish(output: OutputFolder, report: Report, outcome: Outcome) -> Path:
         if destination is not output:
             report.warn(f"The run did not finish, so what was in {output.path} stays as it was.")
         output.workspace.mkdir(exist_ok=True)
-        if document := report.document():
+        if document := report.document(outcome.error):
             report.files.append(DOCUMENT)
             (output.workspace / DOCUMENT).write_text(document, encoding="utf-8")
         report.files += [PAGE, RECORD]

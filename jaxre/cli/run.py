@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from jaxre.cli.folders import OutputFolder
 from jaxre.commands.runner import NO_COMMANDS, carry_out_commands, open_session
 from jaxre.commands.settings import Sampling, Settings
-from jaxre.report.page import Report
+from jaxre.report.page import SKIPPED, Report
 
 if TYPE_CHECKING:
     from jaxre.estimation.result import Result
@@ -72,6 +72,6 @@ def run_file(arguments: argparse.Namespace, report: Report, output: OutputFolder
     finally:
         if session.state.skipped and report.sections:
             heading = "These statements cannot affect the model, and were not carried out:"
-            report.begin("skipped")
+            report.begin(SKIPPED)
             report.note("\n".join([heading, *session.state.skipped]))
     return session.chains_are_trusted

@@ -185,7 +185,7 @@ CATALOGUE: dict[str, Entry] = {
             **_each(checks.switch, "consider_all_endogenous", "consider_only_observed"),
             **_each(checks.number, "order", "qz_criterium"),
             "mode_check": checks.switch,
-            "mode_check_neighbourhood_size": checks.positive,
+            "mode_check_neighbourhood_size": checks.positive_or_infinite,
             "mode_check_number_of_points": checks.count(minimum=2),
             "forecast": checks.count(),
             "conf_sig": checks.probability,

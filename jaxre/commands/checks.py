@@ -50,6 +50,12 @@ def positive(options: Options, name: str, names: Names) -> None:
         raise JaxreError(f"The option {name} must be a positive number.")
 
 
+def positive_or_infinite(options: Options, name: str, names: Names) -> None:
+    """Require a number above zero, or Inf."""
+    if options.text(name).lower() != "inf":
+        positive(options, name, names)
+
+
 def horizons(options: Options, name: str, names: Names) -> None:
     """Require one or more numbers of periods."""
     if not all(1 <= horizon <= MAX_HORIZON and horizon % 1 == 0 for horizon in options.numbers(name)):

@@ -41,7 +41,7 @@ def _estimated(session: Session, path: Path, method: str) -> Session:
     settings = dataclasses.replace(
         session.settings, start_sampling=Settings.start_sampling, is_for_comparison=True, mode_only=method == "laplace"
     )
-    other = open_session(path, None, Recorder(origin=path.name), settings)
+    other = open_session(path, session.reader.defines, Recorder(origin=path.name), settings)
     for _ in carry_out_commands(other):
         if other.contenders and not other.reader.commands_remain(["estimation"], after_present=True):
             break

@@ -224,7 +224,8 @@ def _check_mode(
     from jaxre.estimation.slices import slices_through
 
     posterior = Posterior(model, data.table, data.presample, initial, start=mode.params)
-    reach = options.number("mode_check_neighbourhood_size", MODE_CHECK_REACH)
+    size = "mode_check_neighbourhood_size"
+    reach = np.inf if options.text(size, "").lower() == "inf" else options.number(size, MODE_CHECK_REACH)
     slices = slices_through(
         posterior, mode.params, reach, options.count("mode_check_number_of_points", MODE_CHECK_POINTS) // 2
     )

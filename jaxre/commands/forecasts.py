@@ -22,7 +22,7 @@ from jaxre.model.model import Model
 from jaxre.model.parts import names_of, observation_of, observed_as
 from jaxre.modfile.commands import Options
 from jaxre.modfile.state import KNOWN_SHOCK
-from jaxre.tables.labelled import with_history
+from jaxre.tables.past import continuing, history_of, with_history
 
 # Dynare's defaults.
 FORECAST_PERIODS = 5
@@ -120,7 +120,7 @@ def plus_known_shocks(session: Session, model: Model, forecast: pd.DataFrame) ->
     columns = list(names_of(model).rows(forecast.columns.get_level_values("variable")))
     moved = forecast + effects[:periods, columns]
     moved.attrs = forecast.attrs
-    return moved
+    return continuing(moved, history_of(forecast))
 
 
 def forecast(session: Session, options: Options) -> None:

@@ -95,6 +95,8 @@ def _variance_shares(
 def _report_shares(session: Session, options: Options, estimates: Estimates) -> None:
     """Give the variance decompositions, unconditional and by horizon, each also with any measurement errors."""
     variables = listed_variables(options)
+    if variables is None and options.flag("consider_only_observed"):
+        variables = list(estimates.model.observables)
     measured = measured_series(estimates.model, variables)
     for horizon in [None, *decomposition_horizons(options)]:
         subtitle = f", period {horizon}" if horizon else ""

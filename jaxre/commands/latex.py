@@ -24,8 +24,8 @@ _DISPLAY = "\\begin{{equation}}\n\\parbox{{0.88\\linewidth}}{{\\centering$\\disp
 
 def _displayed(typeset: Typesetter, left: Tree | str, right: Tree | None) -> str:
     try:
-        left_side = typeset.symbol(left) if isinstance(left, str) else typeset(left)
-        return _DISPLAY.format(left_side, "0" if right is None else typeset(right))
+        left_side = typeset.symbol(left) if isinstance(left, str) else typeset.side(left)
+        return _DISPLAY.format(left_side, "0" if right is None else typeset.side(right))
     except RecursionError:
         raise JaxreError("An equation is nested too deeply to be typeset. Use # locals.") from None
 

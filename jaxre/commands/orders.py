@@ -18,8 +18,8 @@ from jaxre.model.parts import definition_of, method_of
 from jaxre.modfile.commands import Options
 from jaxre.modfile.state import SHOCK
 from jaxre.nonlinear.perturbation.solution import HigherOrderSolution
+from jaxre.nonlinear.perturbation.tables import generalised
 from jaxre.policy.loss import MAX_ORDER as MAX_ORDER_OF_WELFARE
-from jaxre.statespace import tables
 from jaxre.statespace.responses import relative_impulses
 
 # Dynare's default, but for osr and under discretion, where it solves to first order.
@@ -88,7 +88,7 @@ def generalised_responses(
             "As in Dynare beyond the first order, relative_irf gives the responses to shocks of 0.01."
         )
         impulses = RELATIVE_SHRINKAGE * relative_impulses(space)
-    return tables.labelled_responses(space, solution.irf(periods, impulses), variables, shocks)
+    return generalised(space, solution.irf(periods, impulses), variables, shocks)
 
 
 def leave_higher_rules(session: Session, solution: HigherOrderSolution) -> None:

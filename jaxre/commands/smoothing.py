@@ -91,5 +91,9 @@ def plot_shock_decomposition(session: Session, options: Options) -> None:
     """Give the last decomposition, for the listed variables and any groups of shocks."""
     if session.smoothing is None or options.flag("realtime"):
         raise JaxreError("There is only the decomposition of an earlier shock_decomposition, and none in real time.")
-    decomposition = session.smoothing.decomposition(listed_variables(options), _shock_groups(session, options))
+    decomposition = session.smoothing.decomposition(listed_variables(options))
+    try:
+        decomposition = session.smoothing.decomposition(listed_variables(options), _shock_groups(session, options))
+    except JaxreError as error:
+        session.listener.warn(f"{options.command.place}: {error} The decomposition is by single shocks.")
     report_paths(session, options, "Shock decomposition", decomposition, max_panels=DECOMPOSITIONS_PER_FIGURE)

@@ -179,7 +179,7 @@ class Draws:
 
         values = self._each(at_draw)[..., columns].transpose(0, 1, 3, 2)
         chosen = [names.shocks[j] for j in columns]
-        return table(
+        responses = table(
             bands_of_draws(values, level),
             "responses",
             horizons(periods),
@@ -188,6 +188,9 @@ class Draws:
             variable=labels,
             band=BAND,
         )
+        if definition.observation.order > 1:
+            responses.attrs["unit"] = "effect of the shock"
+        return responses
 
     def variance_decomposition(
         self, horizon: int | None = None, variables: Selection = None, *, level: float = 0.9

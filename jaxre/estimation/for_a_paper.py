@@ -16,7 +16,10 @@ def prior_table(priors: Mapping[str, Prior]) -> pd.DataFrame:
     rows = []
     for prior in priors.values():
         moments = [None, None] if prior.shape == FLAT else [prior.mean, prior.std]
-        rows.append([_SHAPES_IN_WORDS.get(prior.shape, prior.shape.capitalize()), *moments])
+        shape = _SHAPES_IN_WORDS.get(prior.shape, prior.shape.capitalize())
+        if prior.shape == "uniform":  # which is known by its ends
+            shape += " on [{:g}, {:g}]".format(*prior.limits)
+        rows.append([shape, *moments])
     index = pd.Index(list(priors), name="parameter")
     frame = pd.DataFrame(rows, index, ["Shape", "Mean", "Std. dev."], dtype=object)
     return frame if frame.isna().any(axis=None) else frame.infer_objects()

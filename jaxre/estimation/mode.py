@@ -24,7 +24,7 @@ from jaxre.model.parts import observed_at_order
 from jaxre.progress import announced
 from jaxre.tables.labelled import table
 from jaxre.tables.missing import explained
-from jaxre.tables.names import TexNames
+from jaxre.tables.names import NO_TEX_NAMES, TexNames
 
 # Another peak is a rival if it holds this share of the posterior, or lies within this many log points.
 RIVAL_SHARE = 0.05
@@ -83,7 +83,7 @@ class Mode:
     on_edge: bool = False
     converged: bool = True
     _found: tuple[Peak, ...] = ()
-    _tex: TexNames = dataclasses.field(default_factory=TexNames)
+    _tex: TexNames = NO_TEX_NAMES
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -144,7 +144,8 @@ class Mode:
             )
         if self.at_bounds:
             found.append(
-                f"At the mode {listed(self.at_bounds)} ended on a bound. Widen it, or calibrate the parameter."
+                f"At the mode {listed(self.at_bounds)} ended on a bound. Calibrate the parameter, or widen the bound "
+                "if it can be widened. A standard deviation at zero means that the data have no use for that shock."
             )
         if len(self.at_bounds) < len(self.params) and self.covariance.isna().all(axis=None):
             advice = "" if self.on_edge else " See jaxre.identify."

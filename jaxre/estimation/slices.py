@@ -13,6 +13,7 @@ from jaxre.tables.labelled import table
 from jaxre.tables.missing import explained
 
 ITEMS = ("value", "log posterior", "log-likelihood")
+WHOLE_DOMAIN = 4  # prior standard deviations to each side, where an infinite reach meets no bound
 
 
 def slices_through(posterior: Posterior, mode: Mapping[str, float], reach: float, points: int) -> pd.DataFrame:
@@ -25,6 +26,8 @@ def slices_through(posterior: Posterior, mode: Mapping[str, float], reach: float
     centre = np.array(list(mode.values()))
     # At or next to zero, a share of the size would show nothing.
     widths = reach * np.maximum(np.abs(centre), np.minimum(posterior.problem.spread, 1.0) / 2)
+    if np.isinf(reach):
+        widths = np.where(posterior.box.enclosed, np.inf, WHOLE_DOMAIN * posterior.problem.spread)
     lows = np.maximum(centre - widths, posterior.box.low)
     highs = np.minimum(centre + widths, posterior.box.high)
     values = np.zeros((2 * points + 1, len(centre), len(ITEMS)))

@@ -22,9 +22,10 @@ from jaxre.statespace.forecast import forecast as forecast_deviations
 from jaxre.statespace.space import StateSpace
 from jaxre.statespace.start import Initial
 from jaxre.tables.dates import following
-from jaxre.tables.labelled import horizons, table, with_history
+from jaxre.tables.labelled import horizons, table
 from jaxre.tables.names import Names
 from jaxre.tables.observations import observations, row_labels
+from jaxre.tables.past import with_history
 
 BAND = ("mean", "lower", "upper")
 

@@ -21,8 +21,9 @@ from jaxre.statespace.smoother import contributions
 from jaxre.statespace.start import Initial
 from jaxre.statespace.tables import MEASUREMENT_ERROR
 from jaxre.tables.dates import following
-from jaxre.tables.labelled import HISTORY, table
+from jaxre.tables.labelled import table
 from jaxre.tables.names import Names
+from jaxre.tables.past import continuing, history_of
 
 # The steady state comes last among the causes.
 STEADY_STATE_CAUSE = -1
@@ -34,9 +35,9 @@ def plus_means(paths: pd.DataFrame, means: Mapping[str, float]) -> pd.DataFrame:
         return paths
     shifted = paths + np.array([means.get(name, 0.0) for name in paths.columns.get_level_values("variable")])
     shifted.attrs = dict(paths.attrs)
-    if history := paths.attrs.get(HISTORY):
-        shifted.attrs[HISTORY] = {name: [x + means.get(name, 0.0) for x in past] for name, past in history.items()}
-    return shifted
+    return continuing(
+        shifted, {name: [x + means.get(name, 0.0) for x in past] for name, past in history_of(paths).items()}
+    )
 
 
 class Filtering(NamedTuple):
@@ -253,6 +254,8 @@ class Smoothing:
 
 def _members_of(groups: Mapping[str, Selection], names: Names) -> dict[str, list[int]]:
     """The columns of each group's shocks. Each shock stands in just one, so that the groups still add up."""
+    if not isinstance(groups, Mapping):
+        raise JaxreError('groups names the shocks of each group, as in {"supply": ["e_a", "e_p"]}.')
     members = {str(group): list(names.columns(shocks)) for group, shocks in groups.items()}
     if taken := set(members) & {"initial state", "steady state", MEASUREMENT_ERROR}:
         raise JaxreError(f"A decomposition has {listed(taken)} already. Give the group another name.")

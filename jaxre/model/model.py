@@ -264,15 +264,16 @@ class Model:
         """
         import pandas as pd
 
-        from jaxre.tables.labelled import with_tex, without_noise
+        from jaxre.tables.labelled import with_tex
+        from jaxre.tables.noise import quietly
 
         levels = self._linearised(params).steady_state
         if not self._definition.method.chooses_among_roots:
             # Under discretion the steady state depends on the policy, and so is known only with the solution.
             levels = self.solve(params).steady_state
         visible = self._definition.names.visible
-        series = pd.Series(without_noise(levels)[:visible], self.variables[:visible], name="steady state")
-        return with_tex(series, self._definition.names.tex)
+        series = pd.Series(np.asarray(levels)[:visible], self.variables[:visible], name="steady state")
+        return with_tex(quietly(series), self._definition.names.tex)
 
     @takes_params
     def residuals(self, params: Params = None) -> pd.Series:

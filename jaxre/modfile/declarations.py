@@ -145,7 +145,9 @@ def _external_function(state: State, statement: Statement) -> None:
 
 
 def _model_local_variable(state: State, statement: Statement) -> None:
-    """Do nothing, since a # local needs no declaration."""
+    """Keep the TeX names, which are all that a # local needs a declaration for."""
+    _, symbols = _options_and_symbols(statement)
+    state.declared.tex_names.update({str(symbol.token): symbol.tex for symbol in symbols if symbol.tex})
 
 
 def _tags(tree: Tree | None) -> dict[str, str]:

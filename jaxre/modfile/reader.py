@@ -63,12 +63,14 @@ class Reader:
 
     Attributes:
         state: What the file has said so far.
+        defines: As given.
         scanner: The position in its text.
         workspace: The variables, branches and loops of the MATLAB in it.
     """
 
     def __init__(self, text: str, path: Path, defines: Mapping[str, object] | None = None) -> None:
         self.state = State(path, folder=Folder(Disk(path.parent, read_text, read_bytes)))
+        self.defines = defines
         self.scanner = Scanner(expand(text, path, defines or {}))
         self._builder = Builder()
         self._settling = Settling(self._build)

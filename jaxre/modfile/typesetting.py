@@ -9,7 +9,7 @@ from lark import Tree
 
 from jaxre.expression.evaluator import subtrees, tokens
 from jaxre.modfile.state import PARAMETER, Declarations
-from jaxre.tables.tex import checked_formula, dated, grouped, name_as_formula
+from jaxre.tables.tex import checked_formula, dated, name_as_formula, outline, with_script
 
 # How tightly each kind of expression holds together. One that is looser than its place allows gets brackets.
 COMPARISON, SUM, PRODUCT, POWER, ATOM = range(5)
@@ -36,7 +36,7 @@ class _Piece(NamedTuple):
 
 def _bracketed(text: str) -> str:
     r"""LaTeX breaks no line between \left and \right, so brackets have a fixed size."""
-    return rf"\Bigl({text}\Bigr)" if r"\frac" in text else f"({text})"
+    return rf"\biggl({text}\biggr)" if r"\frac" in text else f"({text})"
 
 
 def _number(text: str) -> _Piece:
@@ -71,10 +71,14 @@ class Typesetter:
     def __call__(self, tree: Tree) -> str:
         return self._piece(tree).text
 
+    def side(self, tree: Tree) -> str:
+        """One side of an equation, where a comparison needs brackets."""
+        return self._piece(tree).within(SUM)
+
     def symbol(self, name: str) -> str:
         """That of a name, without a period."""
         formula = checked_formula(self._declared.tex_names.get(name, "")) or name_as_formula(name)
-        is_compound = re.search(r"[-+/]", re.sub(r"[\^_]\{[^{}]*\}|\(.*\)", "", formula))
+        is_compound = {"+", "-", "/"} & set(outline(re.sub(r"\([^()]*\)", "", formula)))
         return f"({formula})" if is_compound else formula
 
     def _piece(self, tree: Tree, is_inline: bool = False) -> _Piece:
@@ -95,8 +99,7 @@ class Typesetter:
                 return self._product(parts, ["*", *signs], is_inline)
             case "power":
                 base = self._piece(parts[0], is_inline).within(ATOM)
-                base = base if base.endswith(")") else grouped(base)
-                return _Piece(f"{base}^{{{self._piece(parts[1], is_inline=True).text}}}", POWER)
+                return _Piece(with_script(base, "^", self._piece(parts[1], is_inline=True).text), POWER)
             case "call":
                 return self._call(parts[0], parts[1:])
         # The several results of a MATLAB function, as in [a, b] = f(x).
@@ -104,11 +107,17 @@ class Typesetter:
 
     def _name(self, name: str, shift: int) -> _Piece:
         kind = self._declared.kinds.get(name, PARAMETER)
+        symbol = self.symbol(name)
+        # A power of a name like \log z or \frac{I}{K} would seem to be that of its last part.
+        is_operation = {r"\frac", r"\sqrt", r"\log", r"\ln", r"\exp"} & set(outline(symbol)) or re.match(
+            r"\\Delta ?[^_^]", symbol
+        )
+        tightness = POWER if is_operation else ATOM
         if not self._has_dates or (kind == PARAMETER and (name in self._declared.kinds or not shift)):
-            return _Piece(grouped(self.symbol(name)), ATOM)
+            return _Piece(symbol, tightness)
         if self._dates_at_end and name in self._declared.predetermined:
             shift -= 1
-        return _Piece(dated(self.symbol(name), shift), ATOM)
+        return _Piece(dated(symbol, shift), tightness)
 
     def _chain(self, parts: list[Tree], signs: list[str], tightness: int, is_inline: bool) -> _Piece:
         first, *others = (self._piece(part, is_inline) for part in parts)

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxre.errors import JaxreError
 from jaxre.report.labels import Label, on_one_line, plain
 from jaxre.report.style import BLUE, LIGHT_GREY, ORANGE, PanelSize, fill, legend, line_look, panels, write_numbers
 
@@ -76,6 +77,8 @@ def several_rows_plot(tables: Mapping[str, pd.DataFrame], label: Label) -> Figur
     first = next(iter(means.values()))
     are_estimates = next(iter(tables.values())).attrs.get("kind") == "estimates"
     columns = [column for column in first.columns if all(column in table for table in means.values())]
+    if not columns:
+        raise JaxreError("These tables have no column in common, and so cannot share a figure.")
     if are_estimates:
         columns = ["mean" if "mean" in columns else columns[0]]
     rows = pd.Index(dict.fromkeys(name for table in means.values() for name in table.index))

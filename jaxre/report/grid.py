@@ -84,7 +84,8 @@ def _numbered(low: float, high: float, locator: MaxNLocator) -> Ticks:
     if 1e-3 < size < 1e6:
         texts = [f"{round(place, decimals) + 0.0:.{decimals}f}" for place in places]
     else:
-        texts = [f"{place:.6g}" if abs(place) > step / 2 else "0" for place in places]
+        digits = math.ceil(math.log10(size / step)) + 1
+        texts = [f"{place:.{max(digits, 2)}g}" if abs(place) > step / 2 else "0" for place in places]
     return Ticks(low, high, places, [text.replace("-", "\N{MINUS SIGN}") for text in texts])
 
 

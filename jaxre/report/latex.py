@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ from jaxre.tables.tex import formula_for, latex_text
 
 # The levels of a table's columns whose labels are no names of the model's, even if one should be spelt alike.
 _LEVELS_OF_WORDS = ("group", "statistic", "moment", "band", "part", "measure", "source")
+NEGLIGIBLE_IN_A_ROW = 1e-4  # as a share of its largest number
 # What fits on a page of the document.
 ROWS_ON_A_PAGE = 42
 COLUMNS_ON_A_PAGE = 12
@@ -28,6 +29,7 @@ _PREAMBLE = r"""\documentclass{article}
 \newcommand{\fitted}[1]{\sbox{\content}{#1}%
   \ifdim\wd\content>\linewidth\resizebox{\linewidth}{!}{\usebox{\content}}\else\usebox{\content}\fi}
 \begin{document}
+\raggedright
 """
 
 
@@ -36,17 +38,29 @@ def _label(label: object, tex_names: Mapping[str, str]) -> str:
     return f"${formula}$" if formula else latex_text(label)
 
 
-def _cell(value: object, text: str) -> str:
-    """The formatted `text` of a value. A number gets a true minus sign, and a missing one stays empty."""
+def _cell(value: object, text: str, decimals: int, row_size: float) -> str:
+    """The formatted `text` of a value. A number gets a true minus sign, and a missing one stays empty.
+
+    A paper has no use for a power of ten where the decimals show a digit, or where the row has far larger numbers.
+    """
     if not isinstance(value, float):
         return latex_text(text)
     if math.isnan(value):
         return ""
     if math.isinf(value):
         return r"$\infty$" if value > 0 else r"$-\infty$"
+    if abs(value) < 1 and (round(value, decimals) or abs(value) < NEGLIGIBLE_IN_A_ROW * row_size):
+        text = f"{round(value, decimals) + 0.0:.{decimals}f}"
+    elif abs(value) < 1 and round(value, decimals + 1):
+        text = f"{value:.{decimals + 1}f}"
     if found := re.fullmatch(r"(.*)e(.*)", text):
         return rf"${found[1]} \times 10^{{{int(found[2])}}}$"
     return text.replace("-", "$-$")
+
+
+def _cells(values: Sequence[object], texts: Sequence[str], decimals: int) -> list[str]:
+    size = max((abs(value) for value in values if isinstance(value, float) and math.isfinite(value)), default=0.0)
+    return [_cell(value, text, decimals, size) for value, text in zip(values, texts)]
 
 
 def _row(cells: list[str]) -> str:
@@ -79,7 +93,7 @@ def tabular(table: pd.DataFrame, decimals: int, tex_names: Mapping[str, str]) ->
     texts = formatted(table, decimals).to_numpy()
     alignment = "".join("l" if len(column) and isinstance(column[0], str) else "r" for column in values.T)
     body = [
-        _row([_label(label, tex_names), *map(_cell, row_values, row_texts)])
+        _row([_label(label, tex_names), *_cells(row_values, row_texts, decimals)])
         for label, row_values, row_texts in zip(table.index, values, texts)
     ]
     lines = [rf"\begin{{tabular}}{{l{alignment}}}", r"\toprule", *_header(table, tex_names), r"\midrule", *body]
@@ -99,8 +113,14 @@ def on_pages(title: str, table: pd.DataFrame, decimals: int, tex_names: Mapping[
         heading = latex_text(f"{title}, continued" if pieces else title)
         pieces.append(f"\\subsection*{{{heading}}}\n\\noindent\\fitted{{%\n{piece}}}\n")
     if reason := why_nan(table):
-        pieces.append(f"\\smallskip\\noindent{{\\small The empty cells are {latex_text(reason)}}}\n")
+        pieces.append(paragraph(f"The empty cells are {reason}"))
     return "\n".join(pieces)
+
+
+def paragraph(text: str, is_bold: bool = False) -> str:
+    """A note or a warning for `document`."""
+    words = latex_text(text)
+    return "\\smallskip\\noindent " + (f"\\textbf{{{words}}}" if is_bold else words) + "\n"
 
 
 def document(parts: Iterable[str]) -> str:
@@ -110,6 +130,19 @@ def document(parts: Iterable[str]) -> str:
 
 def _table_of(result: object) -> pd.DataFrame:
     """A table as it is, or the one that a paper would show of a result."""
+    if isinstance(result, Mapping) and result:
+        tables = {name: _table_of(each) for name, each in result.items()}
+        if len({table.columns.nlevels for table in tables.values()}) > 1 or not all(
+            table.index.is_unique for table in tables.values()
+        ):
+            raise JaxreError(
+                "Tables can stand side by side only if their headings have the same form, and no row repeats."
+            )
+        side_by_side = pd.concat(tables, axis=1, names=["group"])
+        side_by_side.attrs = {
+            "tex": {name: text for table in tables.values() for name, text in table.attrs.get("tex", {}).items()}
+        }
+        return side_by_side
     table = result
     if not isinstance(result, pd.DataFrame | pd.Series):
         table = result.paper_table() if hasattr(result, "paper_table") else getattr(result, "table", None)
@@ -125,7 +158,8 @@ def to_latex(table: object, decimals: int = 3, *, standalone: bool = False) -> s
     few of those need amsmath or amssymb.
 
     Args:
-        table: A DataFrame or a Series, or a result that has a `paper_table()` or a `table`.
+        table: A DataFrame or a Series, or a result that has a `paper_table()` or a `table`. Or a dict of such,
+            which then stand side by side under their names.
         decimals: The digits after the point. A number that they would hide gets a power of ten.
         standalone: Whether to write a whole document around it, which pdflatex compiles as it is.
 

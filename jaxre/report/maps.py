@@ -75,7 +75,7 @@ def _draw_values(figure: Figure, ax: Axes, x: pd.Series, y: pd.Series | None, va
         cells = _paint(ax, x, y, finite, "cividis", low, high)
         figure.colorbar(cells)
         if isinstance(cells, QuadMesh) and max(x.nunique(), y.nunique()) <= _MAX_NUMBERED_CELLS:
-            numbers = np.ma.asarray(cells.get_array()).filled(np.nan)
+            numbers: np.ndarray = np.ma.asarray(cells.get_array()).filled(np.nan)
             write_numbers(ax, cells, np.unique(x), np.unique(y), numbers, "{:.3g}")
     ax.set_title(plain(values.name), fontsize=10)
 

@@ -7,19 +7,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxre.errors import JaxreError
+from jaxre.errors import JaxreError, listed
 from jaxre.report.grid import Area, Grid, Line, Numbers, Panel
 from jaxre.report.labels import Label, on_one_line, plain
 from jaxre.report.style import BLUE, COLOURS, GREY, ORANGE, line_look
 from jaxre.report.time_axis import time_axis, with_earlier_rows
-from jaxre.tables.labelled import HISTORY
+from jaxre.tables.past import history_of
 
 MAX_PANELS = 400  # the figure grows with each, and so do the time and the memory that it takes to draw
 
 _MAX_VARIABLES_IN_A_ROW = 5  # up to so many, the responses to each shock get a row of their own
 _LONG_SAMPLE = 80  # from so many periods on a line is drawn thinner, so that its wiggles stay apart
 _SPELL_COLOURS = [GREY, *COLOURS[2:]]  # the first two are those of the lines
-_UNITS = {"responses": "deviation from steady state", "forecast": "level", "transition": "level", "lines": "level"}
+_UNITS = {"responses": "deviation from steady state", "forecast": "level", "transition": "level"}
 
 
 def by_panel(table: pd.DataFrame, inner: str) -> dict[tuple, pd.DataFrame]:
@@ -101,7 +101,7 @@ def _add_history(panel: Panel, x: Numbers, past: Sequence[float], first_forecast
 def paths_grid(table: pd.DataFrame, label: Label) -> Grid:
     """A panel with a line for each variable, or for each pair of a shock and a variable. A forecast has its past."""
     _require_no_text(table)
-    history = table.attrs.get(HISTORY, {})
+    history = history_of(table)
     earlier = max(map(len, history.values()), default=0)
     axis = time_axis(with_earlier_rows(table.index, earlier))
     x = axis.positions[earlier:]
@@ -120,10 +120,12 @@ def paths_grid(table: pd.DataFrame, label: Label) -> Grid:
 def several_paths_grid(tables: Mapping[str, pd.DataFrame], label: Label) -> Grid:
     """The same with a line for each of several tables. A panel that some lack has the lines of the others."""
     first, *others = tables.values()
+    if repeating := [name for name, table in tables.items() if not table.index.is_unique]:
+        raise JaxreError(f"The periods of {listed(repeating)} repeat, so they cannot be matched. Number its rows.")
     index = first.index
     for other in others:
         index = index.union(other.index)
-    history = first.attrs.get(HISTORY, {}) if index[0] == first.index[0] else {}
+    history = history_of(first) if index[0] == first.index[0] else {}
     earlier = max(map(len, history.values()), default=0)
     axis = time_axis(with_earlier_rows(index, earlier))
     panels: dict[tuple, Panel] = {}
@@ -144,7 +146,7 @@ def lines_grid(table: pd.DataFrame, label: Label) -> Grid:
     panel = axis.panel("")
     for i, (name, values) in enumerate(table.items()):
         panel.lines.append(_line(axis.positions, values, *line_look(i), name=label(name)))
-    return Grid([panel], axis.label, _UNITS["lines"])
+    return Grid([panel], axis.label, "value")
 
 
 def _spell_areas(spells: Mapping[str, Sequence[Sequence[int]]], periods: pd.Index) -> list[Area]:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from jaxre.modfile.source import Place
 
 DOCUMENT = "report.tex"
+SKIPPED = "skipped"  # the title of the section that lists what was not carried out
 MAX_SHOWN_CELLS = 6000  # a larger table is only saved
 MAX_SLUG_LENGTH = 80  # file systems limit the length of a name
 LINE_WIDTH = 120  # of a printed table
@@ -55,7 +56,7 @@ class Section:
         title: The command and its place.
         stem: How the names of its files begin.
         html: Its notes, tables and figures, in the order in which they came.
-        latex: Its tables and equations, for the document.
+        latex: The same for the document, which has equations and no figures.
         notes: Their texts, for the record.
         tables: By title, the name of each table's file and, if it is shown, its cells.
     """
@@ -149,6 +150,7 @@ class Report:
         """Print a paragraph, and put it on the page."""
         self._section.notes.append(text)
         self._section.html.append(html_page.paragraph(text))
+        self._section.latex.append(latex.paragraph(text))
         self.say(f"\n{text}")
 
     def warn(self, text: str) -> None:
@@ -221,7 +223,9 @@ class Report:
         path = self.new_file(title.lower(), ".tex")
         path.write_text(text, encoding="utf-8")
         self._section.latex.append(f"\\subsection*{{{latex_text(title)}}}\n{text}")
-        self.note(f"The equations are in {path.name}, and in {DOCUMENT}, which LaTeX compiles as it is.")
+        whereabouts = f"The equations are in {path.name}, and in {DOCUMENT}, which LaTeX compiles as it is."
+        self._section.html.append(html_page.paragraph(whereabouts))
+        self.say(f"\n{whereabouts}")
 
     def figure(self, title: str, subject: Plottable, formats: Sequence[str] = ()) -> None:
         """Plot a table or a result, save the figure, and embed it in the page."""
@@ -271,12 +275,12 @@ class Report:
         chapters = [html_page.Chapter(section.title, section.html) for section in self.sections]
         return html_page.page(self.title, self._verdict(error), self.warnings, main_result, chapters, self.settings)
 
-    def document(self) -> str | None:
-        """Return all tables and equations as one LaTeX document; None if there are none."""
-        parts = [
-            part
-            for section in self.sections
-            if section.latex
-            for part in (f"\\section*{{{latex_text(section.title)}}}\n", *section.latex)
-        ]
-        return latex.document(parts) if parts else None
+    def document(self, error: str | None) -> str | None:
+        """Return all tables and equations as one LaTeX document, after the verdict; None if there are none."""
+        if not any(file.endswith(".tex") for file in self.files):
+            return None
+        parts = [latex.paragraph(self._verdict(error).text, is_bold=True), *map(latex.paragraph, self.warnings)]
+        for section in self.sections:
+            if section.latex and section.title != SKIPPED:
+                parts += [f"\\section*{{{latex_text(section.title)}}}\n", *section.latex]
+        return latex.document(parts)

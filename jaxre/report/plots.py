@@ -25,7 +25,7 @@ from jaxre.report.maps import sweep_plot
 from jaxre.report.over_time import lines_grid, paths_grid, predictive_grid, several_paths_grid, transition_grid
 from jaxre.report.posterior import Estimated, posterior_grid, several_posteriors_grid, slices_grid
 from jaxre.statespace.dynamics import Dynamics
-from jaxre.tables.labelled import with_history
+from jaxre.tables.past import with_history
 
 _BY_KIND: dict[str, Callable[[pd.DataFrame, Label], Figure | Grid]] = {
     "responses": paths_grid,
@@ -151,5 +151,9 @@ def _continuing(history: pd.DataFrame, forecast: Estimated | pd.DataFrame) -> pd
         isinstance(forecast, pd.DataFrame) and _kind_of(forecast) == "forecast" and isinstance(history, pd.DataFrame)
     ):
         raise JaxreError("history is a table of past periods, and goes with a forecast.")
+    if list(forecast.columns.names) != ["variable", "band"]:
+        raise JaxreError(
+            'For its history a forecast needs the names of its variables: forecast[["y"]], not forecast["y"].'
+        )
     means = history.xs("mean", axis=1, level="band") if "band" in history.columns.names else history
     return with_history(forecast.copy(), means)

@@ -50,8 +50,8 @@ def time_axis(index: pd.Index) -> TimeAxis:
         return TimeAxis(np.asarray(first_days.year + (first_days.day_of_year - 1) / _DAYS_IN_A_YEAR), "year")
     label = "date" if is_dated else plain(index.name or "period")
     if pd.api.types.is_numeric_dtype(index):
-        return TimeAxis(np.asarray(index), label)
-    return TimeAxis(np.arange(len(index)), label, index.astype(str))
+        return TimeAxis(np.asarray(index, float), label)
+    return TimeAxis(np.arange(len(index)), label, pd.Index([str(label) for label in index]))
 
 
 def with_earlier_rows(index: pd.Index, count: int) -> pd.Index:

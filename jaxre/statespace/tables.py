@@ -10,7 +10,7 @@ from jaxre.aliases import AnyArray, Selection
 from jaxre.statespace.moments import NEGLIGIBLE_VARIANCE, Filter, shares, variance_by_shock
 from jaxre.statespace.responses import impulse_responses, relative_impulses
 from jaxre.statespace.space import StateSpace
-from jaxre.tables.labelled import horizons, table, without_noise
+from jaxre.tables.labelled import horizons, table
 from jaxre.tables.names import TexNames
 
 MEASUREMENT_ERROR = "measurement error"  # its label beside the shocks
@@ -41,9 +41,7 @@ def decision_rules(space: StateSpace, variables: Selection) -> pd.DataFrame:
     """Tabulate the mean, H and J, with a column for each variable."""
     rows, labels = chosen(space, variables)
     coefficients = np.column_stack([space.mean, space.H, space.J])[rows].T
-    return table(
-        without_noise(coefficients), "rules", ["Constant", *argument_labels(space)], space.names.tex, variable=labels
-    )
+    return table(coefficients, "rules", ["Constant", *argument_labels(space)], space.names.tex, variable=labels)
 
 
 def responses(
@@ -61,7 +59,7 @@ def labelled_responses(
     rows, labels = chosen(space, variables)
     columns = list(space.names.columns(shocks))
     shock_names = [space.names.shocks[j] for j in columns]
-    paths = without_noise(responses)[:, rows][:, :, columns].transpose(0, 2, 1)
+    paths = np.asarray(responses)[:, rows][:, :, columns].transpose(0, 2, 1)
     return table(paths, "responses", horizons(len(paths)), space.names.tex, shock=shock_names, variable=labels)
 
 
@@ -73,12 +71,11 @@ def second_moments(
     A variable without a variance has no mean either, and one that does not move has no correlations.
     """
     variance = np.maximum(np.diagonal(autocovariances[0]), 0)
-    std = without_noise(np.sqrt(variance))
-    mean, _ = without_noise([np.where(np.isnan(variance), np.nan, mean), std])
-    moments = np.column_stack([mean, std, np.where(std == 0, 0.0, variance)])
+    std = np.sqrt(variance)
+    moments = np.column_stack([np.where(np.isnan(variance), np.nan, mean), std, variance])
 
     divisor = np.where(variance > NEGLIGIBLE_VARIANCE, std, np.nan)
-    correlations = without_noise(autocovariances / np.outer(divisor, divisor))
+    correlations = autocovariances / np.outer(divisor, divisor)
     autocorrelations = np.diagonal(correlations[1:], axis1=1, axis2=2).T
     return {
         "moments": table(moments, "moments", labels, tex, moment=["mean", "std", "variance"]),
@@ -93,4 +90,4 @@ def variance_decomposition(
     """Tabulate each shock's share of each variable's variance, in per cent."""
     rows, labels = chosen(space, variables)
     per_cent = np.asarray(shares(variance_by_shock(space, horizon, filter)))[rows]
-    return table(without_noise(per_cent), "shares", labels, space.names.tex, shock=space.names.shocks)
+    return table(per_cent, "shares", labels, space.names.tex, shock=space.names.shocks)

@@ -10,13 +10,9 @@ import pandas as pd
 
 from jaxre.aliases import ArrayLike
 from jaxre.tables.names import NO_TEX_NAMES, TexNames
+from jaxre.tables.noise import quietly
 
 Labels: TypeAlias = "pd.Index | Sequence[object]"
-
-ROUNDING_NOISE = 1e-13
-HISTORY = "history"  # in the `attrs` of a forecast: by variable, its values in the periods just before
-HISTORY_PER_PERIOD = 3  # of the forecast
-SHORTEST_HISTORY = 20
 
 
 def _header(levels: Mapping[str, Labels]) -> pd.Index:
@@ -40,6 +36,7 @@ def table(values: ArrayLike, kind: str, index: Labels, tex: TexNames = NO_TEX_NA
     header = _header(columns)
     cells = np.asarray(values).reshape(len(index), len(header))
     frame = pd.DataFrame(cells, index=index, columns=header)
+    frame = quietly(frame) if cells.dtype == float else frame
     frame.attrs["kind"] = kind
     return with_tex(frame, tex)
 
@@ -51,26 +48,6 @@ def with_tex(frame: pd.DataFrame | pd.Series, tex: TexNames) -> pd.DataFrame | p
     return frame
 
 
-def without_noise(values: ArrayLike) -> np.ndarray:
-    """The values with zeros in place of rounding errors, which would print as 2e-30 and widen their whole column.
-
-    Only what is tiny both by itself and beside the largest value counts, so that any units are safe.
-    """
-    numbers = np.asarray(values, float)
-    sizes = np.abs(numbers)
-    largest = sizes[np.isfinite(sizes)].max(initial=0.0)
-    return np.where(sizes <= ROUNDING_NOISE * min(largest, 1.0), 0.0, numbers)
-
-
 def horizons(periods: int, first: int = 0) -> pd.Index:
     """Number the rows of a path that has no dates."""
     return pd.RangeIndex(first, first + periods, name="period")
-
-
-def with_history(forecast: pd.DataFrame, past: pd.DataFrame) -> pd.DataFrame:
-    """The forecast, whose plot will now begin with the last of these periods, for the variables that have none yet."""
-    shown = past.iloc[-max(HISTORY_PER_PERIOD * len(forecast), SHORTEST_HISTORY) :]
-    wanted = set(forecast.columns.get_level_values("variable"))
-    added = {name: values.tolist() for name, values in shown.items() if name in wanted}
-    forecast.attrs[HISTORY] = added | forecast.attrs.get(HISTORY, {})
-    return forecast

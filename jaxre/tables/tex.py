@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 MAX_LENGTH = 200  # this also bounds the nesting
 
@@ -30,6 +30,9 @@ _TOKEN = re.compile(rf"{_WORDS.pattern}|\\[A-Za-z]+|\\.|\S")
 _CHARACTER = re.compile(r"[A-Za-z0-9+\-*/=<>()\[\]|,.:;!?]")
 _DELIMITERS = frozenset(["(", ")", "[", "]", "|", ".", r"\{", r"\}"])
 
+_SIGNS = {"≥": r"\ge", "≤": r"\le", "≠": r"\ne", "≈": r"\approx", "∞": r"\infty", "−": "-", "→": r"\to"}
+_KNOWN = "ßæÆœŒøØłŁ–—‘’“”£€°±×²³§"
+_ACCENTS = set("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327")
 _ESCAPES = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
@@ -46,12 +49,17 @@ _ESCAPES = str.maketrans(
 
 
 def _for_pdflatex(character: str) -> str:
-    """It stops at Greek letters and at control characters."""
+    """It stops at control characters, and at all but accented Latin letters and a few signs."""
     if not character.isprintable():
         return " "
-    found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
-    if not found:
+    if character in _SIGNS:
+        return f"${_SIGNS[character]}$"
+    letter, *accents = list(unicodedata.normalize("NFD", character))
+    if character in _KNOWN or (letter.isascii() and len(accents) <= 1 and set(accents) <= _ACCENTS):
         return character
+    found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, ""))
+    if not found:
+        return "?"
     name = found[2].lower().replace("lamda", "lambda")
     name = name if found[1] == "SMALL" else name.capitalize()
     return f"$\\{name}$" if name in _GREEK else name[0]
@@ -119,6 +127,8 @@ class _Formula:
             return grouped(self.up_to("}"))
         if token in _SYMBOLS or _CHARACTER.fullmatch(token):
             return token
+        if token == r"\sqrt" and self._tokens[-1:] == ["["]:
+            raise ValueError("a root of another degree")
         if token in _WITH_ONE_ARGUMENT:
             return token + self._argument()
         if token == r"\frac":
@@ -130,6 +140,35 @@ class _Formula:
         raise ValueError(token)
 
 
+def _braces(formula: str) -> Iterator[tuple[int, str, int]]:
+    """Each token with its position, and the number of groups that are open after it."""
+    depth = 0
+    for found in re.finditer(r"\\[A-Za-z]+|\\.|\S", formula):
+        depth += (found[0] in ("{", r"\left")) - (found[0] in ("}", r"\right"))
+        yield found.start(), found[0], depth
+
+
+def _closing(formula: str, opening: int) -> int:
+    """The position of the brace that closes the outermost one at `opening`."""
+    return next(place for place, _, depth in _braces(formula) if place > opening and not depth)
+
+
+def outline(formula: str) -> list[str]:
+    """The tokens of a formula that stand in no group."""
+    return [token for _, token, depth in _braces(formula) if not depth and token != "}"]
+
+
+def with_script(formula: str, position: str, script: str) -> str:
+    """The formula with a subscript ("_") or a superscript ("^"). A subscript joins one that it has, after a comma."""
+    taken = [place for place, token, depth in _braces(formula) if token == position and not depth]
+    if not taken:
+        return f"{formula}{position}{{{script}}}"
+    if position == "_" and len(taken) == 1:
+        end = _closing(formula, taken[0] + 1)
+        return f"{formula[:end]},{script}{formula[end:]}"
+    return f"{grouped(formula)}{position}{{{script}}}"
+
+
 @functools.lru_cache(maxsize=4096)
 def checked_formula(text: str) -> str | None:
     """A TeX name, for use between dollar signs; None if it might not typeset, or might do anything else."""
@@ -137,6 +176,8 @@ def checked_formula(text: str) -> str | None:
         formula = _Formula(text).up_to(None) if len(text) <= MAX_LENGTH else ""
     except ValueError:
         return None
+    while formula.startswith("{") and _closing(formula, 0) == len(formula) - 1:
+        formula = formula[1:-1]
     return formula if formula.strip("{}") else None
 
 
@@ -149,8 +190,7 @@ def name_as_formula(name: str) -> str:
 
 def dated(formula: str, shift: int) -> str:
     """A variable's symbol with its period."""
-    period = f"t{shift:+d}" if shift else "t"
-    return f"{grouped(formula) if '_' in formula else formula}_{{{period}}}"
+    return with_script(formula, "_", f"t{shift:+d}" if shift else "t")
 
 
 def formula_for(label: object, tex_names: Mapping[str, str]) -> str | None:

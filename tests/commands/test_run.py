@@ -49,6 +49,7 @@ def estimations(run, monkeypatch):
         warnings=[],
         summary=lambda level: frame,
         marginal_likelihood=lambda: frame,
+        paper_table=lambda level: pd.DataFrame(),
         _headline=lambda: ["Done."],
     )
 

@@ -19,7 +19,7 @@ from jaxre.report import grid, labels, latex, plots, sketch
 from jaxre.tables.tex import checked_formula
 
 TEXT = r"""
-var y $\hat y$ (long_name='Output <gap> & β'), w $\input{secret}$ (long_name='Walk'), z_1 $x_1_2$;
+var y $\hat y$ (long_name='Output <gap> & β ≥ é ж'), w $\input{secret}$ (long_name='Walk'), z_1 $x_1_2$;
 varexo e $\varepsilon$, u, v;
 parameters rho $\rho$ (long_name='Persistence'); rho = 0.5;
 model; [name='50% law'] y = rho*y(-1) + e + u; w = w(-1) + v; z_1 = 0.1*y + 0.2*y - 0.3*y; end;
@@ -71,7 +71,8 @@ def test_every_name_that_passes_typesets():
 
 def test_symbols_noise_and_the_reason_for_nan():
     moments = MODEL.solve().moments()
-    assert moments.loc["z_1"].tolist() == [0, 0, 0]
+    assert 0 < moments.loc["z_1", "variance"] < 1e-30
+    assert "e-" not in f"{moments} {moments['variance']} {moments._repr_html_()}"
     *_, y, w, z, _, _, reason = jaxre.to_latex(moments, 2).splitlines()
     assert (y, w, z) == (r"$\hat{y}$ & 0.00 & 1.29 & 1.67 \\", r"w &  &  &  \\", r"z\_1 & 0.00 & 0.00 & 0.00 \\")
     assert "unit root" in reason
@@ -81,20 +82,22 @@ def test_symbols_noise_and_the_reason_for_nan():
         "z_1",
     ]
     tiny = MODEL.solve({"stderr_e": 1e-20, "stderr_u": 0, "stderr_v": 0}).responses(1)
-    assert tiny["e", "y"].item() == pytest.approx(1e-20, rel=1e-9, abs=0)
+    assert "1.000000e-20" in str(tiny["e", "y"])
 
 
 @pytest.mark.parametrize(("written", "typeset"), [
-    ("a - (b - x)", "{a} - ({b} - x_{t})"),
-    ("-a^2 + (-a)^2", "-{{a}}^{2} + (-{a})^{2}"),
-    ("a/b/x(+1)", r"\frac{\frac{{a}}{{b}}}{x_{t+1}}"),
-    ("a/(b + x)*2", r"\frac{{a}}{{b} + x_{t}} \cdot 2"),
-    ("(a/b)^(1/(a*b))", r"\Bigl(\frac{{a}}{{b}}\Bigr)^{1/({a} {b})}"),
+    ("a - (b - x)", "a - (b - x_{t})"),
+    ("-a^2 + (-a)^2", "-a^{2} + (-a)^{2}"),
+    ("a/b/x(+1)", r"\frac{\frac{a}{b}}{x_{t+1}}"),
+    ("a/(b + x)*2", r"\frac{a}{b + x_{t}} \cdot 2"),
+    ("(a/b)^(1/(a*b))", r"\biggl(\frac{a}{b}\biggr)^{1/(a b)}"),
     ("2*(1/3)*(-x)", r"2 \cdot \frac{1}{3} (-x_{t})"),
-    ("log(x/steady_state(x)) + 1e-3*k", r"\log\Bigl(\frac{x_{t}}{\overline{{x}}}\Bigr) + 1\cdot 10^{-3} k_{t-1}"),
+    ("(x > 0)", "(x_{t} > 0)"),
+    ("g^2 + v(+1)^a*r", r"(\Delta y_{t})^{2} + {V^{k}_{1,t+1}}^{a} (1+r)_{t}"),
+    ("log(x/steady_state(x)) + 1e-3*k", r"\log\biggl(\frac{x_{t}}{\overline{x}}\biggr) + 1\cdot 10^{-3} k_{t-1}"),
 ])  # fmt: skip
 def test_equations_keep_their_meaning(written, typeset):
-    text = f"var x k; predetermined_variables k; parameters a b; a = 1; b = 2; model; x = {written}; k(+1) = x; end;"
+    text = rf"varexo g $\Delta y$ v ${{V^k_1}}$ r $1+r$; var x k; predetermined_variables k; parameters a b; a = 1; b = 2; model; x = {written}; k(+1) = x; end;"
     (step,) = jaxre.run(write("m.mod", text + "write_latex_dynamic_model;"))
     assert f"x_{{t}} = {typeset}$" in step.latex["Dynamic model"].replace(r"\,\allowbreak ", "")
 
@@ -137,6 +140,12 @@ def test_a_forecast_continues_its_history_and_calibrations_share_a_figure():
     close(history.get_xydata(), np.column_stack([1995 + np.arange(20) / 4, DATA["y"][20:]]), 0.01)
     close(forecast.get_ydata(), DATA["y"].iloc[-1] * 0.5 ** np.arange(1, 5))
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("year", "level")
+    table = MODEL.forecast(None, DATA, 4, variables=["y"], initial="diffuse")
+    assert [len(jaxre.plot(changed).axes[0].lines) for changed in (table.iloc[:2], table.iloc[2:], 400 * table)] == [
+        3,
+        1,
+        1,
+    ]
 
     (ax,) = jaxre.plot({rho: MODEL.solve({"rho": rho}).responses(3, "y", "e") for rho in (0.5, 0.9)}).axes
     close([line.get_ydata() for line in ax.lines[:2]], [[1, 0.5, 0.25], [1, 0.9, 0.81]])
@@ -202,3 +211,27 @@ def test_the_examples_are_copied_and_spare_the_users_changes(tmp_path, capsys):
     assert main(["examples"]) == 0
     assert (tmp_path / "nk.mod").read_text() == "mine" and "nk.mod differs" in capsys.readouterr().err
     assert (tmp_path / "us.csv").read_bytes() == jaxre.example("us.csv").read_bytes()
+
+
+def test_tables_side_by_side_and_small_numbers():
+    table = pd.DataFrame({"a": [0.009, 50.0, 2e-9], "b": [0.002, 7e-6, 3e-9]}, ["x", "y", "z"])
+    lines = jaxre.to_latex({"one": table, "two": table[["a"]]}, decimals=2).splitlines()
+    assert lines[2] == r" & \multicolumn{2}{c}{one} & two \\"
+    assert lines[6:8] == [r"x & 0.01 & 0.002 & 0.01 \\", r"y & 50.00 & 0.00 & 50.00 \\"]
+    assert lines[8].startswith(r"z & $2.00 \times 10^{-9}$")
+
+
+@pytest.mark.parametrize("index", [pd.MultiIndex.from_product([[2000], [1, 2]]), [True, False], ["a", "b"]])
+def test_any_rows_can_be_drawn_and_ticks_differ(index):
+    table = pd.DataFrame({"y": [2e7, 2e7 + 9]}, index)
+    assert jaxre.plot(table).axes[0].has_data()
+    texts = plots.design_for(table, labels.plain).panels[0].y_ticks().texts
+    assert len(set(texts)) == len(texts) > 1
+
+
+def test_a_comparison_gives_each_file_the_same_macro_variables():
+    for name in "ab":
+        write(
+            f"{name}.mod", "@#ifndef std\n@#define std = 1\n@#endif\n" + with_a_mean("@{std}") + "model_comparison a b;"
+        )
+    close(jaxre.run("a.mod", {"std": 3})[-1].tables["Model comparison"]["posterior probability"], [0.5, 0.5])

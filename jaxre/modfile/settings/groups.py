@@ -4,21 +4,30 @@ from __future__ import annotations
 
 import re
 
-from jaxre.modfile.state import KNOWN_SHOCK, SHOCK
-from jaxre.modfile.statements import DynareBlock
+from jaxre.errors import JaxreError, warn
+from jaxre.modfile.state import KNOWN_SHOCK, SHOCK, Declarations
+from jaxre.modfile.statements import DynareBlock, Statement
 from jaxre.modfile.workspace import Workspace
 
 UNNAMED = "default"  # as Dynare calls a block without the option name
 
 
+def _group(declared: Declarations, statement: Statement) -> tuple[str, list[str]]:
+    """Read a line like `supply = e_a, e_p;` or `'Foreign shocks' = e_q e_y;`."""
+    found = re.fullmatch(r"""\s*(\w+|'[^']+'|"[^"]+")\s*=([\w\s,]+)""", statement.text)
+    if not found:
+        raise statement.place.error("Write a group of shocks like supply = e_a, e_p;")
+    shocks = found[2].replace(",", " ").split()
+    return found[1].strip("'\""), [declared.require(name, statement.place, SHOCK, KNOWN_SHOCK) for name in shocks]
+
+
 def shock_groups(workspace: Workspace, block: DynareBlock) -> None:
-    """Read lines like `supply = e_a, e_p;` or `'Foreign shocks' = e_q e_y;`."""
+    """Keep the groups under the block's name. They change no result, so a faulty block is only skipped."""
     state = workspace.state
-    groups = {}
-    for statement in block.body:
-        found = re.fullmatch(r"\s*(\w+|'[^']+')\s*=([\w\s,]+)", statement.text)
-        if not found:
-            raise statement.place.error("Write a group of shocks like supply = e_a, e_p;")
-        shocks = found[2].replace(",", " ").split()
-        groups[found[1].strip("'")] = [state.declared.require(e, statement.place, SHOCK, KNOWN_SHOCK) for e in shocks]
+    try:
+        groups = dict(_group(state.declared, statement) for statement in block.body)
+    except JaxreError as error:
+        warn(f"{error} This shock_groups block is skipped.")
+        state.skip(block.place, "shock_groups")
+        return
     state.estimation.shock_groups[block.options.get("name", UNNAMED).strip("'\"")] = groups

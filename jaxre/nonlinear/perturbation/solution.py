@@ -228,9 +228,9 @@ class HigherOrderSolution(Dynamics):
             >>> squares.responses(3)["e", "y"].round(4).tolist()
             [0.5, 0.25, 0.0]
         """
-        from jaxre.statespace import tables
+        from jaxre.nonlinear.perturbation.tables import generalised
 
-        return tables.labelled_responses(self._space(), self.irf(periods, initial=initial), variables, shocks)
+        return generalised(self._space(), self.irf(periods, initial=initial), variables, shocks)
 
     def decision_rules(self, variables: Selection = None) -> pd.DataFrame:
         """Tabulate the coefficients of the polynomial, as Dynare prints its policy and transition functions.

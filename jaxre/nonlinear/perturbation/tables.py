@@ -8,13 +8,15 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
+from jax import Array
+from jaxtyping import Float
 
 from jaxre.aliases import Selection
 from jaxre.linalg.arrays import Indices
 from jaxre.nonlinear.perturbation.rules import Rules
 from jaxre.statespace.space import StateSpace
-from jaxre.statespace.tables import argument_labels, chosen
-from jaxre.tables.labelled import table, without_noise
+from jaxre.statespace.tables import argument_labels, chosen, labelled_responses
+from jaxre.tables.labelled import table
 
 
 def _products(s: int, k: int, degree: int) -> list[tuple[int, ...]]:
@@ -59,4 +61,13 @@ def decision_rules(rules: Rules, space: StateSpace, led: Indices, variables: Sel
             factors = tuple(entries[place] for place in product)
             index.append(",".join(arguments[entry] for entry in factors))
             coefficients.append(by_factors[factors] / _repetitions(factors))
-    return table(without_noise(coefficients)[:, rows], "rules", index, space.names.tex, variable=labels)
+    return table(np.array(coefficients)[:, rows], "rules", index, space.names.tex, variable=labels)
+
+
+def generalised(
+    space: StateSpace, responses: Float[Array, "periods n k"], variables: Selection, shocks: Selection
+) -> pd.DataFrame:
+    """Tabulate generalised responses, which are no deviations from the steady state."""
+    frame = labelled_responses(space, responses, variables, shocks)
+    frame.attrs["unit"] = "effect of the shock"
+    return frame
