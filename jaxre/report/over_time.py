@@ -41,7 +41,8 @@ def by_panel(table: pd.DataFrame, inner: str) -> dict[tuple, pd.DataFrame]:
         headings = table.columns.get_level_values(inner)
     else:
         headings = pd.Index(["mean"] * len(table.columns))
-    return {key: table.iloc[:, columns].set_axis(headings[columns], axis=1) for key, columns in members.items()}
+    values = table.to_numpy(float, na_value=np.nan)  # slicing the table itself would take longer than drawing
+    return {key: pd.DataFrame(values[:, columns], table.index, headings[columns]) for key, columns in members.items()}
 
 
 def _path_title(key: tuple, label: Label, names_the_shock: bool) -> str:

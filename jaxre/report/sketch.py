@@ -1,6 +1,6 @@
 """A `Grid` drawn without Matplotlib's axes, for the many pictures of a report.
 
-One of its axes takes 50 ms to make and to draw, nearly all for the ticks. Here the frames and the numbers of all panels
+One of its axes takes 50 ms to make and to draw, nearly all for the ticks. Here the frames and the texts of all panels
 are a few collections, which takes a tenth of that. The figure looks the same, but it is only for saving.
 """
 
@@ -24,18 +24,19 @@ POINTS_PER_INCH = 72
 # Lengths in inches, as Matplotlib has them by default.
 _TICK = 0.05
 _GAP = 0.1
-_BELOW_NUMBERS = 0.27
-_LEFT_OF_NUMBERS = 0.62
+_BELOW_NUMBERS = 0.36
+_LEFT_OF_NUMBERS = 0.68
+_LINE_SPACING = 1.3
 _HEIGHT_OF_DIGITS = 0.73 * TICK_SIZE / POINTS_PER_INCH
 
 Points = Float[np.ndarray, "points 2"]
 
 
 @functools.lru_cache(maxsize=2048)
-def _outline(text: str) -> tuple[Path, float]:
-    """That of a tick's text, in inches; and its width."""
-    path = TextPath((0, 0), text, size=TICK_SIZE).transformed(Affine2D().scale(1 / POINTS_PER_INCH))
-    return path, path.vertices[:, 0].max(initial=0.0)  # type: ignore[call-overload, index, union-attr]
+def _outline(text: str, size: float) -> tuple[Path, float]:
+    """That of one line of text, in inches; and its width."""
+    path = TextPath((0, 0), text, size=size).transformed(Affine2D().scale(1 / POINTS_PER_INCH))
+    return path, np.asarray(path.vertices)[:, 0].max(initial=0.0)
 
 
 class _Sketch:
@@ -45,19 +46,22 @@ class _Sketch:
         self.figure = figure
         self.curves: list[tuple[Points, str, float, str]] = []
         self.areas: list[tuple[Points, str]] = []
-        self.texts: list[Path] = []
+        self.texts: list[tuple[Path, str]] = []
 
     def _rule(self, start: tuple[float, float], end: tuple[float, float]) -> None:
         self.curves.append((np.array([start, end]), "black", 0.8, "-"))
 
-    def _number(self, text: str, x: float, y: float, share_to_the_left: float) -> None:
-        if text.strip():
-            outline, width = _outline(text)
-            self.texts.append(Path(outline.vertices + np.array([x - share_to_the_left * width, y]), outline.codes))
-
-    def _words(self, text: str, x: float, y: float, **look: object) -> None:
-        if text:
-            self.figure.text(x, y, text, transform=self.figure.dpi_scale_trans, ha="center", **look)  # type: ignore[arg-type]
+    def _write(
+        self, text: str, x: float, y: float, size: float = TICK_SIZE, colour: str = "black", align: str = "centre"
+    ) -> None:
+        """The last line stands on y. The text is centred on x, or ends there if "right", or reads "upwards"."""
+        for height, line in enumerate(reversed(text.split("\n"))):
+            if line.strip():
+                outline, width = _outline(line, size)
+                shift = [-width if align == "right" else -width / 2, height * _LINE_SPACING * size / POINTS_PER_INCH]
+                points = outline.vertices + np.array(shift)
+                points = points[:, ::-1] * [-1, 1] if align == "upwards" else points
+                self.texts.append((Path(points + np.array([x, y]), outline.codes), colour))
 
     def add(self, panel: Panel, rectangle: Rectangle, x_label: str, y_label: str) -> None:
         """Add one panel."""
@@ -97,14 +101,13 @@ class _Sketch:
         self._rule((left, bottom), (left, bottom + height))
         for place, text in zip(across(x_ticks.places), x_ticks.texts):
             self._rule((place, bottom), (place, bottom - _TICK))
-            self._number(text, place, bottom - _GAP - _HEIGHT_OF_DIGITS, share_to_the_left=0.5)
+            self._write(text, place, bottom - _GAP - _HEIGHT_OF_DIGITS)
         for place, text in zip(up(y_ticks.places), y_ticks.texts):
             self._rule((left, place), (left - _TICK, place))
-            self._number(text, left - _GAP, place - _HEIGHT_OF_DIGITS / 2, share_to_the_left=1.0)
-        self._words(panel.title, left + width / 2, bottom + height + _GAP / 2, va="bottom", fontsize=TITLE_SIZE)
-        look = {"fontsize": TICK_SIZE, "color": GREY}
-        self._words(x_label, left + width / 2, bottom - _BELOW_NUMBERS, va="top", **look)
-        self._words(y_label, left - _LEFT_OF_NUMBERS - _GAP, bottom + height / 2, va="center", rotation=90, **look)
+            self._write(text, left - _GAP, place - _HEIGHT_OF_DIGITS / 2, align="right")
+        self._write(panel.title, left + width / 2, bottom + height + _GAP, TITLE_SIZE)
+        self._write(x_label, left + width / 2, bottom - _BELOW_NUMBERS, colour=GREY)
+        self._write(y_label, left - _LEFT_OF_NUMBERS, bottom + height / 2, colour=GREY, align="upwards")
 
     def finish(self) -> None:
         """Put all that was gathered into the figure."""
@@ -118,7 +121,8 @@ class _Sketch:
         self.figure.add_artist(
             LineCollection(points, colors=colours, linewidths=widths, linestyles=list(styles), transform=inches)
         )
-        self.figure.add_artist(PathCollection(self.texts, facecolors="black", linewidths=0, transform=inches))
+        paths, colours = zip(*self.texts)
+        self.figure.add_artist(PathCollection(paths, facecolors=colours, linewidths=0, transform=inches))
 
 
 def sketched(grid: Grid) -> Figure:

@@ -48,8 +48,8 @@ def estimations(run, monkeypatch):
         statistics={"steps": np.ones((1, 2))},
         warnings=[],
         summary=lambda level: frame,
-        marginal_likelihood=lambda: frame,
-        paper_table=lambda level: pd.DataFrame(),
+        marginal_likelihood=lambda: pd.DataFrame({"log marginal likelihood": [0.0]}),
+        paper_table=lambda level: frame,
         _headline=lambda: ["Done."],
     )
 
