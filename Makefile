@@ -35,7 +35,7 @@ test-newest:
 	.venv-newest/bin/pytest -n 2 --dist loadfile
 
 examples: kernels
-	JAXRE_TEST_OPTIMISED=1 $(BIN)/pytest -n 2 --dist loadfile tests/examples
+	JAXRE_TEST_OPTIMISED=1 $(BIN)/pytest -n 2 --dist worksteal tests/examples
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
