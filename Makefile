@@ -14,10 +14,9 @@ test: kernels
 test-optimised: kernels
 	JAXRE_TEST_OPTIMISED=1 $(BIN)/pytest -n 2 --dist loadfile -m optimised
 
-# The tests of all that has a kernel, with the kernels turned off.
+# The tests of all that has a kernel, with the kernels turned off. The nonlinear paths are left to tests/kernels.
 test-jax-alone: .venv/installed-dev
-	JAXRE_KERNELS=0 $(BIN)/pytest -n 2 --dist loadfile -m "not optimised" $(addprefix tests/,expression linalg model nonlinear solvers statespace) \
-		--ignore tests/nonlinear/test_inversion.py
+	JAXRE_KERNELS=0 $(BIN)/pytest -n 2 --dist loadfile -m "not optimised" $(addprefix tests/,expression linalg model solvers statespace)
 
 # Python itself is not built with the sanitisers, so their library must be loaded first. This needs Linux and GCC.
 SANITISER_LIBRARIES = $(shell g++ -print-file-name=libasan.so) $(shell g++ -print-file-name=libstdc++.so)

@@ -55,9 +55,10 @@ def test_the_command_at_second_order(tmp_path):
     (tmp_path / "m.mod").write_text(
         QUADRATIC + "estimation(datafile='y.csv', order=2, irf=2, smoother, forecast=1) z y;"
     )
-    with pytest.warns(JaxreWarning, match="near a turning point|did not converge") as caught:
+    with pytest.warns(JaxreWarning) as caught:
         (step,) = jaxre.run(tmp_path / "m.mod")
-    assert "near a turning point" in str(caught[0].message) and not step.result.warnings
+    assert all("mode" in str(each.message) for each in caught if each.category is JaxreWarning)
+    assert any("near a turning point" in str(each.message) for each in caught) and not step.result.warnings
     assert any("In place of Dynare's particle filter, the inversion filter" in note for note in step.notes)
 
     summary = step.tables["Estimation results"]
